@@ -1,0 +1,7 @@
+"""python -m trcrpdb."""
+
+import sys
+
+from .shell.command import main
+
+sys.exit(main())

@@ -1,0 +1,1 @@
+"""Files in, tables out; a table in, a panel of series out."""

@@ -1,0 +1,240 @@
+"""The regular grid of steps on which a table's times lie."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy import ndarray
+
+from ..errors import DataError
+from .cells import as_number
+from .spelling import DAY, SECOND, Moments, kind_of, read_times
+
+Every = tuple[int, str]
+
+_TICKS = {"week": 7 * DAY, "day": DAY, "hour": 3600 * SECOND, "minute": 60 * SECOND, "second": SECOND}
+_MONTHS = {"year": 12, "quarter": 3, "month": 1}
+# An inferred grid must have this many of its gaps one step long, or the times are irregular.
+_LEAST_REGULAR_SHARE = 0.25
+_ENOUGH_TO_JUDGE = 10
+# A lone time is suspect when it lies this many times the others' span away from them.
+_OUTLYING_SPANS = 3
+
+
+@dataclass(frozen=True)
+class Calendar:
+    """Steps are numbered from 0, and `time_at` goes on past the last."""
+
+    steps: int
+    every: Every
+    spelled: dict[int, Any]  # the source's own value at each step that it has
+    spell: Callable[[int], Any]
+    days_per_step: float | None = None
+
+    def time_at(self, step: int) -> Any:
+        return self.spelled[step] if step in self.spelled else self.spell(step)
+
+    def times(self, start: int, stop: int) -> list[Any]:
+        return [self.time_at(step) for step in range(start, stop)]
+
+    @property
+    def description(self) -> str:
+        count, unit = self.every
+        return f"{count} {unit}" + "s" * (count != 1)
+
+
+@dataclass(frozen=True)
+class _Ruler:
+    """Times counted in some unit, and the way back to wall-clock microseconds."""
+
+    unit: str
+    positions: ndarray
+    tick_at: Callable[[int], int]
+    days: float | None
+
+
+def row_order(count: int) -> Calendar:
+    """Steps that are simply the rows, with times 1, 2, 3 and so on."""
+    return Calendar(count, (1, "row"), {}, lambda step: step + 1)
+
+
+def build_calendar(times: Sequence[Any], column: str, every: Every | None) -> tuple[Calendar, ndarray]:
+    """The calendar of some distinct times, and the step of each."""
+    if every == (1, "row"):
+        return _every_row(times, column)
+    moments = read_times(times, column)
+    if every is None:
+        ruler = _coarsest_ruler(moments)
+        gaps = np.diff(np.unique(ruler.positions))
+        stride = max(int(np.gcd.reduce(gaps)), 1)
+        if len(gaps) and np.mean(gaps == stride) < _LEAST_REGULAR_SHARE:
+            raise _irregular(times, ruler, column)
+        _refuse_outliers(times, ruler.positions // stride, column)
+    else:
+        ruler, stride = _ruler_for(every, moments, column)
+    first = int(ruler.positions.min())
+    steps, misses = np.divmod(ruler.positions - first, stride)
+    on_grid = np.flatnonzero(misses == 0) if every is None or _exact(ruler, moments) else []
+    calendar = Calendar(
+        steps=int(steps.max()) + 1,
+        every=every or _named(ruler.unit, stride),
+        spelled={int(steps[index]): times[index] for index in on_grid},
+        spell=lambda step: moments.spelling.write(ruler.tick_at(first + step * stride)),
+        days_per_step=ruler.days and ruler.days * stride,
+    )
+    return calendar, steps
+
+
+def _exact(ruler: _Ruler, moments: Moments) -> bool:
+    """Whether each time has a position of its own, rather than sharing a bin with others."""
+    return len(np.unique(ruler.positions)) == len(np.unique(moments.wall - moments.offsets))
+
+
+def _coarsest_ruler(moments: Moments) -> _Ruler:
+    """The largest unit in which the times are whole numbers."""
+    if moments.spelling.kind == "integer":
+        return _Ruler("step", moments.wall, lambda position: position, None)
+    clock = moments.wall % DAY
+    # A daily series stays daily when a clock change moves its hour, even across midnight.
+    drift = (clock - clock[0] + DAY // 2) % DAY - DAY // 2
+    days = _days(moments, int(clock[0]))
+    if np.ptp(drift) > 2 * _TICKS["hour"] or not _exact(days, moments):
+        return _instants(moments)
+    months = _months(days)
+    on_their_day = (
+        months.tick_at(int(month)) == days.tick_at(int(day))
+        for month, day in zip(months.positions, days.positions, strict=True)
+    )
+    if all(on_their_day) or _on_last_weekdays(days):
+        return months
+    weekdays_only = np.is_busday(days.positions.astype("datetime64[D]")).all()
+    if weekdays_only and len(clock) >= _ENOUGH_TO_JUDGE and np.gcd.reduce(np.diff(days.positions)) == 1:
+        return _weekdays(days)
+    return days
+
+
+def _on_last_weekdays(days: _Ruler) -> bool:
+    """Whether the dates are business month ends."""
+    dates = days.positions.astype("datetime64[D]")
+    return bool((dates == _last_weekday(dates.astype("datetime64[M]"))).all())
+
+
+def _last_weekday(month: Any) -> Any:
+    return np.busday_offset((month + 1).astype("datetime64[D]") - 1, 0, roll="backward")
+
+
+def _latest(moments: Moments) -> int:
+    return int(np.argmax(moments.wall - moments.offsets))
+
+
+def _instants(moments: Moments) -> _Ruler:
+    offset = int(moments.offsets[_latest(moments)])
+    return _Ruler("tick", moments.wall - moments.offsets, lambda tick: tick + offset, 1 / DAY)
+
+
+def _days(moments: Moments, nearest_to: int | None) -> _Ruler:
+    """Days counted to the nearest occurrence of a time of day, or else by date."""
+    shift = 0 if nearest_to is None else DAY // 2 - nearest_to
+    positions = (moments.wall + shift) // DAY
+    latest = _latest(moments)
+    clock = int(moments.wall[latest] - positions[latest] * DAY)
+    ruler = _Ruler("day", positions, lambda day: day * DAY + clock, 1.0)
+    return ruler if _exact(ruler, moments) else _Ruler("day", positions, lambda day: day * DAY, 1.0)
+
+
+def _weekdays(days: _Ruler) -> _Ruler:
+    thursday = np.datetime64(0, "D")
+    return _Ruler(
+        "weekday",
+        np.busday_count(thursday, days.positions.astype("datetime64[D]")),
+        lambda count: days.tick_at(int(np.busday_offset(thursday, count).astype(int))),
+        7 / 5,
+    )
+
+
+def _months(days: _Ruler) -> _Ruler:
+    """Months, each on one day of the month, or on its last if it is shorter."""
+    dates = days.positions.astype("datetime64[D]")
+    months = dates.astype("datetime64[M]")
+    at_ends = ((dates + 1).astype("datetime64[M]") != months).all()
+    offset = 30 if at_ends else int((dates - months).astype(int).max())
+    if len(np.unique(months)) < len(months):
+        offset = 0
+    business = not at_ends and _on_last_weekdays(days)
+
+    def tick_at(month: int) -> int:
+        if business:
+            return days.tick_at(int(_last_weekday(np.datetime64(month, "M")).astype(int)))
+        first, following = (np.datetime64(m, "M").astype("datetime64[D]") for m in (month, month + 1))
+        return days.tick_at(min(int(first.astype(int)) + offset, int(following.astype(int)) - 1))
+
+    return _Ruler("month", months.astype(np.int64), tick_at, 365.25 / 12)
+
+
+def _ruler_for(every: Every, moments: Moments, column: str) -> tuple[_Ruler, int]:
+    count, unit = every
+    if moments.spelling.kind == "integer" or unit == "step":
+        if moments.spelling.kind != "integer":
+            return _instants(moments), count * (DAY if moments.spelling.tick == 1 else moments.spelling.tick)
+        days = 365.25 / 12 * _MONTHS[unit] if unit in _MONTHS else _TICKS.get(unit, 0) / DAY
+        return _Ruler("step", moments.wall, lambda position: position, days or None), count
+    if unit in ("hour", "minute", "second"):
+        return _instants(moments), count * _TICKS[unit]
+    days_ruler = _days(moments, None)
+    if unit in _MONTHS:
+        return _months(days_ruler), count * _MONTHS[unit]
+    if unit == "weekday":
+        if not np.is_busday(days_ruler.positions.astype("datetime64[D]")).all():
+            raise DataError(f"{column} has times on a weekend. Write EVERY 1 DAY, or leave them out.")
+        return _weekdays(days_ruler), count
+    return days_ruler, count * _TICKS[unit] // DAY
+
+
+def _named(unit: str, stride: int) -> Every:
+    """A stride in the largest unit that divides it."""
+    if unit not in ("month", "day", "tick"):
+        return stride, unit
+    stride *= DAY if unit == "day" else 1
+    for name, size in (_MONTHS if unit == "month" else _TICKS).items():
+        if stride % size == 0:
+            return stride // size, name
+    return stride, "microsecond"
+
+
+def _every_row(times: Sequence[Any], column: str) -> tuple[Calendar, ndarray]:
+    keys: list[Any] = [as_number(time) for time in times]
+    if None in keys:
+        keys = [str(time) for time in times]
+        if len({kind_of(time) for time in times}) == 1 and kind_of(times[0]):
+            moments = read_times(times, column)
+            keys = (moments.wall - moments.offsets).tolist()
+    distinct, steps = np.unique(keys, return_inverse=True)
+    spelled = dict(zip(steps.tolist(), times, strict=True))
+    return Calendar(len(distinct), (1, "row"), spelled, lambda step: None), steps
+
+
+def _irregular(times: Sequence[Any], ruler: _Ruler, column: str) -> DataError:
+    order = np.argsort(ruler.positions)
+    gaps = np.diff(ruler.positions[order])
+    odd = int(np.argmax(gaps % max(int(np.median(gaps)), 1) != 0))
+    return DataError(
+        f"The times in {column} are not evenly spaced: see {times[order[odd]]} and "
+        f"{times[order[odd + 1]]}. Give the step, as in TIME {column} EVERY 1 DAY, or write "
+        f"TIME {column} EVERY ROW to take each distinct time as the next step."
+    )
+
+
+def _refuse_outliers(times: Sequence[Any], steps: ndarray, column: str) -> None:
+    order = np.argsort(steps)
+    ranked = steps[order]
+    if len(ranked) < _ENOUGH_TO_JUDGE:
+        return
+    for lone, neighbour in ((0, 1), (-1, -2)):
+        distance = abs(int(ranked[lone] - ranked[neighbour]))
+        if distance > _OUTLYING_SPANS * (int(ranked[-1] - ranked[0]) - distance):
+            raise DataError(
+                f"The time {times[order[lone]]} in {column} is {distance} steps from the nearest "
+                f"other, {times[order[neighbour]]}. Correct it, or if it is right, give the step "
+                "with EVERY."
+            )

@@ -1,0 +1,153 @@
+"""A table, wide or long, as a matrix of series by steps."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy import ndarray
+
+from ..errors import DataError
+from ..names import listing
+from .calendar import Calendar, Every, build_calendar, row_order
+from .cells import as_number, is_missing
+
+MOST_CELLS = 100_000_000
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The role of each column. Rows are read as (time, *keys, *variables)."""
+
+    source: str
+    time: str | None
+    every: Every | None
+    keys: tuple[str, ...]
+    variables: tuple[str, ...]
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return ((self.time,) if self.time else ()) + self.keys + self.variables
+
+
+@dataclass(frozen=True)
+class Series:
+    name: str
+    variable: str
+    keys: tuple[Any, ...]
+
+
+@dataclass(frozen=True)
+class Panel:
+    series: list[Series]
+    values: ndarray  # [series, steps], NaN where missing
+    calendar: Calendar
+
+    def same_as(self, other: "Panel") -> bool:
+        mine, theirs = self.calendar, other.calendar
+        return (
+            (self.series, mine.every, mine.spelled) == (other.series, theirs.every, theirs.spelled)
+            and mine.time_at(0) == theirs.time_at(0)
+            and np.array_equal(self.values, other.values, equal_nan=True)
+        )
+
+
+def build_panel(layout: Layout, rows: Sequence[Sequence[Any]]) -> Panel:
+    """Place rows of `layout.columns` on their calendar."""
+    if not rows:
+        raise DataError(f"{layout.source} has no rows. Insert some, and try again.")
+    columns = dict(zip(layout.columns, zip(*rows, strict=True), strict=True))
+    keys, groups = _groups([columns[key] for key in layout.keys], len(rows))
+    calendar, steps = _steps(layout, columns, groups)
+    series = _series(layout, keys)
+    if len(series) * calendar.steps > MOST_CELLS:
+        raise DataError(
+            f"{len(series)} series by {calendar.steps} steps of {calendar.description} is more "
+            f"than the limit of {MOST_CELLS:,} cells. Check the times, or model fewer series."
+        )
+    _refuse_duplicates(layout, calendar, keys, groups * calendar.steps + steps)
+    values = np.full((len(keys), len(layout.variables), calendar.steps), np.nan)
+    for index, variable in enumerate(layout.variables):
+        values[groups, index, steps] = _numbers(columns[variable], variable, layout, rows)
+    return Panel(series, values.reshape(len(series), -1), calendar)
+
+
+def _factorize(items: Any) -> tuple[list[Any], ndarray]:
+    codes: dict[Any, int] = {}
+    indices = np.array([codes.setdefault(item, len(codes)) for item in items])
+    return list(codes), indices
+
+
+def _groups(key_columns: list[tuple[Any, ...]], count: int) -> tuple[list[tuple[Any, ...]], ndarray]:
+    """The distinct keys in SQLite's order, so that the order of the rows does not matter."""
+    if not key_columns:
+        return [()], np.zeros(count, np.int64)
+    keys, codes = _factorize(zip(*key_columns, strict=True))
+    ranks = {type(None): 0, int: 1, float: 1, str: 2, bytes: 3}
+    order = sorted(range(len(keys)), key=lambda i: [(ranks[type(k)], k) for k in keys[i]])
+    return [keys[i] for i in order], np.argsort(order)[codes]
+
+
+def _steps(layout: Layout, columns: dict[str, Any], groups: ndarray) -> tuple[Calendar, ndarray]:
+    if layout.time is None:
+        order, sizes = np.argsort(groups, kind="stable"), np.bincount(groups)
+        steps = np.empty(len(groups), np.int64)
+        steps[order] = np.arange(len(groups)) - np.repeat(np.cumsum(sizes) - sizes, sizes)
+        return row_order(int(sizes.max())), steps
+    times, codes = _factorize(columns[layout.time])
+    for code, time in enumerate(times):
+        if is_missing(time):
+            raise DataError(
+                f"Row {np.argmax(codes == code) + 1} of {layout.source} has no {layout.time}. "
+                "Give it a time, or delete it."
+            )
+    calendar, steps = build_calendar(times, layout.time, layout.every)
+    return calendar, steps[codes]
+
+
+def _key_name(key: tuple[Any, ...]) -> str:
+    return "/".join("NULL" if part is None else str(part) for part in key)
+
+
+def _series(layout: Layout, keys: list[tuple[Any, ...]]) -> list[Series]:
+    series: dict[str, Series] = {}
+    for key in keys:
+        for variable in layout.variables:
+            name = _key_name(key + (variable,) * (len(layout.variables) > 1 or not key))
+            if name in series:
+                raise DataError(
+                    f"The keys {series[name].keys} and {key} of {layout.source} would both name "
+                    f"the series {name}. Respell one of them."
+                )
+            series[name] = Series(name, variable, key)
+    return list(series.values())
+
+
+def _refuse_duplicates(
+    layout: Layout, calendar: Calendar, keys: list[tuple[Any, ...]], cells: ndarray
+) -> None:
+    ranked = np.sort(cells)
+    repeated = np.unique(ranked[1:][ranked[1:] == ranked[:-1]])
+    if len(repeated):
+        places = [divmod(int(cell), calendar.steps) for cell in repeated[:7]]
+        shown = [f"{_key_name(keys[group])} {calendar.time_at(step)}".strip() for group, step in places]
+        raise DataError(
+            f"{layout.source} has more than one row at {len(repeated)} times: {listing(shown[:6])}. "
+            "If other columns tell the rows apart, name them in SERIES BY; otherwise merge the rows."
+        )
+
+
+def _numbers(cells: tuple[Any, ...], name: str, layout: Layout, rows: Sequence[Any]) -> ndarray:
+    numbers: Sequence[Any] = cells
+    if not set(map(type, cells)) <= {int, float, type(None)}:
+        read = {cell: np.nan if is_missing(cell) else as_number(cell) for cell in set(cells)}
+        numbers = [np.inf if read[cell] is None else read[cell] for cell in cells]
+    values = np.array(numbers, float)
+    if np.isinf(values).any():
+        row = int(np.argmax(np.isinf(values)))
+        when = f" ({layout.time} {rows[row][0]})" if layout.time else ""
+        raise DataError(
+            f"{name} holds {cells[row]!r:.60} in row {row + 1} of {layout.source}{when}, which is "
+            "not a finite number. Correct it, or set it to NULL."
+        )
+    return values

@@ -1,0 +1,129 @@
+"""Reading times as a table spells them, and spelling new ones the same way."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from typing import Any
+
+import numpy as np
+from numpy import ndarray
+
+from ..errors import DataError
+
+SECOND = 1_000_000
+DAY = 86_400 * SECOND
+_EPOCH = datetime(1970, 1, 1)
+_TICK = timedelta(microseconds=1)
+# Integers between these are read as Unix times: 1973 to 2128, in seconds and in milliseconds.
+_UNIX_RANGES = {SECOND: (10**8, 5 * 10**9), SECOND // 1000: (10**11, 5 * 10**12)}
+
+_WHOLE = re.compile(r"[-+]?[0-9]{1,18}(\.0*)?")
+_QUARTER = re.compile(r"([0-9]{4})([- ]?[Qq])([1-4])")
+_MONTH = re.compile(r"[0-9]{4}-[0-9]{2}")
+_STAMP = re.compile(
+    r"[0-9]{4}-[0-9]{2}-[0-9]{2}"
+    r"(?P<clock>[ T][0-9]{2}:[0-9]{2}(:[0-9]{2}(\.[0-9]{1,9})?)?)?(?P<zone>Z|[-+][0-9:]{2,5})?"
+)
+
+
+@dataclass(frozen=True)
+class Spelling:
+    """How a time column is written, taken from its latest value."""
+
+    kind: str  # integer, unix, compact (20200131), quarter, month or stamp
+    example: Any
+    tick: int = 1  # microseconds in one unit of a Unix time
+
+    def write(self, tick: int) -> Any:
+        """A wall-clock time in microseconds, or a plain integer, in this spelling."""
+        if self.kind in ("integer", "unix"):
+            return self._number(tick // self.tick)
+        try:
+            moment = _EPOCH + tick * _TICK
+        except OverflowError:
+            raise DataError("That reaches past the year 9999. Ask for a shorter horizon.") from None
+        iso = moment.isoformat(timespec="microseconds") + "000"
+        if self.kind == "compact":
+            return self._number(int(iso[:10].replace("-", "")))
+        if self.kind == "quarter":
+            return f"{iso[:4]}{self.example[4:-1]}{(moment.month + 2) // 3}"
+        if self.kind == "month":
+            return iso[:7]
+        parts = _STAMP.fullmatch(self.example)
+        assert parts is not None
+        clock = parts["clock"] or ""
+        return iso[:10] + clock[:1] + iso[11 : 10 + len(clock)] + (parts["zone"] or "")
+
+    def _number(self, number: int) -> Any:
+        return type(self.example)(number)
+
+
+@dataclass(frozen=True)
+class Moments:
+    """Some times as numbers: microseconds since 1970, unless the spelling is `integer`."""
+
+    wall: ndarray  # as the clock on the wall showed
+    offsets: ndarray  # what to take off for UTC
+    spelling: Spelling
+
+
+def kind_of(time: Any) -> str | None:
+    """integer, quarter, month or stamp; None for what does not look like a time."""
+    if isinstance(time, int | float):
+        return "integer" if abs(time) < 10**18 and time % 1 == 0 else None
+    patterns = {"stamp": _STAMP, "integer": _WHOLE, "month": _MONTH, "quarter": _QUARTER}
+    for kind, pattern in patterns.items():
+        if isinstance(time, str) and pattern.fullmatch(time.strip()):
+            return kind
+    return None
+
+
+def read_times(times: Sequence[Any], column: str) -> Moments:
+    """Read distinct times, all of one kind."""
+    kind = kind_of(times[0])
+    for time in times:
+        if kind is None or kind_of(time) != kind:
+            raise _unreadable(time, column)
+    times = [time.strip() if isinstance(time, str) else time for time in times]
+    if kind == "integer":
+        return _read_integers(times)
+    wall, offsets = np.empty(len(times), np.int64), np.zeros(len(times), np.int64)
+    for index, time in enumerate(times):
+        try:
+            moment = datetime.fromisoformat(_as_iso(time, kind))
+        except ValueError:
+            raise _unreadable(time, column) from None
+        wall[index] = (moment.replace(tzinfo=None) - _EPOCH) // _TICK
+        offsets[index] = (moment.utcoffset() or timedelta()) // _TICK
+    return Moments(wall, offsets, Spelling(str(kind), times[int(np.argmax(wall - offsets))]))
+
+
+def _as_iso(time: str, kind: str | None) -> str:
+    if kind == "quarter":
+        return f"{time[:4]}-{3 * int(time[-1]) - 2:02}-01"
+    return f"{time}-01" if kind == "month" else time
+
+
+def _read_integers(times: Sequence[Any]) -> Moments:
+    numbers = np.array([int(str(time).partition(".")[0]) if isinstance(time, str) else int(time) for time in times])
+    example, none = times[int(numbers.argmax())], np.zeros(len(times), np.int64)
+    lowest, highest = int(numbers.min()), int(numbers.max())
+    for tick, (floor, ceiling) in _UNIX_RANGES.items():
+        if floor <= lowest and highest <= ceiling:
+            return Moments(numbers * tick, none, Spelling("unix", example, tick))
+    if lowest >= 1800_01_01 and highest <= 2200_12_31:
+        try:
+            days = [(datetime.fromisoformat(str(number)) - _EPOCH).days for number in numbers]
+            return Moments(np.array(days) * DAY, none, Spelling("compact", example))
+        except ValueError:
+            pass  # Not dates after all, only large integers.
+    return Moments(numbers, none, Spelling("integer", example))
+
+
+def _unreadable(time: Any, column: str) -> DataError:
+    return DataError(
+        f"The time column {column} holds {time!r:.60}, which is not a time like the others. Times "
+        "are whole numbers or are written as 2020-01-31, 2020-01-31 18:00, 2020-01 or 2020Q1. "
+        f"Correct it, or write TIME {column} EVERY ROW to take the sorted values as steps."
+    )

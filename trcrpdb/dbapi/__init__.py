@@ -1,0 +1,1 @@
+"""The connection and cursor of PEP 249."""

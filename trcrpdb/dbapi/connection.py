@@ -1,0 +1,133 @@
+"""Connections."""
+
+import os
+from collections.abc import Iterable
+from types import TracebackType
+from typing import Any, Self
+
+import apsw
+
+from ..data.frames import load_frame
+from ..errors import ProgrammingError
+from ..language.parameters import Parameters
+from ..statements.relations import register
+from ..statements.session import Session
+from ..statements.sql_errors import translated
+from ..store.transactions import atomic
+from .cursor import Cursor
+
+_BUSY_MILLISECONDS = 5000
+
+
+def connect(
+    path: str | os.PathLike[str] | apsw.Connection = ":memory:",
+    *,
+    seed: int = 0,
+    threads: int | None = None,
+    readonly: bool = False,
+) -> "Connection":
+    """Open a database file, or use an apsw connection that stays yours to close.
+
+    `seed` is the default for new populations. `threads` defaults to every core.
+    """
+    for name, value, least in (("seed", seed, 0), ("threads", 1 if threads is None else threads, 1)):
+        if not hasattr(value, "__index__") or value < least:
+            raise ProgrammingError(f"{name} must be a whole number of {least} or more, not {value!r}.")
+    is_borrowed = isinstance(path, apsw.Connection)
+    with translated():
+        db = path if isinstance(path, apsw.Connection) else _open(path, readonly)
+        session = Session(db, int(seed), int(threads or _cores()))
+        register(session)
+    return Connection(session, is_borrowed)
+
+
+def _open(path: str | os.PathLike[str], readonly: bool) -> apsw.Connection:
+    if not isinstance(path, str | os.PathLike):
+        raise ProgrammingError(f"connect takes a path or an apsw.Connection, not {path!r:.60}.")
+    mode = apsw.SQLITE_OPEN_READONLY if readonly else apsw.SQLITE_OPEN_READWRITE | apsw.SQLITE_OPEN_CREATE
+    db = apsw.Connection(os.path.expanduser(path), flags=mode | apsw.SQLITE_OPEN_URI)
+    db.set_busy_timeout(_BUSY_MILLISECONDS)
+    # Otherwise a mistyped "column" is quietly read as a string.
+    db.config(apsw.SQLITE_DBCONFIG_DQS_DML, 0)
+    return db
+
+
+def _cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+class Connection:
+    """Made by `connect`. Each statement commits on its own unless a transaction is open."""
+
+    def __init__(self, session: Session, is_borrowed: bool) -> None:
+        self._open_session: Session | None = session
+        self._is_borrowed = is_borrowed
+        self._blocks: list[bool] = []  # for each open `with`, whether it began the transaction
+
+    @property
+    def _session(self) -> Session:
+        if self._open_session is None:
+            raise ProgrammingError("The connection is closed. Connect again.")
+        return self._open_session
+
+    @property
+    def in_transaction(self) -> bool:
+        with translated():
+            return self._session.db.in_transaction
+
+    def cursor(self) -> Cursor:
+        return Cursor(self, lambda: self._session)
+
+    def execute(self, statement: str, parameters: Parameters = ()) -> Cursor:
+        """Run one statement on a new cursor."""
+        return self.cursor().execute(statement, parameters)
+
+    def executemany(self, statement: str, parameters: Iterable[Parameters]) -> Cursor:
+        """Run one statement for each set of parameters, all or nothing."""
+        return self.cursor().executemany(statement, parameters)
+
+    def executescript(self, script: str) -> Cursor:
+        """Run statements until one fails; the cursor holds the last one's result."""
+        return self.cursor().executescript(script)
+
+    def load(self, frame: Any, table: str, if_exists: str = "fail") -> None:
+        """Write a pandas or Arrow table. `if_exists` is "fail", "replace" or "append"."""
+        db = self._session.db
+        with translated(db), atomic(db):
+            load_frame(db, frame, table, if_exists)
+
+    def commit(self) -> None:
+        if self.in_transaction:
+            self.execute("COMMIT")
+
+    def rollback(self) -> None:
+        if self.in_transaction:
+            self.execute("ROLLBACK")
+
+    def close(self) -> None:
+        """Close the connection, which rolls back an open transaction."""
+        session, self._open_session = self._open_session, None
+        if session is not None and not self._is_borrowed:
+            session.cache.clear()
+            with translated():
+                session.db.close(force=True)
+
+    def __enter__(self) -> Self:
+        """Begin a block that is committed at its end, or undone if it raises."""
+        begins = not self.in_transaction
+        self.execute("BEGIN" if begins else "SAVEPOINT trcrp_block")
+        self._blocks.append(begins)
+        return self
+
+    def __exit__(
+        self, kind: type | None, error: BaseException | None, trace: TracebackType | None
+    ) -> None:
+        began = self._blocks.pop()
+        if self._open_session is None or not self.in_transaction:
+            return
+        if began:
+            self.execute("ROLLBACK" if kind else "COMMIT")
+        else:
+            self.executescript("ROLLBACK TO trcrp_block;" * bool(kind) + "RELEASE trcrp_block")

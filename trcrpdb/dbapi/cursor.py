@@ -1,0 +1,141 @@
+"""Cursors."""
+
+import itertools
+from collections.abc import Callable, Iterable, Mapping
+from functools import lru_cache
+from typing import Any, Self
+
+from ..data.frames import sql_value
+from ..errors import ProgrammingError
+from ..language.parameters import Parameters
+from ..language.script import Source, split
+from ..statements.execution import execute
+from ..statements.session import Result, Row, Session
+from ..statements.sql_errors import translated
+from ..store.transactions import atomic
+
+_BINDABLE = int | float | str | bytes | bytearray | memoryview | None
+
+
+class Cursor:
+    """Made by `Connection.cursor` and `Connection.execute`."""
+
+    def __init__(self, connection: Any, session: Callable[[], Session]) -> None:
+        self.connection = connection
+        self.arraysize = 1
+        self._open_session = session
+        self._result = Result()
+        self._is_closed = False
+        session()
+
+    @property
+    def _session(self) -> Session:
+        if self._is_closed:
+            raise ProgrammingError("The cursor is closed. Open a new one.")
+        return self._open_session()
+
+    @property
+    def description(self) -> tuple[tuple[Any, ...], ...] | None:
+        """For each column, its name and six Nones; None if the statement gives no rows."""
+        columns = self._result.columns
+        return None if columns is None else tuple((name, *[None] * 6) for name in columns)
+
+    @property
+    def rowcount(self) -> int:
+        """The rows that the last statement wrote, or -1."""
+        return self._result.changes
+
+    def execute(self, statement: str, parameters: Parameters = ()) -> Self:
+        """Run one statement, with a sequence for ? parameters or a mapping for :name ones."""
+        self._run(_only_statement(_text(statement)), parameters)
+        return self
+
+    def executemany(self, statement: str, parameters: Iterable[Parameters]) -> Self:
+        """Run one statement for each set of parameters, all or nothing."""
+        source, changes = _only_statement(_text(statement)), 0
+        self._forget()
+        with translated(), atomic(self._session.db):
+            for values in parameters:
+                self._run(source, values)
+                changes += max(self.rowcount, 0)
+            self._forget()
+        self._result = Result(changes=changes)
+        return self
+
+    def executescript(self, script: str) -> Self:
+        """Run statements until one fails, and hold the last one's result."""
+        self._forget()
+        for source in split(_text(script)):
+            self.fetchall()
+            self._run(source, ())
+        return self
+
+    def fetchone(self) -> Row | None:
+        return next(iter(self.fetchmany(1)), None)
+
+    def fetchmany(self, size: int | None = None) -> list[Row]:
+        return self._fetch(max(self.arraysize if size is None else size, 0))
+
+    def fetchall(self) -> list[Row]:
+        return self._fetch(None)
+
+    def df(self) -> Any:
+        """The remaining rows as a pandas DataFrame."""
+        import pandas as pd
+
+        return pd.DataFrame.from_records(self.fetchall(), columns=self._result.columns or [])
+
+    def close(self) -> None:
+        self._forget()
+        self._is_closed = True
+
+    def __iter__(self) -> Self:
+        return self
+
+    def __next__(self) -> Row:
+        if (row := self.fetchone()) is None:
+            raise StopIteration
+        return row
+
+    def _run(self, source: Source | None, parameters: Parameters) -> None:
+        session = self._session
+        self._forget()
+        if source is not None:
+            with translated(session.db):
+                self._result = execute(session, source, _bindable(parameters))
+
+    def _forget(self) -> None:
+        """Drop the last result, and with it any lock that its unread rows hold."""
+        self._result = Result()
+
+    def _fetch(self, count: int | None) -> list[Row]:
+        with translated(self._session.db):
+            return list(itertools.islice(self._result.rows, count))
+
+
+def _text(statement: str) -> str:
+    if not isinstance(statement, str):
+        raise ProgrammingError(f"A statement is a str, not {type(statement).__name__}.")
+    if "\0" in statement:
+        raise ProgrammingError("The statement holds a NUL character. Bind such text as a parameter.")
+    return statement
+
+
+@lru_cache(maxsize=64)
+def _only_statement(text: str) -> Source | None:
+    sources = list(itertools.islice(split(text), 2))
+    if len(sources) > 1:
+        raise ProgrammingError("execute runs one statement. Use executescript for several.")
+    return sources[0] if sources else None
+
+
+def _bindable(parameters: Parameters | None) -> Parameters:
+    if isinstance(parameters, Mapping):
+        return dict(zip(parameters, _bindable(list(parameters.values())), strict=True))
+    if isinstance(parameters, str | bytes) or not isinstance(parameters, Iterable | None):
+        raise ProgrammingError(f"Parameters come in a sequence or a mapping, as in ({parameters!r},).")
+    values = [sql_value(value) for value in (() if parameters is None else parameters)]
+    for value in values:
+        if not isinstance(value, _BINDABLE):
+            raise ProgrammingError(f"A {type(value).__name__} cannot be a parameter. Pass text or a number.")
+    return values

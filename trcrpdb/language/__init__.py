@@ -1,0 +1,1 @@
+"""Text in, typed statements out."""

@@ -1,0 +1,92 @@
+"""Finding our queries wherever a SELECT could stand."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from ..errors import ProgrammingError
+from .parameters import bind
+from .parser import parse
+from .script import QUERY_WORDS, Source, split
+from .syntax import Query
+
+_BEFORE_A_SELECT = frozenset(
+    {"(", ")", ";", "AS", "ALL", "UNION", "INTERSECT", "EXCEPT", "BEGIN", "EXPLAIN", "PLAN"}
+)
+
+
+@dataclass(frozen=True)
+class Value:
+    """A parameter of the SQL around the queries."""
+
+    value: Any
+
+
+@dataclass(frozen=True)
+class Embedded:
+    query: Query
+    text: str
+    has_parameters: bool
+
+
+@dataclass(frozen=True)
+class Mixture:
+    """A statement as SQL text, parameters and queries, in order."""
+
+    parts: list[str | Value | Embedded]
+    starts: list[int]  # where each part is in the script
+    # Why some words that look like a query are not one; this matters if SQLite refuses them too.
+    near_miss: ProgrammingError | None
+
+
+def find_queries(source: Source, values: dict[int, Any]) -> Mixture:
+    """Take a statement apart. One that begins like a query must be one."""
+    tokens, script = source.tokens, source.script
+    parts: dict[int, str | Value | Embedded] = {}
+    near_miss = None
+    index, copied = 0, tokens[0].start
+    while index < len(tokens):
+        part: Value | Embedded | None = None
+        stop = index + 1
+        if tokens[index].kind == "parameter":
+            part = Value(values[tokens[index].start])
+        elif _could_open_a_query(source.keys, index):
+            try:
+                query, stop = parse(source, values, index)
+            except ProgrammingError as error:
+                if index == 0:
+                    raise
+                near_miss = near_miss or error
+            else:
+                assert isinstance(query, Query)
+                text = script[tokens[index].start : tokens[stop - 1].end]
+                part = Embedded(query, text, any(t.kind == "parameter" for t in tokens[index:stop]))
+        if part is not None:
+            parts[copied] = script[copied : tokens[index].start]
+            parts[tokens[index].start] = part  # This replaces that text if it is empty.
+            copied = tokens[stop - 1].end
+        index = stop
+    if copied < tokens[-1].end:
+        parts[copied] = script[copied : tokens[-1].end]
+    return Mixture(list(parts.values()), list(parts), near_miss)
+
+
+def parse_query(text: str) -> Query:
+    """Text that must be one query with no tail, and so can only read."""
+    sources = list(split(text))
+    if len(sources) == 1 and sources[0].keys[0] in QUERY_WORDS:
+        query, stop = parse(sources[0], bind(sources[0].tokens, ()))
+        if isinstance(query, Query) and stop == len(sources[0].tokens):
+            return query
+    raise ProgrammingError(f"Expected one query, with no WHERE or ORDER BY, but found {text!r:.60}.")
+
+
+def _could_open_a_query(keys: tuple[str, ...], index: int) -> bool:
+    if keys[index] not in QUERY_WORDS:
+        return False
+    if index == 0:
+        return True
+    if keys[index + 1 : index + 2] in ((), (",",), (")",), (".",), ("(",)):
+        return False
+    before = keys[max(index - 4, 0) : index]
+    after_target = before[-2:-1] == ("INTO",) or before[::2] == ("INTO", ".")
+    return before[-1] in _BEFORE_A_SELECT or after_target

@@ -1,0 +1,130 @@
+"""Feeding tokens to the LALR parser, so that no keyword is reserved."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import lark
+
+from ..errors import Error, ProgrammingError
+from .builder import Builder
+from .script import Source
+from .syntax import Command, Query
+from .tokens import Token
+
+_TERMINALS = {
+    "word": "NAME",
+    "quoted": "NAME",
+    "string": "STRING",
+    "number": "NUMBER",
+    "parameter": "PARAMETER",
+}
+_DESCRIPTIONS = {
+    "NAME": "a name",
+    "STRING": "a 'string'",
+    "NUMBER": "a number",
+    "$END": "the end of the statement",
+}
+_AFTER_A_QUERY = frozenset(
+    {")", ";", "WHERE", "ORDER", "LIMIT", "UNION", "INTERSECT", "EXCEPT", "RETURNING", "ON"}
+)
+_MOST_READINGS = 64
+
+
+@cache
+def _parser() -> lark.Lark:
+    packaged = Path(__file__).with_name("trcrpdb.lark")
+    path = packaged if packaged.exists() else packaged.parents[2] / "grammar" / packaged.name
+    return lark.Lark(path.read_text(encoding="utf-8"), parser="lalr", maybe_placeholders=True)
+
+
+@cache
+def keywords() -> dict[str, str]:
+    """The grammar's terminal for each keyword and symbol."""
+    return {terminal.pattern.value: terminal.name for terminal in _parser().terminals}
+
+
+@dataclass
+class _Reading:
+    """How far the tokens parse when some keywords are taken for names."""
+
+    reached: int
+    tree: Any
+    ambiguous: list[int]
+    expected: set[str]
+
+
+def parse(source: Source, values: dict[int, Any], start: int = 0) -> tuple[Command | Query, int]:
+    """Parse from a token on, with bound parameters; return where a query's SQL tail begins."""
+    pending: list[frozenset[int]] = [frozenset()]
+    furthest = None
+    for _ in range(_MOST_READINGS):
+        if not pending:
+            break
+        names = pending.pop()
+        reading = _read(source, start, names)
+        if reading.tree is not None:
+            try:
+                return Builder(source, values).transform(reading.tree), reading.reached
+            except lark.exceptions.VisitError as error:
+                if isinstance(error.orig_exc, Error):
+                    raise error.orig_exc from None
+                raise
+        if furthest is None or reading.reached > furthest.reached:
+            furthest = reading
+        latest = max(names, default=-1)
+        pending += [names | {index} for index in reading.ambiguous if index > latest]
+    assert furthest is not None
+    raise ProgrammingError(_complaint(source, furthest))
+
+
+def _read(source: Source, start: int, names: frozenset[int]) -> _Reading:
+    parser = _parser().parse_interactive("")
+    ambiguous = []
+    reached = len(source.tokens)
+    for index in range(start, reached):
+        token, choices = source.tokens[index], parser.choices()
+        if not source.is_command and token.key in _AFTER_A_QUERY and "$END" in parser.accepts():
+            reached = index
+            break
+        terminal = _TERMINALS.get(token.kind, "")
+        if keywords().get(token.key) in choices and index not in names:
+            if terminal in choices:
+                ambiguous.append(index)
+            terminal = keywords()[token.key]
+        try:
+            parser.feed_token(lark.Token(terminal, index))
+        except lark.UnexpectedToken:
+            return _Reading(index, None, ambiguous, parser.accepts())
+    if "$END" not in parser.accepts():
+        return _Reading(reached, None, ambiguous, parser.accepts())
+    return _Reading(reached, parser.feed_eof(), ambiguous, set())
+
+
+def _complaint(source: Source, reading: _Reading) -> str:
+    spellings = {terminal: text for text, terminal in keywords().items()}
+    expected = [
+        spellings[terminal] if spellings[terminal].isalpha() else f"'{spellings[terminal]}'"
+        for terminal in sorted(reading.expected & spellings.keys())
+    ]
+    if "$END" in reading.expected and not source.is_command:
+        expected += ["WHERE", "ORDER BY", "LIMIT"]
+    expected += [text for terminal, text in _DESCRIPTIONS.items() if terminal in reading.expected]
+    if reading.reached == len(source.tokens):
+        position, found = source.tokens[-1].end, "the statement ended"
+    else:
+        position, found = source.tokens[reading.reached].start, _found(source.tokens[reading.reached])
+    return source.pointing_at(position, f"expected {_either(expected)}, but {found}.")
+
+
+def _found(token: Token) -> str:
+    if token.kind == "unclosed":
+        return f"found a {token.text[0]} that is never closed"
+    return f"found {token.text[:40]}"
+
+
+def _either(choices: Iterable[str]) -> str:
+    *others, last = choices
+    return f"{', '.join(others)} or {last}" if others else last

@@ -1,0 +1,140 @@
+"""The statements, as typed values."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Reference:
+    """An identifier, which means every series of a variable, or a string, which means one."""
+
+    name: str
+    is_variable: bool
+
+
+Selection = tuple[Reference, ...]  # empty for all
+ModelRanges = tuple[tuple[int, int], ...]  # inclusive; empty for all
+
+
+@dataclass(frozen=True)
+class ImportTable:
+    table: str
+    path: str
+    if_not_exists: bool
+
+
+@dataclass(frozen=True)
+class Schema:
+    """The clauses of CREATE POPULATION. None leaves a choice to the data."""
+
+    time: str | None = None
+    every: tuple[int, str] | None = None  # a count and a singular unit, which may be "row"
+    series_by: tuple[str, ...] = ()
+    variables: tuple[str, ...] | None = None
+    ignore: tuple[str, ...] = ()
+    model: str | None = None
+    window: int | None = None
+    dependent: tuple[Selection, ...] = ()
+    independent: tuple[Selection, ...] = ()
+    seed: int | None = None
+
+
+@dataclass(frozen=True)
+class CreatePopulation:
+    population: str
+    source: str
+    schema: Schema
+    if_not_exists: bool
+
+
+@dataclass(frozen=True)
+class DropPopulation:
+    population: str
+    if_exists: bool
+
+
+@dataclass(frozen=True)
+class Initialize:
+    population: str
+    count: int
+    if_not_exists: bool
+
+
+@dataclass(frozen=True)
+class Amount:
+    """Work that ends at whichever limit comes first."""
+
+    iterations: int | None = None
+    seconds: float | None = None
+
+
+@dataclass(frozen=True)
+class Analyze:
+    population: str
+    models: ModelRanges = ()
+    budget: Amount | None = None
+    checkpoint: Amount | None = None
+    sampler: str | None = None
+    particles: int | None = None
+
+
+Command = ImportTable | CreatePopulation | DropPopulation | Initialize | Analyze
+
+
+@dataclass(frozen=True)
+class Options:
+    level: float | None = None
+    quantiles: tuple[float, ...] = ()
+    samples: int | None = None
+    models: ModelRanges = ()
+    summary: bool = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class Query:
+    population: str
+    options: Options = Options()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Forecast(Query):
+    series: Selection
+    horizon: int
+
+
+@dataclass(frozen=True, kw_only=True)
+class InferMissing(Query):
+    series: Selection
+
+
+@dataclass(frozen=True, kw_only=True)
+class Pairwise(Query):
+    measure: str
+    fixed: tuple[Reference, ...]  # none for every pair, one for WITH s, two for OF s WITH s
+
+
+@dataclass(frozen=True, kw_only=True)
+class Clusters(Query):
+    threshold: float | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Regimes(Query):
+    series: Selection
+
+
+@dataclass(frozen=True, kw_only=True)
+class Backtest(Query):
+    series: Selection
+    horizon: int
+    folds: int
+    stride: int | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Describe(Query):
+    pass
+
+
+@dataclass(frozen=True, kw_only=True)
+class Diagnose(Query):
+    pass

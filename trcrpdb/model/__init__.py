@@ -1,0 +1,1 @@
+"""The probability models: arrays in, arrays out. Nothing here knows SQL or dates."""

@@ -1,0 +1,88 @@
+"""A Markov chain as plain values, and the pure function that advances it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy import ndarray
+from numpy.random import Generator
+
+from .interface import MOVES, Model, Report, Sampler
+from .randomness import Purpose, stream
+from .sample import Sample
+
+# Between so many and twice so many are kept, evenly spaced over the later half of the run.
+_FEWEST_SAMPLES = 3
+_FEWEST_TRACE_POINTS = 100
+
+
+@dataclass(frozen=True)
+class Chain:
+    number: int
+    iterations: int
+    sampler: str
+    since: int  # the iteration at which this sampler took over
+    generator: dict[str, Any]
+    samples: dict[int, Sample]  # by iteration; the last is where the chain stands
+    trace: dict[int, list[float]]  # QUANTITIES by iteration
+    moves: ndarray  # [len(MOVES), 2] proposed and accepted
+
+
+def start_chain(model: Model, number: int, seed: int, stopped: Callable[[], bool]) -> Chain:
+    """A chain at iteration 0, warmed up with FAST whichever sampler is to follow."""
+    rng = stream(seed, Purpose.CHAIN, number)
+    sample = model.freeze(model.start(number, rng, stopped))
+    moves = np.zeros((len(MOVES), 2), np.int64)
+    return Chain(number, 0, "FAST", 0, dict(rng.bit_generator.state), {0: sample}, {}, moves)
+
+
+def advance(
+    model: Model, chain: Chain, sampler: Sampler, iterations: int, stopped: Callable[[], bool]
+) -> Chain:
+    """Run some iterations, or fewer if told to stop. How a run is divided makes no difference."""
+    rng = generator_of(chain)
+    state = model.thaw(chain.samples[chain.iterations])
+    if sampler.name != chain.sampler:  # What came before was drawn from another posterior.
+        chain = replace(chain, sampler=sampler.name, since=chain.iterations, moves=chain.moves * 0)
+    samples, trace, moves = dict(chain.samples), dict(chain.trace), chain.moves.copy()
+    age = chain.iterations - chain.since
+    for _ in range(iterations):
+        if stopped():
+            break
+        state, report = model.step(state, sampler, rng)
+        age += 1
+        moves += report.moves
+        if _is_kept(age, age, _FEWEST_TRACE_POINTS):
+            trace[chain.since + age] = _quantities(report)
+        if _is_kept(age, age, _FEWEST_SAMPLES):
+            samples[chain.since + age] = model.freeze(state)
+    last = chain.since + age
+    kept = {i: s for i, s in samples.items() if _is_kept(i - chain.since, age, _FEWEST_SAMPLES)}
+    return replace(
+        chain,
+        iterations=last,
+        generator=dict(rng.bit_generator.state),
+        samples=kept | {last: samples.get(last) or model.freeze(state)},
+        trace={i: q for i, q in trace.items() if _is_kept(i - chain.since, age, _FEWEST_TRACE_POINTS)},
+        moves=moves,
+    )
+
+
+def generator_of(chain: Chain) -> Generator:
+    """A generator that continues from the chain's saved state."""
+    bits = np.random.PCG64(0)
+    bits.state = chain.generator  # type: ignore[assignment]
+    return Generator(bits)
+
+
+def _is_kept(iteration: int, age: int, fewest: int) -> bool:
+    """Strides are powers of two, so whatever a later age keeps, an earlier one kept too."""
+    stride = 1 << max((age // (2 * fewest)).bit_length() - 1, 0)
+    return 2 * iteration > age and iteration % stride == 0
+
+
+def _quantities(report: Report) -> list[float]:
+    sizes = np.bincount(report.clusters)
+    regimes = sizes @ (report.regimes.max(axis=1) + 1) / len(report.clusters)
+    return [round(report.log_density, 3), len(sizes), int(sizes.max()), round(float(regimes), 3)]

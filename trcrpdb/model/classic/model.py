@@ -1,0 +1,193 @@
+"""The hierarchical TRCRP mixture of Saad and Mansinghka (2018)."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+from numpy import ndarray
+from numpy.random import Generator
+
+from ..constraints import complete_clusters, free_to_move, starting_clusters
+from ..interface import Report, Sampler
+from ..kernels.blocks import Blocks
+from ..kernels.classic.fast import update_clusters_fast
+from ..kernels.classic.particles import run_particles
+from ..kernels.classic.sequential import sequential_pass
+from ..kernels.classic.series import move_blocks
+from ..kernels.classic.tables import State, lag_table
+from ..kernels.draws import relabel
+from ..kernels.gibbs import sweep_regimes
+from ..kernels.resampling import Paths
+from ..sample import UNASSIGNED, Sample, parameter, shortened
+from . import grids
+from .emission import draw_gaps
+from .samplers import ChainState, Target, iterate, with_spare_slots, without_spare_slots
+from .search import first_hypers, search
+
+HYPERPARAMETERS = ("m", "kappa", "a", "b")
+_FILTER_PARTICLES = 8
+_CONDITIONING_PARTICLES = 32
+_NEWCOMER_ROUNDS = 3
+
+
+class Classic:
+    """A `Model` whose regimes emit independent Normals."""
+
+    def __init__(self, values: ndarray, window: int, blocks: Blocks) -> None:
+        regime_grid = grids.concentration_grid(values.shape[1])
+        data = grids.make_data(values, window, grids.hyper_grids(values), regime_grid)
+        outer_grid = grids.concentration_grid(len(blocks.rivals))
+        self.target = Target(data, blocks, outer_grid, free_to_move(blocks))
+
+    def start(self, chain: int, rng: Generator, stopped: Callable[[], bool]) -> ChainState:
+        clusters = starting_clusters(self.target.blocks, chain, rng)
+        steps = self.target.data.values.shape[1]
+        state = self._assemble(clusters, np.empty((0, steps), np.int64), np.empty(0), {}, 1.0, rng)
+        return search(self.target, state, rng, stopped)
+
+    def step(self, state: ChainState, sampler: Sampler, rng: Generator) -> tuple[ChainState, Report]:
+        if sampler.name == "SMC" and state.completed is None:
+            completed = self.target.data.values.copy()
+            for series, seen in enumerate(self.target.data.observed):
+                completed[series, seen == 0] = draw_gaps(self.target.data, state.arrays, series, 1, rng)[0]
+            state = replace(state, completed=completed)
+        return iterate(self.target, state, sampler, rng)
+
+    def freeze(self, state: ChainState) -> Sample:
+        data, arrays = self.target.data, state.arrays
+        hypers = shortened(grids.values_at(data, arrays.hypers))
+        paths = {}
+        if state.completed is not None:
+            paths["simulated"] = np.where(data.observed > 0, np.nan, state.completed.astype(float))
+        return Sample(
+            arrays.clusters,
+            arrays.regimes,
+            state.outer_concentration,
+            arrays.concentrations,
+            {name: hypers[..., part] for part, name in enumerate(HYPERPARAMETERS)},
+            paths,
+        )
+
+    def check(self, sample: Sample) -> None:
+        data = self.target.data
+        for name in HYPERPARAMETERS:
+            parameter(sample.series_parameters, name, len(data.values), data.window + 1)
+
+    def thaw(self, sample: Sample) -> ChainState:
+        data = self.target.data
+        regimes = sample.regimes.copy()
+        for row in regimes:
+            relabel(row)
+        hypers = self._places(sample.series_parameters)
+        completed = None
+        if "simulated" in sample.series_paths:
+            simulated = np.nan_to_num(sample.series_paths["simulated"]).astype(np.float32)
+            completed = np.where(data.observed > 0, data.values, simulated)
+        arrays = State(sample.clusters, regimes, sample.concentrations, hypers)
+        return ChainState(arrays, sample.outer_concentration, completed)
+
+    def adapt(self, sample: Sample, changed: ndarray, rng: Generator) -> Sample:
+        self.check(sample)
+        clusters = complete_clusters(self.target.blocks, sample.clusters, np.inf, rng)
+        state = self._assemble(
+            clusters,
+            sample.regimes,
+            sample.concentrations,
+            sample.series_parameters,
+            sample.outer_concentration,
+            rng,
+        )
+        # A changed value is in its own step's row, and among the lags of the next few.
+        stale = np.convolve(changed, np.ones(self.target.data.window + 1))[: len(changed)] > 0
+        for cluster in range(len(state.arrays.regimes)):
+            self._take_in_steps(state.arrays, cluster, stale, rng)
+        if (sample.clusters == UNASSIGNED).any():
+            state = self._seat_newcomers(state, sample.clusters == UNASSIGNED, rng)
+        return self.freeze(state)
+
+    def forecast(
+        self, state: ChainState, cluster: int, start: int, stop: int, paths: int, rng: Generator
+    ) -> Paths:
+        data, arrays = self.target.data, state.arrays
+        members = np.flatnonzero(arrays.clusters == cluster)
+        if data.observed[members, start:].any():
+            paths = max(paths, _CONDITIONING_PARTICLES)
+            # Values just past the horizon still have its last steps among their lags.
+            stop = max(stop, min(stop + data.window, data.values.shape[1]))
+        return self._particles(arrays, cluster, start, stop, paths, rng)
+
+    def impute(
+        self, states: Sequence[ChainState], series: int, shares: ndarray, rng: Generator
+    ) -> ndarray:
+        pairs = zip(states, shares, strict=True)
+        return np.concatenate([draw_gaps(self.target.data, s.arrays, series, n, rng) for s, n in pairs])
+
+    def _places(self, parameters: dict[str, ndarray]) -> ndarray:
+        data = self.target.data
+        shape = (len(data.values), data.window + 1)
+        if parameters:
+            hypers = np.stack([parameters[name] for name in HYPERPARAMETERS], -1)
+        else:
+            hypers = np.full((*shape, 4), np.nan)
+        if np.isnan(hypers).any():
+            hypers = np.where(np.isnan(hypers), first_hypers(data), hypers)
+        return grids.places_of(data, hypers)
+
+    def _assemble(
+        self,
+        clusters: ndarray,
+        regimes: ndarray,
+        concentrations: ndarray,
+        parameters: dict[str, ndarray],
+        outer: float,
+        rng: Generator,
+    ) -> ChainState:
+        """A state in which the clusters numbered past `regimes` get theirs from their data."""
+        data, hypers = self.target.data, self._places(parameters)
+        labels, clusters = np.unique(clusters, return_inverse=True)
+        known = labels[labels < len(regimes)]
+        arrays = State(
+            clusters,
+            np.zeros((len(labels), regimes.shape[1]), np.int64),
+            np.ones(len(labels)),
+            hypers,
+        )
+        arrays.regimes[: len(known)] = regimes[known]
+        arrays.concentrations[: len(known)] = concentrations[known]
+        for cluster in range(len(known), len(labels)):
+            members = np.flatnonzero(clusters == cluster)
+            sequential_pass(data, hypers, members, arrays.regimes[cluster], 1.0, True, False, False, rng)
+        return ChainState(arrays, outer)
+
+    def _take_in_steps(self, arrays: State, cluster: int, stale: ndarray, rng: Generator) -> None:
+        """Gibbs for the stale steps up to the last that has a regime, then filter the rest in."""
+        regimes = arrays.regimes[cluster]
+        assigned = np.flatnonzero(regimes != UNASSIGNED)
+        known = int(assigned[-1]) + 1 if len(assigned) else 0
+        if known:
+            members = np.flatnonzero(arrays.clusters == cluster)
+            rows, prior = lag_table(self.target.data, arrays.hypers, members)
+            alpha = arrays.concentrations[cluster]
+            sweep_regimes(rows, prior, regimes[:known], alpha, np.flatnonzero(stale[:known]), rng)
+        if known < len(regimes):
+            particles = 1 if known + 1 == len(regimes) else _FILTER_PARTICLES
+            paths = self._particles(arrays, cluster, known, len(regimes), particles, rng)
+            regimes[known:] = paths.regimes[paths.choose(1, rng)[0]]
+
+    def _seat_newcomers(self, state: ChainState, new: ndarray, rng: Generator) -> ChainState:
+        data, blocks = self.target.data, self.target.blocks
+        movers = np.flatnonzero(np.minimum.reduceat(new[blocks.series], blocks.starts[:-1]))
+        arrays, moves = with_spare_slots(state.arrays, blocks), np.zeros(2, np.int64)
+        for _ in range(_NEWCOMER_ROUNDS):
+            update_clusters_fast(data, arrays, np.empty(0, np.int64), 0, moves, rng)
+            move_blocks(data, arrays, blocks, movers, state.outer_concentration, False, moves, rng)
+        return replace(state, arrays=without_spare_slots(arrays))
+
+    def _particles(
+        self, arrays: State, cluster: int, start: int, stop: int, count: int, rng: Generator
+    ) -> Paths:
+        members = np.flatnonzero(arrays.clusters == cluster)
+        regimes, alpha = arrays.regimes[cluster], arrays.concentrations[cluster]
+        return run_particles(
+            self.target.data, arrays.hypers, members, regimes, alpha, start, stop, count, False, rng
+        )

@@ -1,0 +1,61 @@
+"""What chains and queries ask of a model, whatever its regimes emit."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple, Protocol, TypeVar
+
+from numpy import ndarray
+from numpy.random import Generator
+
+from .kernels.resampling import Paths
+from .sample import Sample
+
+State = TypeVar("State")
+
+QUANTITIES = ("log density", "clusters", "largest cluster", "regimes")
+MOVES = ("regime moves", "regime splits", "series moves", "cluster splits")
+
+
+class Sampler(NamedTuple):
+    name: str
+    particles: int = 32
+
+
+class Report(NamedTuple):
+    """What one iteration saw."""
+
+    log_density: float
+    clusters: ndarray
+    regimes: ndarray
+    moves: ndarray  # [len(MOVES), 2] proposed and accepted
+
+
+class Model(Protocol[State]):
+    """A model of standardised series. Its methods never change a state that they are given."""
+
+    def start(self, chain: int, rng: Generator, stopped: Callable[[], bool]) -> State:
+        """A first state, warmed up until `stopped`. Different chains set out from far apart."""
+
+    def step(self, state: State, sampler: Sampler, rng: Generator) -> tuple[State, Report]:
+        """One full iteration."""
+
+    def freeze(self, state: State) -> Sample:
+        """The sample from which `thaw` gives this very state again."""
+
+    def check(self, sample: Sample) -> None:
+        """Raise InvalidSampleError unless a sample's parameters are this model's."""
+
+    def thaw(self, sample: Sample) -> State:
+        """The state of a checked sample."""
+
+    def adapt(self, sample: Sample, changed: ndarray, rng: Generator) -> Sample:
+        """Check an aligned sample, fill in its new places, and revisit the `changed` steps."""
+
+    def forecast(
+        self, state: State, cluster: int, start: int, stop: int, paths: int, rng: Generator
+    ) -> Paths:
+        """At least so many weighted paths of a cluster from `start`, given all that is observed."""
+
+    def impute(
+        self, states: Sequence[State], series: int, shares: ndarray, rng: Generator
+    ) -> ndarray:
+        """Joint draws [draws, gaps] of a series' missing values, shares[i] from states[i]."""

@@ -1,0 +1,192 @@
+"""Algorithm 2: particles that draw regimes and missing values forward in time.
+
+It serves three ends: the SMC sampler, taking in new rows, and forecasts.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy import ndarray
+from numpy.random import Generator
+
+from ..draws import copy_into, label_count, normalise, padded, pick
+from ..gibbs import regime_sizes, seat
+from ..jit import kernel, leaf, routine
+from ..lanes import LANES
+from ..resampling import Paths, choose_parents, trace_back
+from ..student import (
+    CURVATURE,
+    LOCATION,
+    POWER,
+    SEEN,
+    VALUE,
+    copy_regime,
+    log_score,
+    predictives,
+    tally,
+)
+from .tables import Data, column_of, lag_table
+
+# Keeps the square of a heavy-tailed draw well inside float32.
+_FARTHEST = 1e6
+
+
+class Swarm(NamedTuple):
+    """Each particle's regimes, and its latest row of the lag table."""
+
+    stats: ndarray  # [particles, capacity, 3, width]
+    predictive: ndarray  # [particles, capacity, 4, width]
+    sizes: ndarray  # [particles, capacity]
+    used: ndarray  # [particles]
+    rows: ndarray  # [particles, 2, width]
+
+
+@routine
+def _empty_swarm(particles: int, capacity: int, width: int) -> Swarm:
+    return Swarm(
+        np.empty((particles, capacity, 3, width), np.float64),
+        np.empty((particles, capacity, 4, width), np.float32),
+        np.zeros((particles, capacity), np.int64),
+        np.zeros(particles, np.int64),
+        np.zeros((particles, 2, width), np.float32),
+    )
+
+
+@leaf
+def _clone(swarm: Swarm, child: int, origin: Swarm, parent: int) -> None:
+    swarm.used[child] = origin.used[parent]
+    for k in range(origin.used[parent] + 1):  # The slot after the last is the empty regime.
+        copy_regime(swarm.stats[child], k, origin.stats[parent], k)
+        copy_regime(swarm.predictive[child], k, origin.predictive[parent], k)
+        swarm.sizes[child, k] = origin.sizes[parent, k]
+    copy_regime(swarm.rows, child, origin.rows, parent)
+
+
+@leaf
+def _slide(rows: ndarray, particle: int, members: int, window: int) -> None:
+    """Make each value of a row one lag older."""
+    for lag in range(window, 0, -1):
+        older, newer = column_of(0, lag, members), column_of(0, lag - 1, members)
+        for part in range(2):
+            for member in range(members):
+                rows[particle, part, older + member] = rows[particle, part, newer + member]
+
+
+@leaf
+def _advance(
+    swarm: Swarm,
+    particle: int,
+    data: Data,
+    members: ndarray,
+    prior: ndarray,
+    log_sizes: ndarray,
+    t: int,
+    pinned: int,
+    scratch: ndarray,
+    rng: Generator,
+) -> tuple[int, float]:
+    """Draw z_t ∝ CRP · G · F(observed) and the missing x_t; return z_t and log q_t.
+
+    A `pinned` regime of 0 or more replays the reference path, whose values are in `data`.
+    """
+    stats, predictive = swarm.stats[particle], swarm.predictive[particle]
+    rows, sizes, used = swarm.rows, swarm.sizes[particle], swarm.used[particle]
+    split, width = padded(len(members)), rows.shape[2]
+    _slide(rows, particle, len(members), data.window)
+    informed = False
+    for member in range(len(members)):
+        seen = t < data.values.shape[1] and data.observed[members[member], t] > 0
+        rows[particle, SEEN, member] = seen
+        if seen or pinned >= 0:
+            rows[particle, VALUE, member] = data.values[members[member], t]
+        informed = informed or seen
+    gates, scores = scratch[0], scratch[1]
+    for k in range(used + 1):
+        gates[k] = log_sizes[sizes[k]] + log_score(predictive, k, rows, particle, split, width)
+        scores[k] = gates[k]
+        if informed:
+            scores[k] += log_score(predictive, k, rows, particle, 0, split)
+    evidence = normalise(scores, used + 1)
+    log_q = evidence - normalise(gates, used + 1) if informed else 0.0
+    k = pinned if pinned >= 0 else pick(scores, used + 1, rng.random())
+    for member in range(len(members)):
+        if rows[particle, SEEN, member] == 0 and pinned < 0:
+            mixing = rng.standard_gamma(predictive[k, POWER, member] - 0.5)
+            offset = rng.standard_normal() / math.sqrt(2 * predictive[k, CURVATURE, member] * mixing)
+            offset = min(max(offset, -_FARTHEST), _FARTHEST)
+            rows[particle, VALUE, member] = predictive[k, LOCATION, member] + offset
+        rows[particle, SEEN, member] = 1
+    if k == used:
+        copy_regime(stats, k + 1, stats, k)
+        copy_regime(predictive, k + 1, predictive, k)
+        sizes[k + 1] = 0
+        swarm.used[particle] += 1
+    seat(stats, predictive, sizes, prior, k, rows, particle, 1)
+    return k, log_q
+
+
+@kernel
+def run_particles(
+    data: Data,
+    hypers: ndarray,
+    members: ndarray,
+    regimes: ndarray,
+    concentration: float,
+    start: int,
+    stop: int,
+    particles: int,
+    conditional: bool,
+    rng: Generator,
+) -> Paths:
+    """Weighted paths of one cluster over steps [start, stop), which may pass the data's end.
+
+    They continue `regimes[:start]`. When `conditional`, particle 0 replays the rest of `regimes`
+    and survives every resampling, which makes the pass an invariant move.
+    """
+    table, prior = lag_table(data, hypers, members)
+    past, width = regimes[:start], table.shape[2]
+    used = label_count(past)
+    root = _empty_swarm(np.int64(1), used + 1, width)
+    stats = tally(table, past, used + 1)
+    predictive = predictives(stats, prior)
+    for k in range(used + 1):
+        copy_regime(root.stats[0], k, stats, k)
+        copy_regime(root.predictive[0], k, predictive, k)
+    copy_into(root.sizes[0], regime_sizes(past, used + 1))
+    root.used[0] = used
+    if start > 0:
+        copy_regime(root.rows, 0, table, start - 1)
+    swarm = _empty_swarm(particles, used + 4, width)
+    for particle in range(particles):
+        _clone(swarm, particle, root, np.int64(0))
+
+    log_sizes = np.empty(stop + 1, np.float64)
+    for size in range(stop + 1):
+        log_sizes[size] = math.log(size if size > 0 else concentration)
+    scratch = np.empty((2, stop + LANES), np.float64)
+    drawn = np.empty((particles, stop - start), np.int64)
+    values = np.empty((particles, stop - start, len(members)), np.float64)
+    parents = np.empty((stop - start, particles), np.int64)
+    log_weights = np.zeros(particles + LANES, np.float64)
+    survivors = float(particles)
+    for t in range(start, stop):
+        lineage = parents[t - start]
+        survivors = min(survivors, choose_parents(lineage, log_weights, conditional, rng))
+        for particle in range(particles):
+            if lineage[particle] != particle:
+                _clone(swarm, particle, swarm, lineage[particle])
+        if label_count(swarm.used) >= swarm.sizes.shape[1]:
+            larger = _empty_swarm(particles, 2 * swarm.sizes.shape[1], width)
+            for particle in range(particles):
+                _clone(larger, particle, swarm, particle)
+            swarm = larger
+        for particle in range(particles):
+            pinned = regimes[t] if conditional and particle == 0 else -1
+            drawn[particle, t - start], log_q = _advance(
+                swarm, particle, data, members, prior, log_sizes, t, pinned, scratch, rng
+            )
+            log_weights[particle] += log_q
+            for member in range(len(members)):
+                values[particle, t - start, member] = swarm.rows[particle, VALUE, member]
+    return trace_back(drawn, values, parents, log_weights, survivors)

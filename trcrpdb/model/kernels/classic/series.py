@@ -1,0 +1,149 @@
+"""Algorithm 3, which moves series between clusters.
+
+It moves blocks, the groups of series that DEPENDENT ties together. A new cluster's regimes are
+proposed from its data, and weighted by p(z, x) / q(z) as Neal's Algorithm 8 then requires.
+"""
+
+import math
+
+import numpy as np
+from numpy import ndarray
+from numpy.random import Generator
+
+from ..blocks import Blocks, block_sizes, compact, empty_slot, members_in, rival_in
+from ..draws import IMPOSSIBLE, accepts, copy_into, draw, draw_concentration, label_count, padded
+from ..jit import kernel, leaf, routine
+from ..lanes import LANES, double, load, log, maximum, total
+from ..student import COUNT, MEAN, PRECISION, SCALE, SHAPE, SQUARES, SUM, accumulate, clear
+from .sequential import sequential_pass
+from .tables import Data, State, column_of, lag_table, members_of
+
+
+@leaf
+def _log_marginal(
+    data: Data,
+    hypers: ndarray,
+    members: ndarray,
+    lags: int,
+    rows: ndarray,
+    prior: ndarray,
+    regimes: ndarray,
+    stats: ndarray,
+) -> float:
+    """log p(the first `lags` lags of a table | regimes), using `stats` as scratch space."""
+    used = 0
+    for t in range(len(regimes)):
+        if regimes[t] == used:
+            clear(stats, used)
+            used += 1
+        accumulate(stats, regimes[t], rows, t, 1.0)
+    sums = double(0.0)
+    for j in range(0, padded(len(members)) if lags == 1 else rows.shape[2], LANES):
+        mean, kappa = load(prior, (MEAN, j)), load(prior, (PRECISION, j))
+        shape, scale = load(prior, (SHAPE, j)), load(prior, (SCALE, j))
+        base = double(log(2 * math.pi * scale))
+        for k in range(used):
+            count, weighted = load(stats, (k, COUNT, j)), kappa * mean + load(stats, (k, SUM, j))
+            inverse = 1.0 / (kappa + count)
+            spread = kappa * mean * mean + load(stats, (k, SQUARES, j)) - weighted * weighted * inverse
+            growth = log(1.0 + 0.5 * maximum(spread, 0.0) / scale)
+            sums += 0.5 * log(kappa * inverse) - (shape + 0.5 * count) * growth - 0.5 * count * base
+    result = total(sums)
+    for member in range(len(members)):
+        for lag in range(lags):
+            j, shape = column_of(member, lag, len(members)), hypers[members[member], lag, SHAPE]
+            for k in range(used):
+                result += data.log_gamma[int(stats[k, COUNT, j] + 0.5), shape]
+    return result
+
+
+@routine
+def _log_exact(data: Data, state: State, cluster: int, rng: Generator) -> float:
+    """log b · CRP · G · F of one cluster."""
+    members = members_of(state.clusters, cluster)
+    regimes, alpha = state.regimes[cluster], state.concentrations[cluster]
+    yes, no = np.bool_(True), np.bool_(False)
+    return sequential_pass(data, state.hypers, members, regimes, alpha, no, no, yes, rng).log_joint
+
+
+@routine
+def _exact_gain(data: Data, state: State, members: ndarray, cluster: int, rng: Generator) -> float:
+    """How much a cluster's exact log density rises when some series join it."""
+    for series in members:
+        state.clusters[series] = -1
+    without = _log_exact(data, state, cluster, rng)
+    for series in members:
+        state.clusters[series] = cluster
+    return _log_exact(data, state, cluster, rng) - without
+
+
+@kernel
+def move_blocks(
+    data: Data,
+    state: State,
+    blocks: Blocks,
+    movers: ndarray,
+    outer: float,
+    exact: bool,
+    moves: ndarray,
+    rng: Generator,
+) -> None:
+    """Algorithm 3: offer each of the `movers` every cluster, and one of its own.
+
+    FAST weighs a cluster by G · F of the block, which is its conditional. EXACT proposes by F
+    alone, and then accepts by the change in the two clusters' P(z | lags).
+    """
+    clusters, hypers = state.clusters, state.hypers
+    no = np.bool_(False)
+    lags = 1 if exact else data.window + 1
+    sizes = block_sizes(blocks, clusters)
+    slots = len(sizes)
+    fits = np.empty(slots + 1, np.float64)
+    scores = np.empty(slots + LANES, np.float64)
+    own = np.empty(state.regimes.shape[1], np.int64)
+    most_regimes = 0
+    for cluster in range(slots):
+        if sizes[cluster] > 0:
+            most_regimes = max(most_regimes, label_count(state.regimes[cluster]))
+    for block in movers:
+        members = members_in(blocks, block)
+        home = clusters[members[0]]
+        sizes[home] -= 1
+        alone = sizes[home] == 0
+        if alone:
+            alpha, spare = state.concentrations[home], home
+            copy_into(own, state.regimes[home])
+        else:
+            none = np.int64(0)
+            alpha, spare = draw_concentration(data.regime_grid, none, none, rng), empty_slot(sizes)
+        fresh = sequential_pass(data, hypers, members, own, alpha, not alone, no, exact, rng)
+        rows, prior = lag_table(data, hypers, members)
+        stats = np.empty((most_regimes, 3, rows.shape[2]), np.float64)
+        barred = rival_in(blocks, clusters, block)
+        for cluster in range(slots):
+            scores[cluster] = IMPOSSIBLE
+            if sizes[cluster] > 0 and not barred[cluster]:
+                regimes = state.regimes[cluster]
+                fits[cluster] = _log_marginal(data, hypers, members, lags, rows, prior, regimes, stats)
+                scores[cluster] = math.log(sizes[cluster]) + fits[cluster]
+        scores[spare] = math.log(outer) + fresh.log_weight
+        target = draw(scores, slots, rng)
+        if target != home:
+            moves[0] += 1
+            if exact:
+                log_ratio = 0.0
+                if target != spare:
+                    log_ratio += _exact_gain(data, state, members, target, rng) - fits[target]
+                if not alone:
+                    log_ratio -= _exact_gain(data, state, members, home, rng) - fits[home]
+                target = target if accepts(log_ratio, rng) else home
+        if target != home:
+            moves[1] += 1
+            if target == spare:
+                copy_into(state.regimes[spare], own)
+                state.concentrations[spare] = alpha
+                most_regimes = max(most_regimes, label_count(own))
+        sizes[target] += 1
+        for series in members:
+            clusters[series] = target
+    compact(clusters, state.regimes, state.concentrations)

@@ -1,0 +1,75 @@
+"""The arrays that the paper's model works on, and a cluster's table of lag windows."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy import ndarray
+
+from ..draws import padded
+from ..jit import kernel, leaf, routine
+from ..student import MEAN, SEEN, VALUE
+
+
+class Data(NamedTuple):
+    """What stays fixed while a chain runs."""
+
+    values: ndarray  # [series, steps] standardised float32, 0 where missing
+    observed: ndarray  # [series, steps] 0 or 1, float32
+    window: int
+    grids: ndarray  # [series, 4, padded(points)] the values that (m, 1/V, a, b) can take
+    points: int
+    log_gamma: ndarray  # [steps + 1, padded(points)] log Γ(a + n/2) - log Γ(a) by count n and a
+    regime_grid: ndarray  # the values that a cluster's concentration can take
+
+
+class State(NamedTuple):
+    """One point of a chain. There is a slot for as many clusters as there could be."""
+
+    clusters: ndarray  # [series]
+    regimes: ndarray  # [slots, steps] numbered in order of first appearance
+    concentrations: ndarray  # [slots]
+    hypers: ndarray  # [series, window + 1, 4] places on the grids; lag 0 is F's, the rest G's
+
+
+@leaf
+def column_of(member: int, lag: int, members: int) -> int:
+    """Current values fill the first lanes of a table; each lag's values follow in turn."""
+    return member if lag == 0 else padded(members) + (lag - 1) * members + member
+
+
+@routine
+def members_of(clusters: ndarray, cluster: int) -> ndarray:
+    """The series in a cluster."""
+    members = np.empty(len(clusters), np.int64)
+    count = 0
+    for series in range(len(clusters)):
+        if clusters[series] == cluster:
+            members[count] = series
+            count += 1
+    return members[:count]
+
+
+@kernel
+def lag_table(data: Data, hypers: ndarray, members: ndarray) -> tuple[ndarray, ndarray]:
+    """The rows (x_t, x_t-1, ..., x_t-p) of some series, and the prior of each column.
+
+    Lags that reach before the first step are missing.
+    """
+    values, observed, grids = data.values, data.observed, data.grids
+    steps, count = values.shape[1], len(members)
+    width = padded(count) + padded(count * data.window)
+    rows = np.zeros((steps, 2, width), np.float32)
+    prior = np.empty((4, width), np.float64)
+    for part in range(4):
+        for j in range(width):
+            prior[part, j] = 0.0 if part == MEAN else 1.0
+    for member in range(count):
+        series = members[member]
+        for lag in range(data.window + 1):
+            j = column_of(member, lag, count)
+            for part in range(4):
+                prior[part, j] = grids[series, part, hypers[series, lag, part]]
+            for t in range(lag, steps):
+                rows[t, VALUE, j] = values[series, t - lag]
+                rows[t, SEEN, j] = observed[series, t - lag]
+    return rows, prior

@@ -1,0 +1,149 @@
+"""Collapsed Gibbs moves on the regimes of a Dirichlet-process mixture over a table's rows."""
+
+import math
+
+import numpy as np
+from numpy import ndarray
+from numpy.random import Generator
+
+from .draws import IMPOSSIBLE, accepts, below, draw, label_count, relabel, shuffle
+from .jit import kernel, leaf, routine
+from .lanes import LANES
+from .student import accumulate, doubled, log_score, predictives, refresh, tally
+
+
+@routine
+def regime_sizes(regimes: ndarray, capacity: int) -> ndarray:
+    """How many steps each regime holds."""
+    sizes = np.zeros(capacity, np.int64)
+    for t in range(len(regimes)):
+        if regimes[t] >= 0:
+            sizes[regimes[t]] += 1
+    return sizes
+
+
+@leaf
+def seat(
+    stats: ndarray,
+    predictive: ndarray,
+    sizes: ndarray,
+    prior: ndarray,
+    k: int,
+    rows: ndarray,
+    t: int,
+    change: int,
+) -> None:
+    """Add row t to regime k, or with a change of -1 take it out."""
+    sizes[k] += change
+    accumulate(stats, k, rows, t, float(change))
+    refresh(predictive, stats, k, prior)
+
+
+@leaf
+def score_regimes(
+    scores: ndarray,
+    predictive: ndarray,
+    sizes: ndarray,
+    count: int,
+    concentration: float,
+    rows: ndarray,
+    t: int,
+) -> None:
+    """scores[k] = log n_k + log p(row t | k); the first empty slot stands for a new regime."""
+    offered = False
+    for k in range(count):
+        if sizes[k] == 0 and offered:
+            scores[k] = IMPOSSIBLE
+            continue
+        offered = offered or sizes[k] == 0
+        weight = float(sizes[k]) if sizes[k] > 0 else concentration
+        scores[k] = math.log(weight) + log_score(predictive, k, rows, t, 0, rows.shape[2])
+
+
+@kernel
+def sweep_regimes(
+    rows: ndarray,
+    prior: ndarray,
+    regimes: ndarray,
+    concentration: float,
+    steps: ndarray,
+    rng: Generator,
+) -> None:
+    """Redraw z_t ∝ CRP(k) p(row t | k) at the given steps, which need not have a regime yet."""
+    used = label_count(regimes)
+    stats = tally(rows, regimes, used + 2)
+    predictive = predictives(stats, prior)
+    sizes = regime_sizes(regimes, len(regimes) + used + 1)
+    scores = np.empty(len(sizes) + LANES, np.float64)
+    for t in steps:
+        if regimes[t] >= 0:
+            seat(stats, predictive, sizes, prior, regimes[t], rows, t, -1)
+        score_regimes(scores, predictive, sizes, used + 1, concentration, rows, t)
+        k = draw(scores, used + 1, rng)
+        regimes[t] = k
+        seat(stats, predictive, sizes, prior, k, rows, t, 1)
+        used = max(used, k + 1)
+        if used == len(stats):
+            stats, predictive = doubled(stats, prior)
+    relabel(regimes)
+
+
+@routine
+def split_or_merge_regimes(
+    rows: ndarray, prior: ndarray, regimes: ndarray, concentration: float, rng: Generator
+) -> bool:
+    """One sequentially allocated split or merge (Dahl, 2003); return whether it was accepted.
+
+    Two anchor steps start a side each, and the other steps of their regimes pick sides in turn.
+    The ratio of split to merged is alpha Π (Σ_side n_side p(row | side)) / Π n p(row | merged).
+    """
+    steps, width = len(regimes), rows.shape[2]
+    first = below(steps, rng)
+    # Nearby steps are the likeliest to be in regimes that could be one.
+    reach = steps - 1 if rng.random() < 0.5 else min(steps - 1, 4)
+    second = (first + 1 + below(reach, rng)) % steps
+    if first == second:
+        return False
+    kept, other = regimes[first], regimes[second]
+    order = np.empty(steps, np.int64)
+    count = 0
+    for t in range(steps):
+        if t != first and t != second and (regimes[t] == kept or regimes[t] == other):
+            order[count] = t
+            count += 1
+    shuffle(order, count, rng)
+    order[count], order[count + 1] = second, first
+
+    merged = 2
+    stats = np.zeros((3, 3, width), np.float64)
+    predictive = predictives(stats, prior)
+    sizes = np.zeros(3, np.int64)
+    sides = np.zeros(steps, np.int64)
+    log_ratio = 0.0
+    for i in range(count + 1, -1, -1):
+        t = order[i]
+        whole = log_score(predictive, merged, rows, t, 0, width)
+        right = log_score(predictive, 1, rows, t, 0, width)
+        if t == second:
+            sides[i] = 1
+            log_ratio += math.log(concentration) + right - whole
+        elif t != first:
+            left = math.log(sizes[0]) + log_score(predictive, 0, rows, t, 0, width)
+            right += math.log(sizes[1])
+            either = max(left, right) + math.log1p(math.exp(-abs(left - right)))
+            log_ratio += either - math.log(sizes[merged]) - whole
+            if kept == other:
+                sides[i] = rng.random() < math.exp(right - either)
+            else:
+                sides[i] = regimes[t] == other
+        seat(stats, predictive, sizes, prior, sides[i], rows, t, 1)
+        seat(stats, predictive, sizes, prior, merged, rows, t, 1)
+
+    if not accepts(log_ratio if kept == other else -log_ratio, rng):
+        return False
+    label = label_count(regimes) if kept == other else kept
+    for i in range(count + 1):
+        if sides[i] == 1:
+            regimes[order[i]] = label
+    relabel(regimes)
+    return True

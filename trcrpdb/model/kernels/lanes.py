@@ -1,0 +1,208 @@
+"""Eight floats as one value inside compiled code.
+
+The loops here are 8 to 40 terms long, too short for LLVM's own vectoriser, and numba's `log` is
+a scalar call. This type states the vector instructions outright; LLVM fits them to any processor.
+Arithmetic on lanes takes scalars too, and is in float64 if either set of lanes is.
+"""
+
+import math
+import operator
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+LANES = 8
+Lanes = Any
+
+_FUSE = ("contract",)
+_INTEGERS = ir.VectorType(ir.IntType(32), LANES)
+_SINGLES = ir.VectorType(ir.FloatType(), LANES)
+_ROOT_HALF_BITS = 0x3F3504F3
+_MANTISSA_BITS = 23
+
+
+class _LanesType(types.Type):
+    def __init__(self, dtype: Any) -> None:
+        self.dtype = dtype
+        super().__init__(f"lanes({dtype})")
+
+
+@register_model(_LanesType)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, lanes: _LanesType) -> None:
+        element = manager.lookup(lanes.dtype).get_value_type()
+        super().__init__(manager, lanes, ir.VectorType(element, LANES))
+
+
+_SINGLE, _DOUBLE = _LanesType(types.float32), _LanesType(types.float64)
+
+
+def _convert(context: Any, builder: Any, value: Any, source: Any, target: _LanesType) -> Any:
+    vector = context.get_value_type(target)
+    if source == target:
+        return value
+    if isinstance(source, _LanesType):
+        return (builder.fpext if target == _DOUBLE else builder.fptrunc)(value, vector)
+    scalar = context.cast(builder, value, source, target.dtype)
+    first = builder.insert_element(vector(ir.Undefined), scalar, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, first, _INTEGERS(None))
+
+
+def _filled(vector: Any, number: float) -> Any:
+    return vector([vector.element(number)] * LANES)
+
+
+def _larger(builder: Any, left: Any, right: Any) -> Any:
+    return builder.select(builder.fcmp_ordered(">", left, right), left, right)
+
+
+def _polynomial(builder: Any, x: Any, coefficients: Sequence[float]) -> Any:
+    result = _filled(_SINGLES, coefficients[-1])
+    for coefficient in reversed(coefficients[:-1]):
+        product = builder.fmul(result, x, flags=_FUSE)
+        result = builder.fadd(product, _filled(_SINGLES, coefficient), flags=_FUSE)
+    return result
+
+
+def _define_binary(function: Callable[..., Any], emit: Callable[..., Any]) -> None:
+    def result_type(left: Any, right: Any) -> _LanesType | None:
+        return _DOUBLE if _DOUBLE in (left, right) else _SINGLE if _SINGLE in (left, right) else None
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        operands = [
+            _convert(context, builder, value, source, signature.return_type)
+            for value, source in zip(values, signature.args, strict=True)
+        ]
+        return emit(builder, *operands)
+
+    type_callable(function)(lambda context: result_type)
+    for pair in ((_LanesType, _LanesType), (_LanesType, types.Number), (types.Number, _LanesType)):
+        lower_builtin(function, *pair)(lower)
+
+
+def maximum(left: Lanes, right: Lanes) -> Lanes:
+    """The larger value in each lane."""
+    raise TypeError("lanes exist only in compiled code")
+
+
+def _instruction(name: str) -> Callable[..., Any]:
+    return lambda builder, left, right: getattr(builder, name)(left, right, flags=_FUSE)
+
+
+_define_binary(maximum, _larger)
+for _operator, _name in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}.items():
+    _define_binary(getattr(operator, _operator), _instruction(_name))
+    _define_binary(getattr(operator, f"i{_operator}"), _instruction(_name))
+
+
+def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    array_type, index_type = signature.args[:2]
+    if isinstance(index_type, types.BaseTuple):
+        parts = list(zip(cgutils.unpack_tuple(builder, values[1]), index_type, strict=True))
+    else:
+        parts = [(values[1], index_type)]
+    index = [context.cast(builder, value, source, types.intp) for value, source in parts]
+    array = context.make_array(array_type)(context, builder, values[0])
+    pointer = cgutils.get_item_pointer(context, builder, array_type, array, index)
+    vector = context.get_value_type(_LanesType(array_type.dtype))
+    return builder.bitcast(pointer, vector.as_pointer())
+
+
+@intrinsic
+def load(typing: Any, array: Any, index: Any) -> Any:
+    """The eight entries of a C-ordered array that start at an index."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.load(_address(context, builder, signature, values), align=4)
+
+    return (_LanesType(array.dtype)(array, index), lower) if array.layout == "C" else None
+
+
+@intrinsic
+def store(typing: Any, array: Any, index: Any, lanes: Any) -> Any:
+    """Write eight entries of a C-ordered array, in that array's precision."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        value = _convert(context, builder, values[2], lanes, _LanesType(array.dtype))
+        builder.store(value, _address(context, builder, signature, values), align=4)
+        return context.get_dummy_value()
+
+    return (types.none(array, index, lanes), lower) if array.layout == "C" else None
+
+
+def _unary(source: Any, working: _LanesType, result: Any, emit: Callable[..., Any]) -> Any:
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return emit(builder, _convert(context, builder, values[0], source, working))
+
+    return result(source), lower
+
+
+@intrinsic
+def single(typing: Any, value: Any) -> Any:
+    """Lanes, or one number in every lane, as float32."""
+    return _unary(value, _SINGLE, _SINGLE, lambda builder, x: x)
+
+
+@intrinsic
+def double(typing: Any, value: Any) -> Any:
+    """Lanes, or one number in every lane, as float64."""
+    return _unary(value, _DOUBLE, _DOUBLE, lambda builder, x: x)
+
+
+def _fold(builder: Any, x: Any, combine: Callable[..., Any]) -> Any:
+    for distance in (4, 2, 1):
+        partners = _INTEGERS([_INTEGERS.element(lane ^ distance) for lane in range(LANES)])
+        x = combine(builder, x, builder.shuffle_vector(x, x, partners))
+    return builder.extract_element(x, ir.IntType(32)(0))
+
+
+@intrinsic
+def total(typing: Any, lanes: Any) -> Any:
+    """The sum over the lanes."""
+    return _unary(lanes, lanes, lanes.dtype, lambda b, x: _fold(b, x, _instruction("fadd")))
+
+
+@intrinsic
+def largest(typing: Any, lanes: Any) -> Any:
+    """The maximum over the lanes."""
+    return _unary(lanes, lanes, lanes.dtype, lambda builder, x: _fold(builder, x, _larger))
+
+
+@intrinsic
+def log(typing: Any, lanes: Any) -> Any:
+    """log x = e log 2 + 2 atanh((m - 1) / (m + 1)) for x = m 2^e > 0 with m near 1, in float32."""
+
+    def emit(builder: Any, x: Any) -> Any:
+        offset = _filled(_INTEGERS, _ROOT_HALF_BITS)
+        bits = builder.sub(builder.bitcast(x, _INTEGERS), offset)
+        exponent = builder.sitofp(builder.ashr(bits, _filled(_INTEGERS, _MANTISSA_BITS)), _SINGLES)
+        fraction = builder.and_(bits, _filled(_INTEGERS, 2**_MANTISSA_BITS - 1))
+        mantissa = builder.bitcast(builder.add(fraction, offset), _SINGLES)
+        one = _filled(_SINGLES, 1.0)
+        s = builder.fdiv(builder.fsub(mantissa, one), builder.fadd(mantissa, one))
+        series = _polynomial(builder, builder.fmul(s, s), (2, 2 / 3, 2 / 5, 2 / 7))
+        whole = builder.fmul(exponent, _filled(_SINGLES, math.log(2)))
+        return builder.fadd(builder.fmul(s, series, flags=_FUSE), whole, flags=_FUSE)
+
+    return _unary(lanes, _SINGLE, _SINGLE, emit)
+
+
+@intrinsic
+def exp(typing: Any, lanes: Any) -> Any:
+    """exp x = 2^n exp(x - n log 2) for x <= 0, in float32; exactly 0 below -69."""
+
+    def emit(builder: Any, x: Any) -> Any:
+        floor = _filled(_SINGLES, -100.0)
+        scaled = _larger(builder, builder.fmul(x, _filled(_SINGLES, 1 / math.log(2))), floor)
+        n = builder.fptosi(builder.fsub(scaled, _filled(_SINGLES, 0.5)), _INTEGERS)
+        rest = builder.fsub(scaled, builder.sitofp(n, _SINGLES))
+        series = _polynomial(builder, rest, [math.log(2) ** i / math.factorial(i) for i in range(7)])
+        shift = builder.shl(n, _filled(_INTEGERS, _MANTISSA_BITS))
+        result = builder.bitcast(builder.add(builder.bitcast(series, _INTEGERS), shift), _SINGLES)
+        return builder.select(builder.fcmp_ordered(">", scaled, floor), result, _SINGLES(None))
+
+    return _unary(lanes, _SINGLE, _SINGLE, emit)

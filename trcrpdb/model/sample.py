@@ -1,0 +1,102 @@
+"""One posterior sample, in the form that every model shares and that is stored."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from numpy import ndarray
+
+UNASSIGNED = -1
+
+
+class InvalidSampleError(ValueError):
+    """A sample does not fit its model or its data."""
+
+
+@dataclass(frozen=True)
+class Sample:
+    clusters: ndarray  # [series]
+    regimes: ndarray  # [clusters, steps]
+    outer_concentration: float
+    concentrations: ndarray  # [clusters]
+    series_parameters: dict[str, ndarray]  # each [series, ...]
+    series_paths: dict[str, ndarray] = field(default_factory=dict)  # [series, steps], mostly NaN
+    cluster_parameters: dict[str, ndarray] = field(default_factory=dict)  # each [clusters, ...]
+    cluster_paths: dict[str, ndarray] = field(default_factory=dict)  # each [clusters, steps]
+
+    def check(self, series: int, steps: int) -> None:
+        """Refuse anything that a kernel, which checks no bounds, could not safely read."""
+        count = len(self.regimes)
+        require(self.clusters.shape == (series,), "it does not assign every series")
+        require(np.array_equal(np.unique(self.clusters), np.arange(count)), "a cluster is missing")
+        require(self.regimes.shape == (count, steps), "its regimes do not cover every step")
+        in_range = (self.regimes >= 0) & (self.regimes < steps)
+        require(bool(in_range.all()), "a regime number is out of range")
+        concentrations = np.append(self.concentrations, self.outer_concentration)
+        positive = (concentrations > 1e-30) & (concentrations < 1e30)
+        require(bool(positive.all()), "a concentration is out of range")
+        for name, values in (self.series_parameters | self.cluster_parameters).items():
+            require(bool((np.abs(values) < 1e30).all()), f"{name} is not finite")
+        for name, path in self.cluster_paths.items():
+            require(path.shape == (count, steps), f"{name} does not cover every step")
+            require(bool((np.abs(path) < 1e30).all()), f"{name} is not finite")
+        for name, path in self.series_paths.items():
+            require(not (np.abs(path) > 1e30).any(), f"{name} is not finite")
+
+
+def require(condition: bool, fault: str) -> None:
+    """Raise InvalidSampleError unless a condition holds."""
+    if not condition:
+        raise InvalidSampleError(fault)
+
+
+def parameter(parameters: dict[str, ndarray], name: str, *shape: int) -> ndarray:
+    """A stored array that must be there, with a given shape."""
+    require(name in parameters and parameters[name].shape == shape, f"{name} has the wrong shape")
+    return parameters[name]
+
+
+def shortened(values: ndarray) -> ndarray:
+    """Values to five significant digits, which take a third of the room as text."""
+    scale = 10.0 ** np.clip(4 - np.floor(np.log10(np.abs(values) + 1e-30)), 0, 22)
+    return np.round(values * scale) / scale
+
+
+@dataclass(frozen=True)
+class Alignment:
+    """Where today's series and steps were when a sample was drawn: UNASSIGNED for new ones."""
+
+    series: ndarray
+    steps: ndarray
+    changed: ndarray  # [steps] booleans, true where a step is new or its values differ
+
+    def apply(self, sample: Sample) -> Sample:
+        """Reindex a sample. New places hold UNASSIGNED or NaN, for its model to fill in."""
+        clusters = _take(sample.clusters, self.series, UNASSIGNED)
+        kept = np.unique(clusters[clusters >= 0])
+        clusters[clusters >= 0] = np.searchsorted(kept, clusters[clusters >= 0])
+
+        def by_series(arrays: dict[str, ndarray]) -> dict[str, ndarray]:
+            return {name: _take(values, self.series, np.nan) for name, values in arrays.items()}
+
+        def by_cluster(arrays: dict[str, ndarray]) -> dict[str, ndarray]:
+            return {name: values[kept] for name, values in arrays.items()}
+
+        def by_step(arrays: dict[str, ndarray]) -> dict[str, ndarray]:
+            return {name: _take(path.T, self.steps, np.nan).T.copy() for name, path in arrays.items()}
+
+        return replace(
+            sample,
+            clusters=clusters,
+            regimes=_take(sample.regimes[kept].T, self.steps, UNASSIGNED).T.copy(),
+            concentrations=sample.concentrations[kept],
+            series_parameters=by_series(sample.series_parameters),
+            series_paths=by_step(by_series(sample.series_paths)),
+            cluster_parameters=by_cluster(sample.cluster_parameters),
+            cluster_paths=by_step(by_cluster(sample.cluster_paths)),
+        )
+
+
+def _take(values: ndarray, places: ndarray, absent: float) -> ndarray:
+    taken = np.full((len(places), *values.shape[1:]), absent, values.dtype)
+    taken[places >= 0] = values[places[places >= 0]]
+    return taken

@@ -1,0 +1,27 @@
+"""From draws to the figures that queries report."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy import ndarray
+
+# A Student-t may have no mean, so the mean is of draws pulled in to these quantiles.
+_TAIL = 0.005
+
+
+def summarise(draws: ndarray, level: float, quantiles: Sequence[float] = ()) -> ndarray:
+    """The median, mean, central interval and further quantiles of [draws, cells], as rows."""
+    ranked = np.sort(draws, axis=0)
+    places = np.array([0.5, _TAIL, 1 - _TAIL, (1 - level) / 2, (1 + level) / 2, *quantiles])
+    whole, part = np.divmod(places * (len(ranked) - 1), 1)
+    below, above = ranked[whole.astype(int)], ranked[np.ceil(whole + part).astype(int)]
+    median, floor, ceiling, *others = below + part[:, None] * (above - below)
+    mean = median + (np.clip(ranked, floor, ceiling) - median).mean(axis=0)
+    return np.array([median, mean, *others])
+
+
+def crps(draws: ndarray, actual: ndarray) -> ndarray:
+    """The continuous ranked probability score, E|X - y| - E|X - X'| / 2, of [draws, cells]."""
+    ranked = np.sort(draws, axis=0)
+    levels = (np.arange(len(ranked))[:, None] + 0.5) / len(ranked)
+    return 2 * ((actual - ranked) * (levels - (actual < ranked))).mean(axis=0)

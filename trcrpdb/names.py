@@ -1,0 +1,49 @@
+"""Names as SQLite treats them: quoted to stay text, and matched without regard to ASCII case."""
+
+import difflib
+import string
+from collections.abc import Iterable
+
+from .errors import ProgrammingError
+
+_ASCII_LOWER = str.maketrans(string.ascii_uppercase, string.ascii_lowercase)
+_LISTED = 6
+
+
+def quote(name: str) -> str:
+    """A name as an SQL identifier. Unlike "x", `x` is never mistaken for a string."""
+    return "`" + name.replace("`", "``") + "`"
+
+
+def fold(name: str) -> str:
+    """The form in which two spellings of one name are equal."""
+    return name.translate(_ASCII_LOWER)
+
+
+def listing(items: Iterable[object]) -> str:
+    """The first few items, for a message."""
+    texts = [str(item) for item in items]
+    more = f" and {len(texts) - _LISTED} more" if len(texts) > _LISTED else ""
+    return ", ".join(texts[:_LISTED]) + more
+
+
+def suggestion(name: str, known: Iterable[str], or_list: bool = True) -> str:
+    """A sentence that offers the nearest known name, or else lists some."""
+    by_fold = {fold(other): other for other in known}
+    if nearest := difflib.get_close_matches(fold(name), by_fold, n=1, cutoff=0.5):
+        return f"Did you mean {by_fold[nearest[0]]}?"
+    if not or_list:
+        return ""
+    return f"Choose from {listing(by_fold.values())}." if by_fold else "There are none yet."
+
+
+def resolve(name: str, known: Iterable[str], kind: str, place: str = "") -> str:
+    """The known spelling of a name, preferring an exact match."""
+    known = list(known)
+    if name in known:
+        return name
+    for other in known:
+        if fold(other) == fold(name):
+            return other
+    where = f" in {place}" if place else ""
+    raise ProgrammingError(f"There is no {kind} named {name}{where}. {suggestion(name, known)}")

@@ -1,0 +1,63 @@
+"""The command line."""
+
+import argparse
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+from ..errors import Error
+from .interactive import Shell
+
+_INTERRUPTED = 130
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run the command, and return its exit status."""
+    options = _parser().parse_intermixed_args(arguments)
+    warnings.showwarning = _show_warning
+    shell = None
+    try:
+        shell = Shell(options.database, options.mode, options.seed, options.threads, options.readonly)
+        if options.sql:
+            shell.run_scripts(options.sql)
+        elif sys.stdin.isatty():
+            shell.converse()
+        else:
+            shell.run_input()
+        sys.stdout.flush()
+    except BrokenPipeError:  # The reader, such as head, has seen enough.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except KeyboardInterrupt:
+        print("Interrupted.", file=sys.stderr)
+        return _INTERRUPTED
+    except (Error, *Shell.FAILURES) as error:
+        print(f"Error: {error}", file=sys.stderr)
+        return 1
+    finally:
+        if shell is not None:
+            shell.connection.close()
+    return 0
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="trcrpdb",
+        description="Forecast, impute and cluster time series in SQLite. With no SQL, reads "
+        "standard input, or opens a shell on a terminal.",
+        allow_abbrev=False,
+    )
+    parser.add_argument("database", nargs="?", default=":memory:", help="a file; default :memory:")
+    parser.add_argument("sql", nargs="*", help="statements or .commands, run in order")
+    modes = parser.add_mutually_exclusive_group()
+    for mode, text in (("csv", "CSV with a header"), ("json", "a JSON array of objects")):
+        modes.add_argument(f"--{mode}", dest="mode", action="store_const", const=mode, help=f"write {text}")
+    parser.add_argument("--seed", type=int, default=0, help="the seed of new populations; default 0")
+    parser.add_argument("--threads", type=int, help="how many chains run at once; default every core")
+    parser.add_argument("--readonly", action="store_true", help="never write to the file")
+    return parser
+
+
+def _show_warning(message: Any, *details: Any, **more: Any) -> None:
+    print(f"Warning: {message}", file=sys.stderr)

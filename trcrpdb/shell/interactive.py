@@ -1,0 +1,171 @@
+"""apsw's shell, taught our statements."""
+
+import io
+import os
+import sys
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import apsw
+import apsw.ext
+import apsw.shell
+
+from ..data.tables import column_names, table_names
+from ..dbapi.connection import connect
+from ..dbapi.cursor import Cursor
+from ..errors import Error
+from ..language.script import is_complete, split
+from ..store.catalog import population_names
+from .output import readable, write_csv, write_json
+from .progress import ProgressBar
+
+_INTRO = 'trcrpdb: end each statement with ";". Enter ".help" for help.\n'
+_STATEMENTS = """\
+Besides SQLite's own statements:
+  CREATE TABLE t FROM 'file.csv';
+  CREATE POPULATION p FOR t (TIME c, SERIES BY (k), VARIABLES (x, y));
+  ANALYZE POPULATION p;    or    ANALYZE p FOR 200 ITERATIONS;
+  FORECAST x FROM p HORIZON 10;
+  INFER MISSING x FROM p;
+  ESTIMATE DEPENDENCE PROBABILITY FROM p;
+  ESTIMATE CLUSTERS FROM p;    ESTIMATE REGIMES OF x FROM p;
+  DESCRIBE p;    DIAGNOSE p;    DROP POPULATION p;
+
+"""
+_UNLIMITED_WIDTH = 100_000
+
+
+class Shell(apsw.shell.Shell):
+    FAILURES = (apsw.shell.Shell.Error, apsw.Error, OSError, ValueError)
+
+    # apsw's ways to swap the connection would bypass ours.
+    command_connection = command_close = None  # type: ignore[assignment]
+
+    def __init__(
+        self, path: str, mode: str | None, seed: int, threads: int | None, readonly: bool
+    ) -> None:
+        self._connect = lambda path: connect(path, seed=seed, threads=threads, readonly=readonly)
+        self.connection = self._connect(path)
+        self._session.progress = ProgressBar()
+        super().__init__(db=self._session.db)
+        self.prompt, self.moreprompt = "trcrpdb> ", "     ..> "
+        self.history_file = os.environ.get("TRCRPDB_HISTORY", "~/.trcrpdb_history")
+        self.header = True
+        self.command_mode([mode or ("box" if sys.stdout.isatty() else "table")])
+        if mode is None:
+            self.box_options["string_sanitize"] = 0
+            self.box_options["text_width"] = 0 if sys.stdout.isatty() else _UNLIMITED_WIDTH
+
+    @property
+    def _session(self) -> Any:
+        return self.connection._session
+
+    def __dir__(self) -> Iterable[str]:
+        return [name for name in super().__dir__() if getattr(type(self), name, True) is not None]
+
+    def converse(self) -> None:
+        self.interactive = True
+        try:
+            self.cmdloop(_INTRO)
+        except OSError as error:  # such as a history file that cannot be written
+            self.write_error(f"{error}\n")
+
+    def run_scripts(self, scripts: Sequence[str]) -> None:
+        for script in scripts:
+            self.stdin = io.StringIO(script)
+            self.run_input()
+
+    def run_input(self) -> None:
+        """Run what is on the input, up to its first error."""
+        self.interactive, self.input_line_number = False, 0
+        while (text := self.get_complete_line()) is not None:
+            self.process_complete_line(text)
+
+    def get_complete_line(self) -> str | None:
+        """A dot command, or statements up to a semicolon or the end of the input."""
+        self._completion_first = True
+        # Blank lines in front keep the line numbers in a script's errors true.
+        padding = "" if self.interactive else "\n" * self.input_line_number
+        try:
+            text = self.get_line(self.prompt)
+            if text is None or text.lstrip().startswith("."):
+                return text and text.strip()
+            self._completion_first, line = False, text
+            while (";" not in line and text != line) or not is_complete(text):
+                if (line := self.get_line(self.moreprompt)) is None:
+                    break
+                text += "\n" + line
+        except KeyboardInterrupt:
+            self.handle_interrupt()
+            return ""
+        return padding + text
+
+    def process_sql(
+        self, sql: str, bindings: Any = None, internal: bool = False, summary: Any = None
+    ) -> None:
+        if internal or summary:
+            super().process_sql(sql, bindings, internal, summary)
+            return
+        for source in split(sql):
+            if self.echo:
+                self.write_error(source.text + "\n")
+            with apsw.ext.ShowResourceUsage(file=self.stderr if self.timer else None, indent="* "):
+                cursor = self.connection.cursor()
+                cursor._run(source, self.bindings if bindings is None else bindings)
+                self._show(cursor)
+            if self.changes and cursor.rowcount > 0:
+                self.write(self.stdout, f"changes: {cursor.rowcount}\n")
+
+    def _show(self, cursor: Cursor) -> None:
+        columns, notice = cursor._result.columns, cursor._result.notice
+        if notice:
+            print(notice, file=self.stderr)
+        elif columns is None:
+            return
+        elif self.output in (self.output_json, self.output_jsonl):
+            write_json(self.stdout, columns, cursor, self.output == self.output_jsonl)
+        elif self.output == self.output_csv and len(self.separator) == 1:
+            write_csv(self.stdout, columns if self.header else None, cursor, self.separator)
+        elif getattr(self.output, "all_at_once", False):
+            if rows := [[readable(cell) for cell in row] for row in cursor]:
+                self.output(columns, rows)
+        else:
+            self.output(True, columns)
+            for row in cursor:
+                self.output(False, row)
+
+    def handle_exception(self) -> None:
+        error = sys.exception()
+        if isinstance(error, Error) and not self.bail:
+            self.write_error(f"Error: {error}\n")
+        else:
+            super().handle_exception()
+
+    def complete_sql(self, line: str, token: str, beg: int, end: int) -> list[str]:
+        from ..language.parser import keywords
+
+        db = self._session.db
+        try:
+            tables = table_names(db)
+            names = population_names(db) + tables + [c for t in tables for c in column_names(db, t)]
+        except (Error, apsw.Error):
+            names = []
+        words = [word.lower() if token.islower() else word for word in keywords() if word.isalpha()]
+        ours = [word for word in names + words if word.lower().startswith(token.lower())]
+        return list(dict.fromkeys(ours + super().complete_sql(line, token, beg, end)))
+
+    def command_help(self, cmd: list[str]) -> None:
+        """help ?COMMAND?: Shows the statements and commands, or more about one command"""
+        if not cmd:
+            self.write(self.stderr, _STATEMENTS)
+        super().command_help(cmd)
+
+    def command_open(self, cmd: list[str]) -> None:
+        """open FILE: Closes this database and opens another"""
+        if len(cmd) != 1:
+            raise self.Error(".open takes one file name.")
+        opened = self._connect(cmd[0])
+        opened._session.progress = self._session.progress
+        self.connection.close()
+        self.connection = opened
+        self.db = self._session.db, self._session.db.filename

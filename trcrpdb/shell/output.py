@@ -1,0 +1,47 @@
+"""The output modes that must be exact or must suit our results."""
+
+import base64
+import csv
+import json
+import math
+from collections.abc import Iterable, Sequence
+from typing import Any, TextIO
+
+Rows = Iterable[Sequence[Any]]
+_SHOWN_DIGITS = 6
+
+
+def write_csv(file: TextIO, columns: Sequence[str] | None, rows: Rows, separator: str) -> None:
+    writer = csv.writer(file, delimiter=separator, lineterminator="\n")
+    if columns is not None:
+        writer.writerow(columns)
+    writer.writerows([_as_text(cell) for cell in row] for row in rows)
+
+
+def write_json(file: TextIO, columns: Sequence[str], rows: Rows, as_lines: bool) -> None:
+    """One array of objects, even with no rows, or one object to a line."""
+    objects = (
+        json.dumps(dict(zip(columns, map(_as_json, row), strict=True)), ensure_ascii=False)
+        for row in rows
+    )
+    if as_lines:
+        file.writelines(f"{text}\n" for text in objects)
+        return
+    file.write("[")
+    file.writelines((",\n" if index else "") + text for index, text in enumerate(objects))
+    file.write("]\n")
+
+
+def readable(cell: Any) -> Any:
+    """An estimate without its meaningless last digits. A number that was typed keeps them all."""
+    if not isinstance(cell, float) or not math.isfinite(cell) or cell == float(f"{cell:.13g}"):
+        return cell
+    return float(f"{cell:.{max(_SHOWN_DIGITS, len(f'{abs(cell):.0f}') + 2)}g}")
+
+
+def _as_text(cell: Any) -> Any:
+    return base64.b64encode(cell).decode() if isinstance(cell, bytes) else cell
+
+
+def _as_json(cell: Any) -> Any:
+    return str(cell) if isinstance(cell, float) and not math.isfinite(cell) else _as_text(cell)

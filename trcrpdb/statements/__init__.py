@@ -1,0 +1,1 @@
+"""Carrying statements out: the one place where language, data, store and model meet."""

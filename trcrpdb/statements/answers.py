@@ -1,0 +1,96 @@
+"""What every kind of query has in common."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy import ndarray
+
+from ..data.panel import Layout
+from ..errors import ProgrammingError
+from ..language.syntax import Options, Selection
+from ..names import fold
+from .live import Live
+from .selection import select
+from .session import Row, Session
+
+DEFAULT_LEVEL = 0.9
+DEFAULT_SAMPLES = 1000
+MOST_DRAWS = 200_000_000
+
+
+@dataclass(frozen=True)
+class Request:
+    session: Session
+    live: Live
+    only: frozenset[Any] | None = None  # the series names that a WHERE will keep, if it is known
+
+    def select(self, selection: Selection) -> ndarray:
+        return select(self.live.panel.series, selection, self.live.name)
+
+    def wanted(self, series: ndarray) -> ndarray:
+        """Those of some series whose rows could reach the user."""
+        if self.only is None:
+            return series
+        return series[[self.live.panel.series[one].name in self.only for one in series]]
+
+    def labelled(self, series: int, *columns: Iterable[Any]) -> list[Row]:
+        """A series' rows: its name, the given columns with NaN as NULL, then its keys."""
+        one = self.live.panel.series[series]
+        keys = (*one.keys, one.variable) if one.keys else ()
+        lists = [nullable(column) if isinstance(column, ndarray) else column for column in columns]
+        return [(one.name, *cells, *keys) for cells in zip(*lists, strict=True)]
+
+
+@dataclass(frozen=True)
+class Kind:
+    """A kind of query. Its columns are known without reading the data."""
+
+    columns: Callable[[Any, Layout], list[str]]
+    rows: Callable[[Request, Any], list[Row]]
+    options: frozenset[str] = frozenset()
+
+
+def series_columns(layout: Layout, *names: str) -> list[str]:
+    """`series`, some names, and for a long table its keys and `variable`, as `labelled` gives.
+
+    A key that is named like an earlier column gets `_key` after its name.
+    """
+    columns = ["series", *names]
+    for name in (*layout.keys, "variable") if layout.keys else ():
+        while fold(name) in map(fold, columns):
+            name += "_name" if name == "variable" else "_key"
+        columns.append(name)
+    return columns
+
+
+def quantile_columns(quantiles: Sequence[float]) -> list[str]:
+    """q10 for 0.1, and q2_5 for 0.025."""
+    return [f"q{100 * quantile:.6f}".rstrip("0").rstrip(".").replace(".", "_") for quantile in quantiles]
+
+
+def nullable(values: ndarray) -> list[Any]:
+    if values.dtype.kind == "f" and np.isnan(values).any():
+        return np.where(np.isnan(values), np.array(None), values).tolist()
+    return values.tolist()
+
+
+def level_of(options: Options, default: float = DEFAULT_LEVEL) -> float:
+    return default if options.level is None else options.level
+
+
+def draws_of(options: Options, cells: int) -> int:
+    """How many draws to make of so many cells, once that is known to fit in memory."""
+    draws = options.samples or DEFAULT_SAMPLES
+    if draws * cells > MOST_DRAWS:
+        raise ProgrammingError(
+            f"{draws:,} samples of {cells:,} values is more than the limit of {MOST_DRAWS:,}. "
+            "Ask for fewer samples, fewer series or a shorter horizon."
+        )
+    return draws
+
+
+def check_positive(count: int, clause: str) -> None:
+    if count < 1:
+        raise ProgrammingError(f"{clause} must be 1 or more.")

@@ -1,0 +1,89 @@
+"""CREATE TABLE ... FROM, CREATE POPULATION and DROP POPULATION."""
+
+import apsw
+
+from ..data.csv_import import import_csv
+from ..data.panel import Layout
+from ..data.roles import guess_time, inspect_columns
+from ..data.tables import table_exists, table_names
+from ..errors import ProgrammingError
+from ..language import syntax
+from ..names import resolve
+from ..store import catalog
+from ..store.transactions import atomic
+from .definition import LONGEST_WINDOW, MODELS, Definition
+from .live import settings_of
+from .selection import select
+from .session import Result, Session
+from .sources import read_panel
+
+
+def import_table(session: Session, statement: syntax.ImportTable) -> Result:
+    db = session.db
+    if table_exists(db, statement.table):
+        if statement.if_not_exists:
+            return Result()
+        raise ProgrammingError(f"{statement.table} exists already. Drop it, or add IF NOT EXISTS.")
+    before = db.total_changes()
+    with atomic(db):
+        import_csv(db, statement.table, statement.path)
+    return Result(changes=db.total_changes() - before)
+
+
+def create_population(session: Session, statement: syntax.CreatePopulation) -> Result:
+    db, name, schema = session.db, statement.population, statement.schema
+    if catalog.find(db, name):
+        if statement.if_not_exists:
+            return Result()
+        raise ProgrammingError(f"{name} exists already. Drop it, or add IF NOT EXISTS.")
+    if (schema.window or 0) > LONGEST_WINDOW:
+        raise ProgrammingError(f"WINDOW is at most {LONGEST_WINDOW}. Choose a shorter one.")
+    if schema.model not in (None, *MODELS):
+        raise ProgrammingError(f"MODEL {schema.model} is not available. Write MODEL CLASSIC.")
+    definition = Definition(
+        _layout(db, resolve(statement.source, table_names(db), "table or view"), schema),
+        schema.model or MODELS[0],
+        schema.window,
+        schema.dependent,
+        schema.independent,
+        session.seed if schema.seed is None else schema.seed,
+    )
+    # Whatever is wrong with the data or the constraints is best heard of now.
+    panel = read_panel(db, definition.layout, name)
+    for selection in schema.dependent + schema.independent:
+        select(panel.series, selection, name)
+    settings_of(definition, panel)
+    with atomic(db):
+        catalog.add(db, name, definition.to_record())
+    return Result()
+
+
+def drop_population(session: Session, statement: syntax.DropPopulation) -> Result:
+    if not statement.if_exists or catalog.find(session.db, statement.population):
+        with atomic(session.db):
+            entry = catalog.require(session.db, statement.population)
+            catalog.remove(session.db, entry)
+        session.cache.pop(entry.population, None)
+    return Result()
+
+
+def _layout(db: apsw.Connection, source: str, schema: syntax.Schema) -> Layout:
+    columns = inspect_columns(db, source)
+    roles: dict[str, str] = {}
+
+    def claim(names: tuple[str, ...], role: str) -> tuple[str, ...]:
+        resolved = [resolve(name, (c.name for c in columns), "column", source) for name in names]
+        for name in resolved:
+            if roles.setdefault(name, role) != role:
+                raise ProgrammingError(f"{name} is in both {roles[name]} and {role}. Keep one.")
+        return tuple(dict.fromkeys(resolved))
+
+    keys = claim(schema.series_by, "SERIES BY")
+    claim(schema.ignore, "IGNORE")
+    variables = claim(schema.variables or (), "VARIABLES")
+    time = schema.time or guess_time([c for c in columns if c.name not in roles], source)
+    time = time and claim((time,), "TIME")[0]
+    variables = variables or tuple(c.name for c in columns if c.name not in roles and c.is_numeric)
+    if not variables:
+        raise ProgrammingError(f"{source} has no numeric column to model. Name one in VARIABLES.")
+    return Layout(source, time, schema.every, keys, variables)

@@ -1,0 +1,56 @@
+"""A population's definition, with every name resolved, and its form as JSON."""
+
+import json
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from ..data.panel import Layout
+from ..errors import DatabaseError
+from ..language.syntax import Reference, Selection
+from ..store.catalog import Entry
+
+MODELS = ("CLASSIC",)
+LONGEST_WINDOW = 1000
+
+
+@dataclass(frozen=True)
+class Definition:
+    layout: Layout
+    model: str
+    window: int | None
+    dependent: tuple[Selection, ...]
+    independent: tuple[Selection, ...]
+    seed: int
+
+    def to_record(self) -> dict[str, Any]:
+        record = asdict(self)
+        return record.pop("layout") | record
+
+
+def definition_of(entry: Entry) -> Definition:
+    def selections(groups: Any) -> tuple[Selection, ...]:
+        return tuple(tuple(Reference(str(r["name"]), r["is_variable"]) for r in g) for g in groups)
+
+    try:
+        record = json.loads(entry.definition)
+        every, window = record["every"], record["window"]
+        layout = Layout(
+            source=str(record["source"]),
+            time=record["time"] and str(record["time"]),
+            every=every and (max(int(every[0]), 1), str(every[1])),
+            keys=tuple(map(str, record["keys"])),
+            variables=tuple(map(str, record["variables"])),
+        )
+        return Definition(
+            layout,
+            model=MODELS[MODELS.index(record["model"])],
+            window=None if window is None else range(LONGEST_WINDOW + 1).index(window),
+            dependent=selections(record["dependent"]),
+            independent=selections(record["independent"]),
+            seed=abs(int(record["seed"])),
+        )
+    except (ValueError, TypeError, LookupError, OverflowError, RecursionError):
+        raise DatabaseError(
+            f"The stored definition of {entry.name} is damaged. DROP POPULATION {entry.name} and "
+            "create it again."
+        ) from None

@@ -1,0 +1,75 @@
+"""DESCRIBE and DIAGNOSE."""
+
+import numpy as np
+
+from ..data.panel import Layout
+from ..language import syntax
+from ..model.diagnostics import LARGEST_R_HAT, SMALLEST_ESS, Agreement, diagnose
+from ..model.interface import MOVES
+from .answers import Kind, Request, series_columns
+from .session import Row
+
+
+def _describe_columns(query: syntax.Describe, layout: Layout) -> list[str]:
+    data = ("observed", "missing", "first_time", "last_time", "every")
+    return series_columns(layout, "status", *data, "model", "window", "models", "iterations")
+
+
+def _describe(request: Request, query: syntax.Describe) -> list[Row]:
+    live, rows = request.live, []
+    calendar, chains = live.panel.calendar, live.stored.chains.values()
+    iterations = min((chain.iterations for chain in chains), default=0)
+    for series in request.wanted(request.select(())):
+        seen = np.flatnonzero(~np.isnan(live.panel.values[series])).tolist()
+        span = (calendar.time_at(seen[0]), calendar.time_at(seen[-1])) if seen else (None, None)
+        data = (len(seen), calendar.steps - len(seen), *span, calendar.description)
+        model = (live.definition.model, live.fit.window, len(chains), iterations)
+        rows += request.labelled(series, *([cell] for cell in (live.fit.status(series), *data, *model)))
+    return rows
+
+
+def _diagnose(request: Request, query: syntax.Diagnose) -> list[Row]:
+    live = request.live
+    chains = live.chosen(query.options.models)
+    agreements = diagnose(chains)
+    iterations = min((chain.iterations for chain in chains), default=0)
+    worst = max((each.r_hat for each in agreements if each.r_hat is not None), default=None)
+    fewest = min((each.ess for each in agreements if each.ess is not None), default=None)
+    if not chains:
+        advice = "No series varies, so there is nothing to learn."
+    elif live.layout != live.stored.layout:
+        advice = f"The data have changed since the chains ran. Run ANALYZE POPULATION {live.name}."
+    else:
+        advice = _advice(agreements, live.name, max(iterations, 100))
+    rows: list[Row] = [("iterations", iterations, worst, fewest, None, advice)]
+    rows += [(each.quantity, each.mean, each.r_hat, each.ess, None, None) for each in agreements]
+    moves = sum((chain.moves for chain in chains), np.zeros((len(MOVES), 2), int))
+    for name, (proposed, accepted) in zip(MOVES, moves.tolist(), strict=True):
+        if proposed:
+            rows.append((name, proposed, None, None, accepted / proposed, None))
+    return rows
+
+
+def _advice(agreements: list[Agreement], name: str, more: int) -> str:
+    again = f"ANALYZE {name} FOR {more} ITERATIONS"
+    if all(each.reached for each in agreements):
+        return "The chains agree, so more iterations would change little."
+    if agreements[0].mean is None:
+        return f"It is too early to tell. Run {again}."
+    apart = [each.quantity for each in agreements if (each.r_hat or 1) > LARGEST_R_HAT]
+    if not apart:
+        return f"The chains agree, but on under {SMALLEST_ESS} effective samples. Run {again}."
+    return (
+        f"The chains differ in {' and '.join(apart)}. Run {again}; if R-hat stays high they are in "
+        "different modes, which answers average over, and more models will help more."
+    )
+
+
+KINDS = {
+    syntax.Describe: Kind(_describe_columns, _describe),
+    syntax.Diagnose: Kind(
+        lambda query, layout: ["quantity", "value", "r_hat", "ess", "acceptance", "advice"],
+        _diagnose,
+        frozenset({"models"}),
+    ),
+}

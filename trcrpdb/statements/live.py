@@ -1,0 +1,162 @@
+"""A population as it stands now: today's rows, and the stored chains brought up to them."""
+
+import zlib
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from numpy import ndarray
+
+from ..data.panel import Panel
+from ..errors import ProgrammingError
+from ..language.syntax import ModelRanges
+from ..model.chain import Chain
+from ..model.constraints import contradiction
+from ..model.fit import Fit, Settings
+from ..model.posterior import Posterior
+from ..model.randomness import Purpose, stream
+from ..model.sample import UNASSIGNED, Alignment, InvalidSampleError
+from ..names import listing
+from ..store import catalog
+from ..store.layouts import StoredLayout
+from ..store.transactions import change_stamp, snapshot
+from .definition import Definition, definition_of
+from .selection import groups_of
+from .session import Session
+from .sources import is_plain_table, read_panel
+from .stored import Stored, damaged, load
+
+
+@dataclass
+class Live:
+    definition: Definition
+    panel: Panel
+    stored: Stored
+    stamp: object = None  # of the database when the panel was read
+
+    @property
+    def name(self) -> str:
+        return self.stored.entry.name
+
+    @cached_property
+    def fit(self) -> Fit:
+        settings = settings_of(self.definition, self.panel)
+        if self.stored.chains:
+            settings = replace(settings, window=self.stored.layout.choices.get("window"))
+        return Fit(self.panel.values, settings)
+
+    @cached_property
+    def layout(self) -> StoredLayout:
+        """What would be stored beside chains that are up to date."""
+        names = [self.panel.series[series].name for series in self.fit.modelled]
+        return StoredLayout(
+            {"window": self.fit.window},
+            {name: {} for name in names},
+            self.panel.calendar.times(0, self.panel.calendar.steps),
+            _digests(names, self.panel.values[self.fit.modelled]),
+        )
+
+    @cached_property
+    def chains(self) -> dict[int, Chain]:
+        """The stored chains, as they would be had they always had today's series and steps."""
+        if not len(self.fit.modelled):
+            return {}
+        try:
+            if self.layout == self.stored.layout:
+                for chain in self.stored.chains.values():
+                    for sample in chain.samples.values():
+                        self.fit.model.check(sample)
+                return self.stored.chains
+            alignment = _alignment(self.stored.layout, self.layout)
+            return {n: self._adapted(chain, alignment) for n, chain in self.stored.chains.items()}
+        except InvalidSampleError as fault:
+            raise damaged(self.name, fault) from None
+
+    def chosen(self, ranges: ModelRanges) -> list[Chain]:
+        """Some of the chains, or all; there must be one at least if anything is modelled."""
+        if not self.chains and len(self.fit.modelled):
+            raise ProgrammingError(
+                f"{self.name} has no models yet. Run ANALYZE POPULATION {self.name} first."
+            )
+        return [self.chains[n] for n in chosen_numbers(list(self.chains), ranges, self.name)]
+
+    def posterior(self, ranges: ModelRanges) -> Posterior:
+        return Posterior(self.fit, self.chosen(ranges), self.definition.seed) if ranges else self._whole
+
+    @cached_property
+    def _whole(self) -> Posterior:
+        return Posterior(self.fit, self.chosen(()), self.definition.seed)
+
+    def _adapted(self, chain: Chain, alignment: Alignment) -> Chain:
+        rng = stream(self.definition.seed, Purpose.ADAPT, chain.number, chain.iterations)
+        samples = {
+            iteration: self.fit.model.adapt(alignment.apply(sample), alignment.changed, rng)
+            for iteration, sample in chain.samples.items()
+        }
+        return replace(chain, samples=samples, trace={})
+
+
+def open_population(session: Session, name: str) -> Live:
+    """Read no more than has changed since the population was last opened."""
+    db = session.db
+    with snapshot(db):
+        entry = catalog.require(db, name)
+        stamp, old = change_stamp(db), session.cache.get(entry.population)
+        definition = definition_of(entry)
+        if old and old.stored.entry == entry:
+            if stamp and stamp == old.stamp and is_plain_table(db, definition.layout.source):
+                return old
+            stored = old.stored
+        else:
+            stored, old = load(db, entry, definition.model), None
+        if entry.population in session.reading:
+            raise ProgrammingError(
+                f"{entry.name} is defined on a view that queries {entry.name}. Redefine the view."
+            )
+        session.reading.add(entry.population)
+        try:
+            panel = read_panel(db, definition.layout, entry.name)
+        finally:
+            session.reading.discard(entry.population)
+    live = old if old and old.panel.same_as(panel) else Live(definition, panel, stored)
+    live.stamp, session.cache[entry.population] = stamp, live
+    return live
+
+
+def settings_of(definition: Definition, panel: Panel) -> Settings:
+    """A definition in terms of a panel's rows."""
+    dependent = groups_of(panel.series, definition.dependent)
+    independent = groups_of(panel.series, definition.independent)
+    if pair := contradiction(len(panel.series), dependent, independent):
+        first, second = (panel.series[series].name for series in pair)
+        raise ProgrammingError(
+            f"{first} and {second} are both DEPENDENT and INDEPENDENT. Drop one of the two clauses."
+        )
+    return Settings(definition.model, definition.window, dependent, independent)
+
+
+def chosen_numbers(numbers: list[int], ranges: ModelRanges, population: str) -> list[int]:
+    """The model numbers in some ranges, both ends of which must exist."""
+    for end in (end for pair in ranges for end in pair):
+        if end not in numbers:
+            has = f"Its models are {listing(numbers)}." if numbers else "It has none yet."
+            raise ProgrammingError(f"{population} has no model {end}. {has}")
+    return [n for n in numbers if not ranges or any(first <= n <= last for first, last in ranges)]
+
+
+def _digests(names: list[str], values: ndarray) -> list[int]:
+    """A hash of each step's values that does not depend on the order of the series."""
+    salts = np.array([zlib.crc32(name.encode()) for name in names], np.uint64)[:, None]
+    mixed = (np.nan_to_num(values).view(np.uint64) ^ salts) * np.uint64(0x9E3779B97F4A7C15)
+    mixed = (mixed ^ (mixed >> np.uint64(32))) * np.uint64(0xD6E8FEB86659FD93)
+    return (mixed * ~np.isnan(values)).sum(axis=0, dtype=np.uint64).view(np.int64).tolist()
+
+
+def _alignment(old: StoredLayout, new: StoredLayout) -> Alignment:
+    def places(then: list[object], now: list[object]) -> ndarray:
+        where = {item: place for place, item in enumerate(then)}
+        return np.array([where.get(item, UNASSIGNED) for item in now])
+
+    steps = places(old.times, new.times)
+    changed = (steps == UNASSIGNED) | (np.array([*old.digests, 0])[steps] != new.digests)
+    return Alignment(places(list(old.series), list(new.series)), steps, changed)

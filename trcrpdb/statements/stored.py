@@ -1,0 +1,72 @@
+"""A population's chains on their way to and from the store."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import apsw
+import numpy as np
+
+from ..errors import DatabaseError
+from ..model.chain import Chain, generator_of
+from ..model.fit import SAMPLERS
+from ..model.interface import MOVES, QUANTITIES
+from ..model.sample import Sample, require
+from ..store import catalog
+from ..store.catalog import Entry
+from ..store.chains import read_chains, write_chain
+from ..store.layouts import StoredLayout, read_layout, write_layout
+from ..store.transactions import atomic
+
+
+@dataclass(frozen=True)
+class Stored:
+    entry: Entry
+    layout: StoredLayout
+    chains: dict[int, Chain]
+
+
+def damaged(name: str, fault: Exception) -> DatabaseError:
+    return DatabaseError(
+        f"A stored sample of {name} is damaged ({fault}). DROP MODELS FROM {name}, and ANALYZE it again."
+    )
+
+
+def load(db: apsw.Connection, entry: Entry, model: str) -> Stored:
+    """Read every chain, and check it before any kernel can see it."""
+    try:
+        layout = read_layout(db, entry.population)
+        chains = {}
+        for record in read_chains(db, entry.population, len(layout.times)):
+            samples = {i: Sample(**fields) for i, fields in record["samples"].items()}
+            chains[record["number"]] = _checked(Chain(**record | {"samples": samples}), layout, model)
+    except (ValueError, TypeError, LookupError, OverflowError, RecursionError) as fault:
+        raise damaged(entry.name, fault) from None
+    return Stored(entry, layout, chains)
+
+
+def save(db: apsw.Connection, old: Stored, layout: StoredLayout, chains: Iterable[Chain]) -> Stored:
+    """Write the chains that differ from `old`'s, unless somebody else has written since."""
+    by_number = {chain.number: chain for chain in sorted(chains, key=lambda chain: chain.number)}
+    with atomic(db):
+        entry = catalog.revise(db, old.entry)
+        if layout != old.layout:
+            write_layout(db, entry.population, layout)
+        for number, chain in by_number.items():
+            if chain is not old.chains.get(number):
+                samples = {iteration: vars(sample) for iteration, sample in chain.samples.items()}
+                write_chain(db, entry.population, vars(chain) | {"samples": samples})
+    return Stored(entry, layout, by_number)
+
+
+def _checked(chain: Chain, layout: StoredLayout, model: str) -> Chain:
+    counts = (chain.number, chain.since, chain.iterations, *chain.samples)
+    require(all(isinstance(n, int) and n >= 0 for n in counts), "a count is not a whole number")
+    require(chain.since <= chain.iterations == max(chain.samples), "the last sample is missing")
+    require(chain.sampler in SAMPLERS[model], "its sampler is unknown")
+    require(chain.moves.shape == (len(MOVES), 2), "its counts of moves have the wrong shape")
+    trace = np.array([*chain.trace.values(), [0] * len(QUANTITIES)])
+    require(bool(np.isfinite(trace).all()), "its trace is not finite")
+    generator_of(chain)
+    for sample in chain.samples.values():
+        sample.check(len(layout.series), len(layout.times))
+    return chain

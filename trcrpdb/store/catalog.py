@@ -1,0 +1,67 @@
+"""The list of populations."""
+
+import json
+import secrets
+from dataclasses import dataclass, replace
+from typing import Any
+
+import apsw
+
+from ..errors import OperationalError
+from ..names import resolve
+from .format import LAYOUT_TABLES, MODEL_TABLES, install, is_installed
+
+
+@dataclass(frozen=True)
+class Entry:
+    population: int
+    name: str
+    definition: str  # JSON
+    revision: str  # new with every write, and never repeated, even after a rollback
+
+
+def population_names(db: apsw.Connection) -> list[str]:
+    if not is_installed(db):
+        return []
+    return [str(name) for (name,) in db.execute("SELECT name FROM main.trcrp_populations ORDER BY 1")]
+
+
+def find(db: apsw.Connection, name: str) -> Entry | None:
+    sql = "SELECT population, name, definition, revision FROM main.trcrp_populations WHERE name = ?"
+    row = db.execute(sql, (name,)).fetchone() if is_installed(db) else None
+    return Entry(*row) if row else None
+
+
+def require(db: apsw.Connection, name: str) -> Entry:
+    """The entry of a population; an unknown name gets a suggestion."""
+    entry = find(db, name) or find(db, resolve(name, population_names(db), "population"))
+    assert entry is not None
+    return entry
+
+
+def add(db: apsw.Connection, name: str, definition: dict[str, Any]) -> None:
+    install(db)
+    db.execute(
+        "INSERT INTO main.trcrp_populations VALUES (NULL, ?, ?, '{}', ?)",
+        (name, json.dumps(definition), secrets.token_hex(8)),
+    )
+
+
+def remove(db: apsw.Connection, entry: Entry) -> None:
+    for table in (*MODEL_TABLES, *LAYOUT_TABLES, "trcrp_populations"):
+        db.execute(f"DELETE FROM main.{table} WHERE population = ?", (entry.population,))
+
+
+def revise(db: apsw.Connection, entry: Entry) -> Entry:
+    """Claim the next revision, provided that nobody has written since `entry` was read."""
+    revised = replace(entry, revision=secrets.token_hex(8))
+    db.execute(
+        "UPDATE main.trcrp_populations SET revision = ? WHERE population = ? AND revision = ?",
+        (revised.revision, entry.population, entry.revision),
+    )
+    if db.changes() != 1:
+        raise OperationalError(
+            f"Another connection changed {entry.name} meanwhile. Its work was kept and this "
+            "statement's was not; run the statement again to continue from there."
+        )
+    return revised

@@ -1,0 +1,95 @@
+"""The tables, and the version of their format."""
+
+import apsw
+
+from ..errors import DatabaseError, NotSupportedError
+
+VERSION = 1
+
+# Each table after the first two belongs to a population, and goes when it does.
+_TABLES = {
+    "trcrp_format": "version INTEGER NOT NULL",
+    "trcrp_populations": """
+        population INTEGER PRIMARY KEY,
+        name TEXT NOT NULL UNIQUE COLLATE NOCASE,
+        definition TEXT NOT NULL,
+        choices TEXT NOT NULL,
+        revision TEXT NOT NULL""",
+    "trcrp_series": """
+        population INTEGER NOT NULL,
+        series INTEGER NOT NULL,
+        name TEXT NOT NULL,
+        choices TEXT NOT NULL,
+        PRIMARY KEY (population, series)""",
+    "trcrp_steps": """
+        population INTEGER NOT NULL,
+        step INTEGER NOT NULL,
+        time,
+        digest INTEGER NOT NULL,
+        PRIMARY KEY (population, step)""",
+    "trcrp_models": """
+        population INTEGER NOT NULL,
+        model INTEGER NOT NULL,
+        iterations INTEGER NOT NULL,
+        sampler TEXT NOT NULL,
+        since INTEGER NOT NULL,
+        generator TEXT NOT NULL,
+        moves TEXT NOT NULL,
+        trace TEXT NOT NULL,
+        PRIMARY KEY (population, model)""",
+    "trcrp_samples": """
+        population INTEGER NOT NULL,
+        model INTEGER NOT NULL,
+        iteration INTEGER NOT NULL,
+        concentration REAL NOT NULL,
+        PRIMARY KEY (population, model, iteration)""",
+    "trcrp_clusters": """
+        population INTEGER NOT NULL,
+        model INTEGER NOT NULL,
+        iteration INTEGER NOT NULL,
+        cluster INTEGER NOT NULL,
+        concentration REAL NOT NULL,
+        regimes TEXT NOT NULL,
+        parameters TEXT NOT NULL,
+        paths TEXT NOT NULL,
+        PRIMARY KEY (population, model, iteration, cluster)""",
+    "trcrp_assignments": """
+        population INTEGER NOT NULL,
+        model INTEGER NOT NULL,
+        iteration INTEGER NOT NULL,
+        series INTEGER NOT NULL,
+        cluster INTEGER NOT NULL,
+        parameters TEXT NOT NULL,
+        paths TEXT NOT NULL,
+        PRIMARY KEY (population, model, iteration, series)""",
+}
+LAYOUT_TABLES = ("trcrp_series", "trcrp_steps")
+MODEL_TABLES = ("trcrp_models", "trcrp_samples", "trcrp_clusters", "trcrp_assignments")
+
+
+def is_installed(db: apsw.Connection) -> bool:
+    """Whether the database has our tables; raises if they are not in a format that we read."""
+    sql = "SELECT name FROM main.sqlite_schema WHERE type = 'table' AND name GLOB 'trcrp_*'"
+    present = {name for (name,) in db.execute(sql)} & _TABLES.keys()
+    if not present:
+        return False
+    version = db.execute("SELECT max(version) FROM main.trcrp_format").get if "trcrp_format" in present else None
+    if isinstance(version, int) and version > VERSION:
+        raise NotSupportedError(
+            f"This database's populations are in format {version}, and this trcrpdb reads up to "
+            f"format {VERSION}. Upgrade trcrpdb."
+        )
+    if version != VERSION or present != _TABLES.keys():
+        raise DatabaseError(
+            "The trcrp_* tables are damaged. Restore them from a backup, or drop them all and "
+            "create the populations again."
+        )
+    return True
+
+
+def install(db: apsw.Connection) -> None:
+    """Create our tables unless they are there."""
+    if not is_installed(db):
+        for name, columns in _TABLES.items():
+            db.execute(f"CREATE TABLE main.{name} ({columns})")
+        db.execute("INSERT INTO main.trcrp_format VALUES (?)", (VERSION,))

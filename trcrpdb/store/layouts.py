@@ -1,0 +1,54 @@
+"""The series and steps that a population's samples refer to."""
+
+import json
+from dataclasses import dataclass
+from typing import Any
+
+import apsw
+
+from .format import LAYOUT_TABLES
+
+
+@dataclass(frozen=True)
+class StoredLayout:
+    choices: dict[str, Any]  # what was chosen from the data for the whole population
+    series: dict[str, dict[str, Any]]  # the same for each modelled series, by name and in order
+    times: list[Any]
+    digests: list[int]  # of each step's values, to tell later which steps have changed
+
+
+def read_layout(db: apsw.Connection, population: int) -> StoredLayout:
+    def select(columns: str, table: str, order: str) -> list[Any]:
+        sql = f"SELECT {columns} FROM main.{table} WHERE population = ? ORDER BY {order}"
+        return db.execute(sql, (population,)).fetchall()
+
+    [(choices,)] = select("choices", "trcrp_populations", "population")
+    series = select("name, choices", "trcrp_series", "series")
+    steps = select("time, digest", "trcrp_steps", "step")
+    return StoredLayout(
+        dict(json.loads(choices)),
+        {name: dict(json.loads(text)) for name, text in series},
+        [time for time, _ in steps],
+        [int(digest) for _, digest in steps],
+    )
+
+
+def write_layout(db: apsw.Connection, population: int, layout: StoredLayout) -> None:
+    for table in LAYOUT_TABLES:
+        db.execute(f"DELETE FROM main.{table} WHERE population = ?", (population,))
+    db.execute(
+        "UPDATE main.trcrp_populations SET choices = ? WHERE population = ?",
+        (json.dumps(layout.choices), population),
+    )
+    db.executemany(
+        "INSERT INTO main.trcrp_series VALUES (?, ?, ?, ?)",
+        (
+            (population, index, name, json.dumps(choices))
+            for index, (name, choices) in enumerate(layout.series.items())
+        ),
+    )
+    steps = enumerate(zip(layout.times, layout.digests, strict=True))
+    db.executemany(
+        "INSERT INTO main.trcrp_steps VALUES (?, ?, ?, ?)",
+        ((population, step, time, digest) for step, (time, digest) in steps),
+    )
