@@ -13,7 +13,7 @@ from .syntax import Amount, Reference, Selection
 from .tokens import Token
 
 Setting = dict[str, Any]
-_REPEATABLE = ("dependent", "independent")
+_REPEATABLE = ("dependent", "independent", "transform", "bounds")
 _LARGEST_INTEGER = 2**63 - 1
 
 
@@ -60,7 +60,7 @@ class Builder(lark.Transformer):
 
     # Pieces
 
-    names = selection = _listed
+    names = selection = periods = _listed
 
     def name(self, token: Token) -> str:
         return token.content
@@ -70,11 +70,16 @@ class Builder(lark.Transformer):
             raise self._refuse(token, "text")
         return self._value(token)
 
-    def number(self, *tokens: Token) -> float:
-        value = self._value(tokens[-1])
+    def number(self, token: Token | float) -> float:
+        if not isinstance(token, Token):
+            return token
+        value = self._value(token)
         if not isinstance(value, int | float) or not abs(value) < math.inf:
-            raise self._refuse(tokens[-1], "a number")
-        return -value if tokens[0].key == "-" else value
+            raise self._refuse(token, "a number")
+        return value
+
+    def signed(self, *tokens: Token) -> float:
+        return self.number(tokens[-1]) * (-1 if tokens[0].key == "-" else 1)
 
     def count(self, token: Token) -> int:
         value = self._value(token)
@@ -90,7 +95,7 @@ class Builder(lark.Transformer):
     def measure(self, *words: Token) -> str:
         return " ".join(word.key for word in words)
 
-    model_name = sampler_name = measure
+    model_name = sampler_name = regime_choice = transform_name = measure
 
     def everything(self) -> Selection:
         return ()
@@ -136,6 +141,24 @@ class Builder(lark.Transformer):
 
     def independent(self, selection: Selection) -> Setting:
         return {"independent": (selection,)}
+
+    regime_clause, season = map(_setting, ("regimes", "season"))
+
+    def auto_seasons(self) -> str:
+        return "AUTO"
+
+    def transform_clause(self, name: str, columns: tuple[str, ...] | None) -> Setting:
+        return {"transform": ((name, columns or ()),)}
+
+    def bounds(self, columns: tuple[str, ...] | None, lower: float | None, upper: float | None) -> Setting:
+        if lower is not None and upper is not None and lower >= upper:
+            raise ProgrammingError(f"BOUNDS BETWEEN {lower} AND {upper} is empty. Put the lower first.")
+        return {"bounds": ((lower, upper, columns or ()),)}
+
+    def bound(self, value: Token | float | None = None) -> float | None:
+        if isinstance(value, Token):
+            return None if self._value(value) is None else self.number(value)
+        return value
 
     def drop_population(self, if_exists: bool, name: str) -> syntax.DropPopulation:
         return syntax.DropPopulation(name, if_exists)

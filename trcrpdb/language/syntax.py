@@ -35,6 +35,10 @@ class Schema:
     window: int | None = None
     dependent: tuple[Selection, ...] = ()
     independent: tuple[Selection, ...] = ()
+    regimes: str | None = None
+    season: tuple[float, ...] | str | None = None  # periods, or "AUTO"
+    transform: tuple[tuple[str, tuple[str, ...]], ...] = ()  # each for some columns, or for all
+    bounds: tuple[tuple[float | None, float | None, tuple[str, ...]], ...] = ()
     seed: int | None = None
 
 

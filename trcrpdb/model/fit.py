@@ -1,63 +1,87 @@
-"""A panel's values made ready for a model: which series it can take, and in what units."""
+"""A panel's values made ready for a model: which series it can take, and in what form."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy import ndarray
 
-from .constraints import Groups, make_blocks, tied
+from .choosing.choices import Choices, choose
+from .constraints import make_blocks, tied
 from .interface import Model
-from .scaling import Scaling, scaling_of
-
-SAMPLERS = {"CLASSIC": ("FAST", "EXACT", "SMC")}
-DEFAULT_CHAINS = {"CLASSIC": 24}
-_LONGEST_DEFAULT_WINDOW = 10
-# The default budget, in iterations times cells of the lag table.
-_DEFAULT_WORK = 2e7
-_DEFAULT_ITERATIONS = (100, 1000)
+from .scaling import Scaling, scaling_of, to_unit_variance
+from .settings import Settings
 
 
-@dataclass(frozen=True)
-class Settings:
-    model: str
-    window: int | None
-    dependent: Groups
-    independent: Groups
+class Defaults(NamedTuple):
+    samplers: tuple[str, ...]
+    chains: int
+    longest_window: int
+    steps_per_lag: int
+    work: float  # the default budget, in iterations times cells of the panel
+    iterations: tuple[int, int]  # its least and its most
+
+
+DEFAULTS = {
+    "ADAPTIVE": Defaults(("FAST",), 6, 3, 15, 1.5e6, (60, 400)),
+    "CLASSIC": Defaults(("FAST", "EXACT", "SMC"), 24, 10, 10, 1e6, (100, 400)),
+}
 
 
 class Fit:
     """The model sees only the series in `modelled`, numbered by `places`."""
 
-    def __init__(self, values: ndarray, settings: Settings) -> None:
-        self.values, self.settings = values, settings
+    def __init__(self, values: ndarray, settings: Settings, earlier: Mapping[str, Choices]) -> None:
+        self.values, self.settings, self._earlier = values, settings, earlier
+        self.defaults = DEFAULTS[settings.model]
         self.counts = (~np.isnan(values)).sum(axis=1)
         self.lowest = np.fmin.reduce(values, axis=1)
         self.modelled = np.flatnonzero(self.lowest < np.fmax.reduce(values, axis=1))
         self.places = np.full(len(values), -1)
         self.places[self.modelled] = np.arange(len(self.modelled))
         self.ties = tied(len(values), settings.dependent)
-        default_window = min(_LONGEST_DEFAULT_WINDOW, max(1, values.shape[1] // 10))
-        self.window = default_window if settings.window is None else settings.window
+        self._inner = settings.among(self.modelled)
+        window = np.clip(values.shape[1] // self.defaults.steps_per_lag, 1, self.defaults.longest_window)
+        self.window = int(window) if settings.window is None else settings.window
+
+    @cached_property
+    def choices(self) -> list[Choices]:
+        """For each modelled series."""
+        if not len(self.modelled):
+            return []
+        earlier = [self._earlier.get(name) for name in self._inner.names]
+        return choose(self.values[self.modelled], self._inner, earlier)
 
     @cached_property
     def scalings(self) -> list[Scaling]:
-        return [scaling_of(self.values[series]) for series in self.modelled]
+        scalings = []
+        for series, choices in zip(self.modelled, self.choices, strict=True):
+            scaling = scaling_of(self.values[series], choices, self.settings.bounds[series])
+            if self.settings.model == "CLASSIC":
+                scaling = to_unit_variance(scaling, self.values[series], choices.harmonics)
+            scalings.append(scaling)
+        return scalings
 
     @cached_property
     def model(self) -> Model:
-        from .classic.model import Classic
+        pairs = zip(self.scalings, self.modelled, strict=True)
+        standard = np.array([scaling.standardise(self.values[series]) for scaling, series in pairs])
+        blocks = make_blocks(self.ties[self.modelled], self._inner.independent)
+        if self.settings.model == "CLASSIC":
+            from .classic.model import Classic
 
-        standard = np.array(
-            [s.standardise(self.values[n]) for s, n in zip(self.scalings, self.modelled, strict=True)]
-        )
-        rivals = [[self.places[n] for n in group if self.places[n] >= 0] for group in self.settings.independent]
-        return Classic(standard, self.window, make_blocks(self.ties[self.modelled], rivals))
+            return Classic(standard, self.window, blocks)
+        from .adaptive.design import Design
+        from .adaptive.model import Adaptive
+
+        design = Design(standard, self.choices, self._inner.names)
+        return Adaptive(design, self.window, blocks, self.settings.regimes)
 
     @property
     def default_iterations(self) -> int:
-        cells = max(len(self.modelled), 1) * self.values.shape[1] * (self.window + 1)
-        return int(np.clip(_DEFAULT_WORK // cells, *_DEFAULT_ITERATIONS))
+        cells = max(int(self.counts[self.modelled].sum()), 1)
+        return int(np.clip(self.defaults.work // cells, *self.defaults.iterations))
 
     def status(self, series: int) -> str:
         if self.places[series] >= 0:

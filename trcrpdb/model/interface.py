@@ -6,7 +6,6 @@ from typing import NamedTuple, Protocol, TypeVar
 from numpy import ndarray
 from numpy.random import Generator
 
-from .kernels.resampling import Paths
 from .sample import Sample
 
 State = TypeVar("State")
@@ -18,6 +17,13 @@ MOVES = ("regime moves", "regime splits", "series moves", "cluster splits")
 class Sampler(NamedTuple):
     name: str
     particles: int = 32
+
+
+class Forecast(NamedTuple):
+    start: int
+    stop: int
+    paths: int
+    generator: Callable[[int], Generator]  # the same stream each time for a cluster
 
 
 class Report(NamedTuple):
@@ -50,12 +56,15 @@ class Model(Protocol[State]):
     def adapt(self, sample: Sample, changed: ndarray, rng: Generator) -> Sample:
         """Check an aligned sample, fill in its new places, and revisit the `changed` steps."""
 
-    def forecast(
-        self, state: State, cluster: int, start: int, stop: int, paths: int, rng: Generator
-    ) -> Paths:
-        """At least so many weighted paths of a cluster from `start`, given all that is observed."""
+    def forecast(self, state: State, cluster: int, request: Forecast) -> tuple[ndarray, float]:
+        """A cluster's [paths, steps, members] given all that is observed, and the smallest share
+        of its particles that was effective at any step.
+        """
 
     def impute(
         self, states: Sequence[State], series: int, shares: ndarray, rng: Generator
     ) -> ndarray:
         """Joint draws [draws, gaps] of a series' missing values, shares[i] from states[i]."""
+
+    def links(self, sample: Sample) -> list[tuple[int, int]]:
+        """The pairs of series that depend on each other whether or not they share a cluster."""

@@ -1,7 +1,8 @@
 """Answers drawn from the samples of some chains, in the data's own units."""
 
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, partial
+from itertools import permutations
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from numpy import ndarray
 
 from .chain import Chain
 from .fit import Fit
+from .interface import Forecast
 from .randomness import Purpose, stream
 
 # Bounds the memory of the particles that are alive at once.
@@ -47,18 +49,18 @@ class Posterior:
                 paths[rows, done : done + share] = values[:, :, columns].transpose(2, 0, 1)
             done += share
         for row, one in enumerate(series):
-            paths[row] = self._restored(one, paths[row])
+            paths[row] = self._restored(one, paths[row], np.arange(start, start + horizon))
         return paths
 
     def impute(self, series: int, draws: int) -> ndarray:
         """Draws [draws, gaps] of a series' missing values; draw i is joint across series."""
-        place, gaps = int(self.fit.places[series]), int(np.isnan(self.fit.values[series]).sum())
-        if place < 0 or gaps == 0:
-            return np.full((draws, gaps), self.fit.lowest[series])
+        place, gaps = int(self.fit.places[series]), np.flatnonzero(np.isnan(self.fit.values[series]))
+        if place < 0 or not len(gaps):
+            return self._restored(series, np.zeros((draws, len(gaps))), gaps)
         shares = self._shares(draws)
         rng = stream(self.seed, Purpose.IMPUTE, place)
         standard = self.fit.model.impute(self.states[: len(shares)], place, np.array(shares), rng)
-        return self._restored(series, standard)
+        return self._restored(series, standard, gaps)
 
     @cached_property
     def cluster_labels(self) -> ndarray:
@@ -70,10 +72,14 @@ class Posterior:
         return by_tie[:, fit.ties]
 
     def dependence(self, rows: ndarray, columns: ndarray) -> ndarray:
-        """The share of samples in which each pair of series is in one cluster."""
+        """The share of samples in which each pair of series is in one cluster, or linked."""
         together = np.zeros((len(rows), len(columns)))
-        for labels in self.cluster_labels:
-            together += labels[rows, None] == labels[columns]
+        for index, labels in enumerate(self.cluster_labels):
+            joined = labels[rows, None] == labels[columns]
+            for pair in self.fit.model.links(self.samples[index]) if self.samples else ():
+                for first, second in permutations(self.fit.modelled[list(pair)]):
+                    joined[np.ix_(rows == first, columns == second)] = True
+            together += joined
         return together / len(self.cluster_labels)
 
     def regimes(self, series: int) -> ndarray:
@@ -84,20 +90,19 @@ class Posterior:
         return np.array([sample.regimes[sample.clusters[place]] for sample in self.samples])
 
     def _cluster_paths(self, index: int, cluster: int, start: int, horizon: int, count: int) -> ndarray:
-        rng = stream(self.seed, Purpose.FORECAST, index, cluster)
         parts = []
         for done in range(0, count, _PATHS_AT_ONCE):
-            wanted = min(_PATHS_AT_ONCE, count - done)
-            paths = self.fit.model.forecast(self.states[index], cluster, start, start + horizon, wanted, rng)
-            parts.append(paths.values[paths.choose(wanted, rng), :horizon])
+            generator = partial(stream, self.seed, Purpose.FORECAST, index, done)
+            request = Forecast(start, start + horizon, min(_PATHS_AT_ONCE, count - done), generator)
+            parts.append(self.fit.model.forecast(self.states[index], cluster, request)[0])
         return np.concatenate(parts)
 
     def _shares(self, draws: int) -> list[int]:
         each, extra = divmod(draws, len(self.samples))
         return [each + (index < extra) for index in range(min(draws, len(self.samples)))]
 
-    def _restored(self, series: int, standard: ndarray) -> ndarray:
+    def _restored(self, series: int, standard: ndarray, steps: ndarray) -> ndarray:
         place = self.fit.places[series]
         if place < 0:
             return np.full(standard.shape, self.fit.lowest[series])
-        return self.fit.scalings[place].restore(standard)
+        return self.fit.scalings[place].restore(standard, steps)

@@ -14,6 +14,8 @@ class InvalidSampleError(ValueError):
 
 @dataclass(frozen=True)
 class Sample:
+    """Parameters and paths hold NaN where there is nothing, as at the end of a short row."""
+
     clusters: ndarray  # [series]
     regimes: ndarray  # [clusters, steps]
     outer_concentration: float
@@ -35,11 +37,9 @@ class Sample:
         positive = (concentrations > 1e-30) & (concentrations < 1e30)
         require(bool(positive.all()), "a concentration is out of range")
         for name, values in (self.series_parameters | self.cluster_parameters).items():
-            require(bool((np.abs(values) < 1e30).all()), f"{name} is not finite")
-        for name, path in self.cluster_paths.items():
-            require(path.shape == (count, steps), f"{name} does not cover every step")
-            require(bool((np.abs(path) < 1e30).all()), f"{name} is not finite")
-        for name, path in self.series_paths.items():
+            require(not (np.abs(values) > 1e30).any(), f"{name} is not finite")
+        for name, path in (self.series_paths | self.cluster_paths).items():
+            require(path.shape[1:] == (steps,), f"{name} does not cover every step")
             require(not (np.abs(path) > 1e30).any(), f"{name} is not finite")
 
 
@@ -50,14 +50,19 @@ def require(condition: bool, fault: str) -> None:
 
 
 def parameter(parameters: dict[str, ndarray], name: str, *shape: int) -> ndarray:
-    """A stored array that must be there, with a given shape."""
-    require(name in parameters and parameters[name].shape == shape, f"{name} has the wrong shape")
-    return parameters[name]
+    """A stored array that must be there. A matrix is cut, or padded with NaN, to its width."""
+    require(name in parameters, f"{name} is missing")
+    values = parameters[name]
+    if values.ndim == len(shape) == 2 and values.shape[1] != shape[1]:
+        padding = np.full((len(values), max(shape[1] - values.shape[1], 0)), np.nan)
+        values = np.concatenate([values[:, : shape[1]], padding], axis=1)
+    require(values.shape == shape, f"{name} has the wrong shape")
+    return values
 
 
-def shortened(values: ndarray) -> ndarray:
-    """Values to five significant digits, which take a third of the room as text."""
-    scale = 10.0 ** np.clip(4 - np.floor(np.log10(np.abs(values) + 1e-30)), 0, 22)
+def shortened(values: ndarray, digits: int) -> ndarray:
+    """Values to so many significant digits, which take less room as text."""
+    scale = 10.0 ** np.clip(digits - 1 - np.floor(np.log10(np.abs(values) + 1e-30)), 0, 22)
     return np.round(values * scale) / scale
 
 

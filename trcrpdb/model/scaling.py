@@ -1,30 +1,70 @@
 """The way between the data's units and the unit-free values that the models see."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy import ndarray
 
+from .choosing.choices import Choices
+from .choosing.seasons import Harmonic, waveforms
+from .choosing.transforms import Log
+
+_FARTHEST = 1e6
+
 
 @dataclass(frozen=True)
 class Scaling:
-    """One series' standardisation, and the bounds that its draws are kept within."""
+    """standard = (transform(x / size) - center - seasonal profile) / scale."""
 
+    size: float
+    transform: Log | None
     center: float
     scale: float
     lower: float
     upper: float
+    harmonics: tuple[Harmonic, ...] = ()
+    amplitudes: ndarray | None = None
 
     def standardise(self, values: ndarray) -> ndarray:
-        return (values - self.center) / self.scale
+        """A whole series, from its first step."""
+        with np.errstate(over="ignore"):
+            unitless = np.clip(values / self.size, -1e100, 1e100)
+        transformed = self.transform.forward(unitless) if self.transform else unitless
+        standard = (transformed - self._baseline(np.arange(len(values)))) / self.scale
+        return np.clip(standard, -_FARTHEST, _FARTHEST)
 
-    def restore(self, standard: ndarray) -> ndarray:
-        return np.clip(self.center + self.scale * standard, self.lower, self.upper)
+    def restore(self, standard: ndarray, steps: ndarray) -> ndarray:
+        """[draws, steps] values in the data's units, and within its bounds."""
+        transformed = self._baseline(steps) + self.scale * standard
+        unitless = self.transform.backward(transformed) if self.transform else transformed
+        return np.clip(self.size * unitless, self.lower, self.upper)
+
+    def log_slope(self, values: ndarray) -> ndarray:
+        """log d standard / d x, which turns one density into the other."""
+        stretch = self.transform.log_slope(values / self.size) if self.transform else 0 * values
+        return stretch - np.log(self.size) - np.log(self.scale)
+
+    def _baseline(self, steps: ndarray) -> ndarray | float:
+        if self.amplitudes is None:
+            return self.center
+        return self.center + waveforms(self.harmonics, steps) @ self.amplitudes
 
 
-def scaling_of(values: ndarray) -> Scaling:
-    """Mean 0 and variance 1. A series never seen below zero is kept at or above it."""
-    seen = values[~np.isnan(values)]
-    size = np.abs(seen).max()  # Dividing by it first keeps the squares finite.
-    lower = 0.0 if seen.min() >= 0 else -np.inf
-    return Scaling(float((seen / size).mean() * size), float((seen / size).std() * size), lower, np.inf)
+def scaling_of(values: ndarray, choices: Choices, bounds: tuple[float, float] | None) -> Scaling:
+    """With no bounds, a series never seen below zero is kept at or above it."""
+    lower, upper = bounds or (0.0 if np.nanmin(values) >= 0 else -np.inf, np.inf)
+    return Scaling(choices.size, choices.transform, choices.center, choices.scale, lower, upper)
+
+
+def to_unit_variance(scaling: Scaling, values: ndarray, harmonics: tuple[Harmonic, ...]) -> Scaling:
+    """For a model with no seasons of its own: take their profile out, and standardise the rest."""
+    unitless = values / scaling.size
+    transformed = scaling.transform.forward(unitless) if scaling.transform else unitless
+    seen = np.flatnonzero(~np.isnan(values))
+    rest, amplitudes = transformed[seen], None
+    if harmonics:
+        columns = waveforms(harmonics, seen)
+        amplitudes = np.linalg.lstsq(columns, rest - rest.mean(), rcond=1e-6)[0]
+        rest = rest - columns @ amplitudes
+    scale = max(float(rest.std()), 1e-6 * float(transformed[seen].std()))
+    return replace(scaling, center=float(rest.mean()), scale=scale, harmonics=harmonics, amplitudes=amplitudes)

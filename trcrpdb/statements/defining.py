@@ -1,12 +1,14 @@
 """CREATE TABLE ... FROM, CREATE POPULATION and DROP POPULATION."""
 
+from typing import Any
+
 import apsw
 
 from ..data.csv_import import import_csv
-from ..data.panel import Layout
+from ..data.panel import Layout, Panel
 from ..data.roles import guess_time, inspect_columns
 from ..data.tables import table_exists, table_names
-from ..errors import ProgrammingError
+from ..errors import DataError, NotSupportedError, ProgrammingError
 from ..language import syntax
 from ..names import resolve
 from ..store import catalog
@@ -16,6 +18,8 @@ from .live import settings_of
 from .selection import select
 from .session import Result, Session
 from .sources import read_panel
+
+_MOST_SEASONS = 8
 
 
 def import_table(session: Session, statement: syntax.ImportTable) -> Result:
@@ -36,23 +40,14 @@ def create_population(session: Session, statement: syntax.CreatePopulation) -> R
         if statement.if_not_exists:
             return Result()
         raise ProgrammingError(f"{name} exists already. Drop it, or add IF NOT EXISTS.")
-    if (schema.window or 0) > LONGEST_WINDOW:
-        raise ProgrammingError(f"WINDOW is at most {LONGEST_WINDOW}. Choose a shorter one.")
-    if schema.model not in (None, *MODELS):
-        raise ProgrammingError(f"MODEL {schema.model} is not available. Write MODEL CLASSIC.")
-    definition = Definition(
-        _layout(db, resolve(statement.source, table_names(db), "table or view"), schema),
-        schema.model or MODELS[0],
-        schema.window,
-        schema.dependent,
-        schema.independent,
-        session.seed if schema.seed is None else schema.seed,
-    )
+    layout = _layout(db, resolve(statement.source, table_names(db), "table or view"), schema)
+    definition = _definition(layout, schema, session.seed)
     # Whatever is wrong with the data or the constraints is best heard of now.
     panel = read_panel(db, definition.layout, name)
     for selection in schema.dependent + schema.independent:
         select(panel.series, selection, name)
     settings_of(definition, panel)
+    _refuse_logs_of_negatives(definition, panel)
     with atomic(db):
         catalog.add(db, name, definition.to_record())
     return Result()
@@ -65,6 +60,47 @@ def drop_population(session: Session, statement: syntax.DropPopulation) -> Resul
             catalog.remove(session.db, entry)
         session.cache.pop(entry.population, None)
     return Result()
+
+
+def _definition(layout: Layout, schema: syntax.Schema, seed: int) -> Definition:
+    model = schema.model or MODELS[0]
+    if (schema.window or 0) > LONGEST_WINDOW:
+        raise ProgrammingError(f"WINDOW is at most {LONGEST_WINDOW}. Choose a shorter one.")
+    if schema.regimes == "NONE" and model == "CLASSIC":
+        raise NotSupportedError("MODEL CLASSIC has nothing but regimes. Leave REGIMES NONE out.")
+    default = "NONE" if model == "CLASSIC" else "AUTO"
+    seasons = default if schema.season is None else schema.season
+    if not isinstance(seasons, str) and (len(seasons) > _MOST_SEASONS or min(seasons, default=2) < 2):
+        raise ProgrammingError(f"SEASON takes up to {_MOST_SEASONS} periods, each of 2 steps or more.")
+
+    def by_variable(clauses: list[tuple[Any, tuple[str, ...]]]) -> dict[str, Any]:
+        return {
+            name and resolve(name, layout.variables, "variable"): value
+            for value, names in clauses
+            for name in names or ("",)
+        }
+
+    return Definition(
+        layout,
+        model,
+        schema.window,
+        schema.dependent,
+        schema.independent,
+        regimes=schema.regimes != "NONE",
+        seasons={"AUTO": None, "NONE": ()}[seasons] if isinstance(seasons, str) else tuple(sorted(set(seasons))),
+        transforms={"": default} | by_variable(list(schema.transform)),
+        bounds=by_variable([((lower, upper), names) for lower, upper, names in schema.bounds]),
+        seed=seed if schema.seed is None else schema.seed,
+    )
+
+
+def _refuse_logs_of_negatives(definition: Definition, panel: Panel) -> None:
+    for series, values in zip(panel.series, panel.values, strict=True):
+        if definition.transforms.get(series.variable, definition.transforms[""]) == "LOG" and (values < 0).any():
+            raise DataError(
+                f"{series.name} has negative values, which have no logarithm. Write TRANSFORM LOG "
+                "OF (...) for the other variables, or TRANSFORM AUTO."
+            )
 
 
 def _layout(db: apsw.Connection, source: str, schema: syntax.Schema) -> Layout:

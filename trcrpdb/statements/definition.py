@@ -9,7 +9,8 @@ from ..errors import DatabaseError
 from ..language.syntax import Reference, Selection
 from ..store.catalog import Entry
 
-MODELS = ("CLASSIC",)
+MODELS = ("ADAPTIVE", "CLASSIC")
+_TRANSFORMS = ("AUTO", "NONE", "LOG")
 LONGEST_WINDOW = 1000
 
 
@@ -20,6 +21,10 @@ class Definition:
     window: int | None
     dependent: tuple[Selection, ...]
     independent: tuple[Selection, ...]
+    regimes: bool
+    seasons: tuple[float, ...] | None  # None to find them
+    transforms: dict[str, str]  # by variable; "" stands for every other
+    bounds: dict[str, tuple[float | None, float | None]]  # likewise
     seed: int
 
     def to_record(self) -> dict[str, Any]:
@@ -33,7 +38,7 @@ def definition_of(entry: Entry) -> Definition:
 
     try:
         record = json.loads(entry.definition)
-        every, window = record["every"], record["window"]
+        every, window, seasons = record["every"], record["window"], record["seasons"]
         layout = Layout(
             source=str(record["source"]),
             time=record["time"] and str(record["time"]),
@@ -47,9 +52,13 @@ def definition_of(entry: Entry) -> Definition:
             window=None if window is None else range(LONGEST_WINDOW + 1).index(window),
             dependent=selections(record["dependent"]),
             independent=selections(record["independent"]),
+            regimes=bool(record["regimes"]),
+            seasons=None if seasons is None else tuple(max(2.0, float(n)) for n in seasons),
+            transforms={"": "NONE"} | {v: _TRANSFORMS[_TRANSFORMS.index(t)] for v, t in record["transforms"].items()},
+            bounds={v: (a and float(a), b and float(b)) for v, (a, b) in record["bounds"].items()},
             seed=abs(int(record["seed"])),
         )
-    except (ValueError, TypeError, LookupError, OverflowError, RecursionError):
+    except (ValueError, TypeError, LookupError, AttributeError, OverflowError, RecursionError):
         raise DatabaseError(
             f"The stored definition of {entry.name} is damaged. DROP POPULATION {entry.name} and "
             "create it again."

@@ -25,7 +25,9 @@ def execute(session: Session, source: Source, parameters: Parameters) -> Result:
             bind(source.tokens, parameters)
             return _run_sql(session.db, source, source.text, parameters)
         except apsw.SQLError as error:
-            if not is_syntax_error(error):
+            # FROM (DESCRIBE p) is good syntax to SQLite: a table and its alias.
+            missing_table = str(error).removeprefix("no such table: ").upper()
+            if not is_syntax_error(error) and missing_table not in QUERY_WORDS:
                 raise
             if QUERY_WORDS.isdisjoint(source.keys):
                 raise syntax_error(source, error, [(source.text, source.tokens[0].start)]) from None

@@ -5,6 +5,7 @@ import numpy as np
 from ..data.panel import Layout
 from ..language import syntax
 from ..model.diagnostics import LARGEST_R_HAT, SMALLEST_ESS, Agreement, diagnose
+from ..model.fit import Fit
 from ..model.interface import MOVES
 from .answers import Kind, Request, series_columns
 from .session import Row
@@ -12,7 +13,8 @@ from .session import Row
 
 def _describe_columns(query: syntax.Describe, layout: Layout) -> list[str]:
     data = ("observed", "missing", "first_time", "last_time", "every")
-    return series_columns(layout, "status", *data, "model", "window", "models", "iterations")
+    model = ("model", "window", "models", "iterations")
+    return series_columns(layout, "status", *data, "transform", "seasons", "covariates", *model)
 
 
 def _describe(request: Request, query: syntax.Describe) -> list[Row]:
@@ -24,8 +26,20 @@ def _describe(request: Request, query: syntax.Describe) -> list[Row]:
         span = (calendar.time_at(seen[0]), calendar.time_at(seen[-1])) if seen else (None, None)
         data = (len(seen), calendar.steps - len(seen), *span, calendar.description)
         model = (live.definition.model, live.fit.window, len(chains), iterations)
-        rows += request.labelled(series, *([cell] for cell in (live.fit.status(series), *data, *model)))
+        rows += request.labelled(series, *([cell] for cell in (live.fit.status(series), *data, *_choices(live.fit, series), *model)))
     return rows
+
+
+def _choices(fit: Fit, series: int) -> tuple[str | None, ...]:
+    if fit.places[series] < 0:
+        return None, None, None
+    choices = fit.choices[fit.places[series]]
+    transform = "none"
+    if choices.transform:
+        offset = choices.transform.offset * choices.size
+        transform = f"log(x + {offset:.3g})" if offset else "log"
+    seasons = ", ".join(f"{round(period, 2):g}" for period in choices.periods)
+    return transform, seasons or "none", ", ".join(choices.covariates) or "none"
 
 
 def _diagnose(request: Request, query: syntax.Diagnose) -> list[Row]:

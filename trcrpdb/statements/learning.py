@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from ..errors import NotSupportedError, ProgrammingError
 from ..language import syntax
 from ..model.diagnostics import diagnose
-from ..model.fit import DEFAULT_CHAINS, SAMPLERS
+from ..model.fit import DEFAULTS
 from ..model.interface import Sampler
 from ..model.running import Runner
 from .live import Live, chosen_numbers, open_population
@@ -42,8 +42,7 @@ def analyze(session: Session, statement: syntax.Analyze) -> Result:
     _check_sampler(statement, live.definition.model)
     if not len(live.fit.modelled):
         return _outcome(live.name, 0, 0, True, "No series varies, so there is nothing to learn.")
-    model = live.definition.model
-    numbers = list(live.chains) or list(range(DEFAULT_CHAINS[model]))
+    numbers = list(live.chains) or list(range(live.fit.defaults.chains))
     chosen = chosen_numbers(numbers, statement.models, live.name)
 
     def sampler(default: str) -> Sampler:
@@ -107,7 +106,7 @@ def _agree(runner: Runner, numbers: list[int]) -> bool:
 
 
 def _check_sampler(statement: syntax.Analyze, model: str) -> None:
-    if statement.sampler not in (None, *SAMPLERS[model]):
+    if statement.sampler not in (None, *DEFAULTS[model].samplers):
         raise NotSupportedError(
             f"USING {statement.sampler} does not apply to MODEL {model}. Leave USING out, or create "
             "the population with MODEL CLASSIC."

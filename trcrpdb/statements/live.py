@@ -12,7 +12,9 @@ from ..errors import ProgrammingError
 from ..language.syntax import ModelRanges
 from ..model.chain import Chain
 from ..model.constraints import contradiction
-from ..model.fit import Fit, Settings
+from ..model.choosing.seasons import calendar_periods
+from ..model.fit import Fit
+from ..model.settings import Settings
 from ..model.posterior import Posterior
 from ..model.randomness import Purpose, stream
 from ..model.sample import UNASSIGNED, Alignment, InvalidSampleError
@@ -41,9 +43,10 @@ class Live:
     @cached_property
     def fit(self) -> Fit:
         settings = settings_of(self.definition, self.panel)
-        if self.stored.chains:
-            settings = replace(settings, window=self.stored.layout.choices.get("window"))
-        return Fit(self.panel.values, settings)
+        if not self.stored.chains:
+            return Fit(self.panel.values, settings, {})
+        window = self.stored.layout.choices["window"]
+        return Fit(self.panel.values, replace(settings, window=window), self.stored.choices)
 
     @cached_property
     def layout(self) -> StoredLayout:
@@ -51,7 +54,7 @@ class Live:
         names = [self.panel.series[series].name for series in self.fit.modelled]
         return StoredLayout(
             {"window": self.fit.window},
-            {name: {} for name in names},
+            {name: own.to_record() for name, own in zip(names, self.fit.choices, strict=True)},
             self.panel.calendar.times(0, self.panel.calendar.steps),
             _digests(names, self.panel.values[self.fit.modelled]),
         )
@@ -67,7 +70,7 @@ class Live:
                     for sample in chain.samples.values():
                         self.fit.model.check(sample)
                 return self.stored.chains
-            alignment = _alignment(self.stored.layout, self.layout)
+            alignment = _alignment(self.stored.layout, self.layout, self.definition.model)
             return {n: self._adapted(chain, alignment) for n, chain in self.stored.chains.items()}
         except InvalidSampleError as fault:
             raise damaged(self.name, fault) from None
@@ -132,7 +135,25 @@ def settings_of(definition: Definition, panel: Panel) -> Settings:
         raise ProgrammingError(
             f"{first} and {second} are both DEPENDENT and INDEPENDENT. Drop one of the two clauses."
         )
-    return Settings(definition.model, definition.window, dependent, independent)
+    families: dict[object, int] = {}
+    variables, transforms = [one.variable for one in panel.series], definition.transforms
+    bounds = {
+        name: (-np.inf if lower is None else lower, np.inf if upper is None else upper)
+        for name, (lower, upper) in definition.bounds.items()
+    }
+    return Settings(
+        definition.model,
+        definition.window,
+        definition.regimes,
+        definition.seasons,
+        calendar_periods(panel.calendar.days_per_step, panel.calendar.every[1] == "weekday"),
+        dependent,
+        independent,
+        names=[one.name for one in panel.series],
+        families=np.array([families.setdefault(one.keys, len(families)) for one in panel.series]),
+        transforms=[transforms.get(variable, transforms[""]) for variable in variables],
+        bounds=[bounds.get(variable, bounds.get("")) for variable in variables],
+    )
 
 
 def chosen_numbers(numbers: list[int], ranges: ModelRanges, population: str) -> list[int]:
@@ -152,11 +173,15 @@ def _digests(names: list[str], values: ndarray) -> list[int]:
     return (mixed * ~np.isnan(values)).sum(axis=0, dtype=np.uint64).view(np.int64).tolist()
 
 
-def _alignment(old: StoredLayout, new: StoredLayout) -> Alignment:
+def _alignment(old: StoredLayout, new: StoredLayout, model: str) -> Alignment:
     def places(then: list[object], now: list[object]) -> ndarray:
         where = {item: place for place, item in enumerate(then)}
         return np.array([where.get(item, UNASSIGNED) for item in now])
 
     steps = places(old.times, new.times)
     changed = (steps == UNASSIGNED) | (np.array([*old.digests, 0])[steps] != new.digests)
-    return Alignment(places(list(old.series), list(new.series)), steps, changed)
+    series = places(list(old.series), list(new.series))
+    if model == "ADAPTIVE":  # Its parameters mean nothing under other choices, or from another origin.
+        series[[old.series.get(name) != choices for name, choices in new.series.items()]] = UNASSIGNED
+        changed |= steps[0] != 0
+    return Alignment(series, steps, changed)

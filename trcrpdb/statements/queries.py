@@ -6,13 +6,13 @@ from typing import Any
 from ..errors import ProgrammingError
 from ..language.syntax import Options, Query
 from ..store import catalog
-from . import inspecting, predicting, structure
+from . import backtesting, inspecting, predicting, structure
 from .answers import Kind, Request, check_positive, quantile_columns
 from .definition import definition_of
 from .live import open_population
 from .session import Row, Session
 
-_KINDS: dict[Any, Kind] = {**predicting.KINDS, **structure.KINDS, **inspecting.KINDS}
+_KINDS: dict[Any, Kind] = {**predicting.KINDS, **structure.KINDS, **inspecting.KINDS, **backtesting.KINDS}
 _SPELLINGS = {"samples": "USING n SAMPLES", "models": "USING MODELS"}
 
 

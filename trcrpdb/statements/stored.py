@@ -2,13 +2,15 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 
 import apsw
 import numpy as np
 
 from ..errors import DatabaseError
 from ..model.chain import Chain, generator_of
-from ..model.fit import SAMPLERS
+from ..model.choosing.choices import Choices, choices_from
+from ..model.fit import DEFAULTS
 from ..model.interface import MOVES, QUANTITIES
 from ..model.sample import Sample, require
 from ..store import catalog
@@ -16,6 +18,7 @@ from ..store.catalog import Entry
 from ..store.chains import read_chains, write_chain
 from ..store.layouts import StoredLayout, read_layout, write_layout
 from ..store.transactions import atomic
+from .definition import LONGEST_WINDOW
 
 
 @dataclass(frozen=True)
@@ -23,6 +26,10 @@ class Stored:
     entry: Entry
     layout: StoredLayout
     chains: dict[int, Chain]
+
+    @cached_property
+    def choices(self) -> dict[str, Choices]:
+        return {name: choices_from(record) for name, record in self.layout.series.items()}
 
 
 def damaged(name: str, fault: Exception) -> DatabaseError:
@@ -39,9 +46,13 @@ def load(db: apsw.Connection, entry: Entry, model: str) -> Stored:
         for record in read_chains(db, entry.population, len(layout.times)):
             samples = {i: Sample(**fields) for i, fields in record["samples"].items()}
             chains[record["number"]] = _checked(Chain(**record | {"samples": samples}), layout, model)
-    except (ValueError, TypeError, LookupError, OverflowError, RecursionError) as fault:
+        stored = Stored(entry, layout, chains)
+        if chains:
+            require(len(stored.choices) > 0, "it has no series")
+            require(type(window := layout.choices["window"]) is int and 0 <= window <= LONGEST_WINDOW, "its window is out of range")
+    except (ValueError, TypeError, LookupError, AttributeError, OverflowError, RecursionError) as fault:
         raise damaged(entry.name, fault) from None
-    return Stored(entry, layout, chains)
+    return stored
 
 
 def save(db: apsw.Connection, old: Stored, layout: StoredLayout, chains: Iterable[Chain]) -> Stored:
@@ -62,7 +73,7 @@ def _checked(chain: Chain, layout: StoredLayout, model: str) -> Chain:
     counts = (chain.number, chain.since, chain.iterations, *chain.samples)
     require(all(isinstance(n, int) and n >= 0 for n in counts), "a count is not a whole number")
     require(chain.since <= chain.iterations == max(chain.samples), "the last sample is missing")
-    require(chain.sampler in SAMPLERS[model], "its sampler is unknown")
+    require(chain.sampler in DEFAULTS[model].samplers, "its sampler is unknown")
     require(chain.moves.shape == (len(MOVES), 2), "its counts of moves have the wrong shape")
     trace = np.array([*chain.trace.values(), [0] * len(QUANTITIES)])
     require(bool(np.isfinite(trace).all()), "its trace is not finite")

@@ -3,6 +3,7 @@
 Reading what was tampered with raises ValueError, TypeError or LookupError.
 """
 
+import itertools
 import json
 from collections.abc import Iterable
 from typing import Any
@@ -72,8 +73,8 @@ def _write_sample(db: apsw.Connection, key: tuple[int, int, int], sample: Record
         range(count),
         sample["concentrations"].tolist(),
         map(_encode, sample["regimes"].tolist()),
-        _objects({name: a.tolist() for name, a in sample["cluster_parameters"].items()}, count),
-        _objects({name: a.tolist() for name, a in sample["cluster_paths"].items()}, count),
+        _objects({name: _trimmed(a) for name, a in sample["cluster_parameters"].items()}, count),
+        _objects({name: _trimmed(a) for name, a in sample["cluster_paths"].items()}, count),
         strict=True,
     )
     db.executemany(
@@ -84,7 +85,7 @@ def _write_sample(db: apsw.Connection, key: tuple[int, int, int], sample: Record
     series = zip(
         range(count),
         sample["clusters"].tolist(),
-        _objects({name: a.tolist() for name, a in sample["series_parameters"].items()}, count),
+        _objects({name: _trimmed(a) for name, a in sample["series_parameters"].items()}, count),
         _objects({name: _sparse(a) for name, a in sample["series_paths"].items()}, count),
         strict=True,
     )
@@ -117,10 +118,10 @@ def _read_samples(db: apsw.Connection, population: int, number: int, steps: int)
             "regimes": _integers([json.loads(text) for text in regimes]),
             "outer_concentration": float(outer),  # type: ignore[arg-type]
             "concentrations": np.array(concentrations, float),
-            "series_parameters": {name: np.array(v, float) for name, v in _fields(own).items()},
+            "series_parameters": {name: _padded(v) for name, v in _fields(own).items()},
             "series_paths": {name: _dense(v, steps) for name, v in _fields(own_paths).items()},
-            "cluster_parameters": {name: np.array(v, float) for name, v in _fields(shared).items()},
-            "cluster_paths": {name: np.array(v, float) for name, v in _fields(shared_paths).items()},
+            "cluster_parameters": {name: _padded(v) for name, v in _fields(shared).items()},
+            "cluster_paths": {name: _padded(v, steps) for name, v in _fields(shared_paths).items()},
         }
     return samples
 
@@ -135,6 +136,23 @@ def _fields(texts: tuple[str, ...]) -> dict[str, list[Any]]:
     if len(objects) != len(texts):
         raise ValueError("a row holds more than one JSON value")
     return {name: [fields[name] for fields in objects] for name in objects[0]}
+
+
+def _trimmed(values: ndarray) -> list[Any]:
+    """Rows without the NaN at their ends."""
+    if values.ndim == 1 or not np.isnan(values).any():
+        return values.tolist()
+    lengths = (~np.isnan(values)).sum(axis=1).tolist()
+    return [row[:length].tolist() for row, length in zip(values, lengths, strict=True)]
+
+
+def _padded(rows: list[Any], width: int = 0) -> ndarray:
+    if not isinstance(rows[0], list):
+        return np.array(rows, float)
+    lengths = np.array([len(row) for row in rows])
+    values = np.full((len(rows), max(width, lengths.max())), np.nan)
+    values[np.arange(values.shape[1]) < lengths[:, None]] = list(itertools.chain.from_iterable(rows))
+    return values
 
 
 def _sparse(paths: ndarray) -> list[list[Any]]:

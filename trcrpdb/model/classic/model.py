@@ -8,7 +8,7 @@ from numpy import ndarray
 from numpy.random import Generator
 
 from ..constraints import complete_clusters, free_to_move, starting_clusters
-from ..interface import Report, Sampler
+from ..interface import Forecast, Report, Sampler
 from ..kernels.blocks import Blocks
 from ..kernels.classic.fast import update_clusters_fast
 from ..kernels.classic.particles import run_particles
@@ -25,6 +25,7 @@ from .samplers import ChainState, Target, iterate, with_spare_slots, without_spa
 from .search import first_hypers, search
 
 HYPERPARAMETERS = ("m", "kappa", "a", "b")
+_STORED_DIGITS = 5
 _FILTER_PARTICLES = 8
 _CONDITIONING_PARTICLES = 32
 _NEWCOMER_ROUNDS = 3
@@ -55,7 +56,7 @@ class Classic:
 
     def freeze(self, state: ChainState) -> Sample:
         data, arrays = self.target.data, state.arrays
-        hypers = shortened(grids.values_at(data, arrays.hypers))
+        hypers = shortened(grids.values_at(data, arrays.hypers), _STORED_DIGITS)
         paths = {}
         if state.completed is not None:
             paths["simulated"] = np.where(data.observed > 0, np.nan, state.completed.astype(float))
@@ -105,16 +106,17 @@ class Classic:
             state = self._seat_newcomers(state, sample.clusters == UNASSIGNED, rng)
         return self.freeze(state)
 
-    def forecast(
-        self, state: ChainState, cluster: int, start: int, stop: int, paths: int, rng: Generator
-    ) -> Paths:
-        data, arrays = self.target.data, state.arrays
+    def forecast(self, state: ChainState, cluster: int, request: Forecast) -> tuple[ndarray, float]:
+        data, arrays, rng = self.target.data, state.arrays, request.generator(cluster)
+        start, stop, count = request.start, request.stop, request.paths
         members = np.flatnonzero(arrays.clusters == cluster)
         if data.observed[members, start:].any():
-            paths = max(paths, _CONDITIONING_PARTICLES)
+            count = max(count, _CONDITIONING_PARTICLES)
             # Values just past the horizon still have its last steps among their lags.
             stop = max(stop, min(stop + data.window, data.values.shape[1]))
-        return self._particles(arrays, cluster, start, stop, paths, rng)
+        paths = self._particles(arrays, cluster, start, stop, count, rng)
+        chosen = paths.choose(request.paths, rng)
+        return paths.values[chosen, : request.stop - start], paths.survivors / count
 
     def impute(
         self, states: Sequence[ChainState], series: int, shares: ndarray, rng: Generator
@@ -122,11 +124,14 @@ class Classic:
         pairs = zip(states, shares, strict=True)
         return np.concatenate([draw_gaps(self.target.data, s.arrays, series, n, rng) for s, n in pairs])
 
+    def links(self, sample: Sample) -> list[tuple[int, int]]:
+        return []
+
     def _places(self, parameters: dict[str, ndarray]) -> ndarray:
         data = self.target.data
         shape = (len(data.values), data.window + 1)
         if parameters:
-            hypers = np.stack([parameters[name] for name in HYPERPARAMETERS], -1)
+            hypers = np.stack([parameter(parameters, name, *shape) for name in HYPERPARAMETERS], -1)
         else:
             hypers = np.full((*shape, 4), np.nan)
         if np.isnan(hypers).any():

@@ -31,6 +31,18 @@ class Split(NamedTuple):
 
 
 @routine
+def members_of(clusters: ndarray, cluster: int) -> ndarray:
+    """The series in a cluster."""
+    members = np.empty(len(clusters), np.int64)
+    count = 0
+    for series in range(len(clusters)):
+        if clusters[series] == cluster:
+            members[count] = series
+            count += 1
+    return members[:count]
+
+
+@routine
 def members_in(blocks: Blocks, block: int) -> ndarray:
     """The series of a block."""
     return blocks.series[blocks.starts[block] : blocks.starts[block + 1]]
@@ -53,8 +65,8 @@ def block_sizes(blocks: Blocks, clusters: ndarray) -> ndarray:
 @routine
 def rival_in(blocks: Blocks, clusters: ndarray, block: int) -> ndarray:
     """How many of a block's rivals are in each cluster slot."""
-    counts = np.zeros(len(blocks.rivals), np.int64)
-    for other in range(len(counts)):
+    counts = np.zeros(len(blocks.rivals) + 1, np.int64)
+    for other in range(len(blocks.rivals)):
         if blocks.rivals[block, other]:
             counts[clusters[_leader(blocks, other)]] += 1
     return counts

@@ -9,7 +9,7 @@ from numpy.random import Generator
 from .draws import IMPOSSIBLE, accepts, below, draw, label_count, relabel, shuffle
 from .jit import kernel, leaf, routine
 from .lanes import LANES
-from .student import accumulate, doubled, log_score, predictives, refresh, tally
+from .student import accumulate, doubled, empty_stats, log_score, predictives, refresh, tally
 
 
 @routine
@@ -115,7 +115,7 @@ def split_or_merge_regimes(
     order[count], order[count + 1] = second, first
 
     merged = 2
-    stats = np.zeros((3, 3, width), np.float64)
+    stats = empty_stats(rows, np.int64(3))
     predictive = predictives(stats, prior)
     sizes = np.zeros(3, np.int64)
     sides = np.zeros(steps, np.int64)

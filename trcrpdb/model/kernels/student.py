@@ -5,6 +5,9 @@ Shapes, with `width` a whole number of lanes:
     prior       [4, width]           MEAN m, PRECISION 1/V, SHAPE a and SCALE b
     stats       [regimes, 3, width]  COUNT, SUM and SQUARES, float64
     predictive  [regimes, 4, width]  the Student-t's CONSTANT, LOCATION, CURVATURE and POWER
+
+A table may be sloped. Then every value has a REGRESSOR r beside it, each regime is a line
+μ + ρ r with ρ ~ N(0, σ² / SLOPE_PRECISION), and each array has the further parts named below.
 """
 
 import math
@@ -15,10 +18,10 @@ from numpy import ndarray
 from .jit import leaf, routine
 from .lanes import LANES, Lanes, double, load, log, maximum, single, store, total
 
-VALUE, SEEN = range(2)
-MEAN, PRECISION, SHAPE, SCALE = range(4)
-COUNT, SUM, SQUARES = range(3)
-CONSTANT, LOCATION, CURVATURE, POWER = range(4)
+VALUE, SEEN, REGRESSOR = range(3)
+MEAN, PRECISION, SHAPE, SCALE, SLOPE_PRECISION = range(5)
+COUNT, SUM, SQUARES, REGRESSOR_SUM, REGRESSOR_SQUARES, CROSS = range(6)
+CONSTANT, LOCATION, CURVATURE, POWER, SLOPE, PIVOT, LEVERAGE = range(7)
 
 
 @leaf
@@ -29,12 +32,17 @@ def accumulate(stats: ndarray, k: int, rows: ndarray, t: int, sign: float) -> No
         store(stats, (k, COUNT, j), load(stats, (k, COUNT, j)) + sign * load(rows, (t, SEEN, j)))
         store(stats, (k, SUM, j), load(stats, (k, SUM, j)) + sign * x)
         store(stats, (k, SQUARES, j), load(stats, (k, SQUARES, j)) + sign * x * x)
+        if rows.shape[1] > REGRESSOR:
+            r = double(load(rows, (t, REGRESSOR, j)))
+            store(stats, (k, REGRESSOR_SUM, j), load(stats, (k, REGRESSOR_SUM, j)) + sign * r)
+            store(stats, (k, REGRESSOR_SQUARES, j), load(stats, (k, REGRESSOR_SQUARES, j)) + sign * r * r)
+            store(stats, (k, CROSS, j), load(stats, (k, CROSS, j)) + sign * r * x)
 
 
 @leaf
 def clear(stats: ndarray, k: int) -> None:
     """Empty regime k."""
-    for part in range(3):
+    for part in range(stats.shape[1]):
         for j in range(0, stats.shape[2], LANES):
             store(stats, (k, part, j), 0.0)
 
@@ -52,8 +60,17 @@ def refresh(predictive: ndarray, stats: ndarray, k: int, prior: ndarray) -> None
         precision = load(prior, (PRECISION, j)) + count
         weighted = pull + load(stats, (k, SUM, j))
         location = weighted / precision
-        spread = maximum(pull * mean + load(stats, (k, SQUARES, j)) - weighted * location, 0.0)
-        scale = single(2.0 * load(prior, (SCALE, j)) + spread)
+        spread = pull * mean + load(stats, (k, SQUARES, j)) - weighted * location
+        if len(prior) > SLOPE_PRECISION:
+            pivot = load(stats, (k, REGRESSOR_SUM, j)) / precision
+            cross = load(stats, (k, CROSS, j)) - pivot * weighted
+            squares = maximum(load(stats, (k, REGRESSOR_SQUARES, j)) - pivot * pivot * precision, 0.0)
+            inverse = 1.0 / (load(prior, (SLOPE_PRECISION, j)) + squares)
+            spread -= cross * cross * inverse
+            store(predictive, (k, SLOPE, j), cross * inverse)
+            store(predictive, (k, PIVOT, j), pivot)
+            store(predictive, (k, LEVERAGE, j), inverse * precision / (precision + 1.0))
+        scale = single(2.0 * load(prior, (SCALE, j)) + maximum(spread, 0.0))
         curvature = single(precision) / (scale * single(precision + 1.0))
         shape = single(load(prior, (SHAPE, j)) + 0.5 * count)
         constant = 0.5 * log(_squared_gamma_ratio(shape) * curvature * (1 / math.pi))
@@ -81,9 +98,25 @@ def log_terms(predictive: ndarray, k: int, j: int, x: Lanes) -> Lanes:
 
 
 @leaf
+def _sloped_terms(predictive: ndarray, k: int, j: int, rows: ndarray, t: int) -> Lanes:
+    """As `log_terms`, about the regime's line, and wider the further r is from its pivot."""
+    arm = load(rows, (t, REGRESSOR, j)) - load(predictive, (k, PIVOT, j))
+    widening = 1.0 + load(predictive, (k, LEVERAGE, j)) * arm * arm
+    line = load(predictive, (k, LOCATION, j)) + load(predictive, (k, SLOPE, j)) * arm
+    offset = load(rows, (t, VALUE, j)) - line
+    kernel = log(1.0 + load(predictive, (k, CURVATURE, j)) * offset * offset / widening)
+    constant = load(predictive, (k, CONSTANT, j)) - 0.5 * log(widening)
+    return constant - load(predictive, (k, POWER, j)) * kernel
+
+
+@leaf
 def log_score(predictive: ndarray, k: int, rows: ndarray, t: int, start: int, stop: int) -> float:
     """The log predictive density in regime k of what row t shows in columns [start, stop)."""
     sums = single(0.0)
+    if rows.shape[1] > REGRESSOR:
+        for j in range(start, stop, LANES):
+            sums += load(rows, (t, SEEN, j)) * _sloped_terms(predictive, k, j, rows, t)
+        return total(sums)
     for j in range(start, stop, LANES):
         sums += load(rows, (t, SEEN, j)) * log_terms(predictive, k, j, load(rows, (t, VALUE, j)))
     return total(sums)
@@ -98,9 +131,15 @@ def copy_regime(regimes: ndarray, target: int, origin: ndarray, source: int) -> 
 
 
 @routine
+def empty_stats(rows: ndarray, capacity: int) -> ndarray:
+    """So many empty regimes for a table."""
+    return np.zeros((capacity, 3 * (rows.shape[1] - 1), rows.shape[2]), np.float64)
+
+
+@routine
 def tally(rows: ndarray, regimes: ndarray, capacity: int) -> ndarray:
     """The stats of the rows that have a regime; a negative label means none."""
-    stats = np.zeros((capacity, 3, rows.shape[2]), np.float64)
+    stats = empty_stats(rows, capacity)
     for t in range(len(regimes)):
         if regimes[t] >= 0:
             accumulate(stats, regimes[t], rows, t, 1.0)
@@ -110,7 +149,7 @@ def tally(rows: ndarray, regimes: ndarray, capacity: int) -> ndarray:
 @routine
 def predictives(stats: ndarray, prior: ndarray) -> ndarray:
     """Every regime's predictive."""
-    predictive = np.empty((len(stats), 4, stats.shape[2]), np.float32)
+    predictive = np.empty((len(stats), stats.shape[1] + 1, stats.shape[2]), np.float32)
     for k in range(len(stats)):
         refresh(predictive, stats, k, prior)
     return predictive
@@ -119,7 +158,7 @@ def predictives(stats: ndarray, prior: ndarray) -> ndarray:
 @routine
 def doubled(stats: ndarray, prior: ndarray) -> tuple[ndarray, ndarray]:
     """Stats and predictives with room for twice the regimes."""
-    larger = np.zeros((2 * len(stats), 3, stats.shape[2]), np.float64)
+    larger = np.zeros((2 * len(stats), stats.shape[1], stats.shape[2]), np.float64)
     for k in range(len(stats)):
         copy_regime(larger, k, stats, k)
     return larger, predictives(larger, prior)

@@ -6,6 +6,7 @@ import numpy as np
 from numpy import ndarray
 from numpy.random import Generator
 
+from ..blocks import members_of
 from ..draws import accepts, copy_into, draw, label_count, padded, relabel
 from ..gibbs import regime_sizes, score_regimes, seat, split_or_merge_regimes
 from ..jit import kernel, routine
@@ -15,7 +16,7 @@ from .gate_hypers import draw_gate_parameters
 from .gates import all_gates, fill_gate, fill_normalisers, log_normalisers
 from .hypers import draw_hypers
 from .sequential import sequential_pass
-from .tables import Data, State, lag_table, members_of
+from .tables import Data, State, lag_table
 
 
 @routine

@@ -6,12 +6,13 @@ import numpy as np
 from numpy import ndarray
 from numpy.random import Generator
 
+from ..blocks import members_of
 from ..draws import draw_concentration, label_count
 from ..gibbs import regime_sizes, split_or_merge_regimes, sweep_regimes
 from ..jit import kernel
 from ..student import tally
 from .hypers import draw_hypers
-from .tables import Data, State, lag_table, members_of
+from .tables import Data, State, lag_table
 
 
 @kernel

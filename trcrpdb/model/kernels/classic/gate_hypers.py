@@ -6,12 +6,13 @@ import numpy as np
 from numpy import ndarray
 from numpy.random import Generator
 
+from ..blocks import members_of
 from ..draws import IMPOSSIBLE, below, draw, label_count, padded
 from ..jit import routine
 from ..lanes import LANES, double, exp, load, log, maximum, single, store
 from ..student import SEEN, VALUE, accumulate, log_terms, predictives, refresh
 from .gates import all_gates, fill_normalisers
-from .tables import Data, State, column_of, lag_table, members_of
+from .tables import Data, State, column_of, lag_table
 
 
 @routine

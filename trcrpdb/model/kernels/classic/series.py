@@ -10,13 +10,13 @@ import numpy as np
 from numpy import ndarray
 from numpy.random import Generator
 
-from ..blocks import Blocks, block_sizes, compact, empty_slot, members_in, rival_in
+from ..blocks import Blocks, block_sizes, compact, empty_slot, members_in, members_of, rival_in
 from ..draws import IMPOSSIBLE, accepts, copy_into, draw, draw_concentration, label_count, padded
 from ..jit import kernel, leaf, routine
 from ..lanes import LANES, double, load, log, maximum, total
 from ..student import COUNT, MEAN, PRECISION, SCALE, SHAPE, SQUARES, SUM, accumulate, clear
 from .sequential import sequential_pass
-from .tables import Data, State, column_of, lag_table, members_of
+from .tables import Data, State, column_of, lag_table
 
 
 @leaf

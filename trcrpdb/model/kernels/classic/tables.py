@@ -6,7 +6,7 @@ import numpy as np
 from numpy import ndarray
 
 from ..draws import padded
-from ..jit import kernel, leaf, routine
+from ..jit import kernel, leaf
 from ..student import MEAN, SEEN, VALUE
 
 
@@ -35,18 +35,6 @@ class State(NamedTuple):
 def column_of(member: int, lag: int, members: int) -> int:
     """Current values fill the first lanes of a table; each lag's values follow in turn."""
     return member if lag == 0 else padded(members) + (lag - 1) * members + member
-
-
-@routine
-def members_of(clusters: ndarray, cluster: int) -> ndarray:
-    """The series in a cluster."""
-    members = np.empty(len(clusters), np.int64)
-    count = 0
-    for series in range(len(clusters)):
-        if clusters[series] == cluster:
-            members[count] = series
-            count += 1
-    return members[:count]
 
 
 @kernel

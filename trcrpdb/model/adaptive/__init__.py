@@ -1,0 +1,1 @@
+"""The ADAPTIVE model: a TRCRP whose regimes move the shocks of structural time series."""

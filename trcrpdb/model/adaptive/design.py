@@ -1,0 +1,114 @@
+"""Each series' regression terms, and the rest of what the kernels hold fixed."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy import ndarray
+
+from ..choosing.choices import Choices
+from ..choosing.rough import filled, rough_fit, without_wild
+from ..choosing.seasons import waveforms
+from ..classic.grids import concentration_grid
+from ..kernels.adaptive.tables import Data
+from ..kernels.lanes import LANES
+
+# Terms of one family learn their prior from each other, across the series.
+DRIFT, COVARIATE, WAVE, FIRST_HARMONIC, SECOND_HARMONIC, HIGHER_HARMONIC = range(6)
+FAMILIES = 6
+_SAME_AS_PREVIOUS = -1
+_DRIFT_STEPS = 10
+_ABSENT_VARIANCE = 1e-10
+_SMALLEST_DEVIATION = 0.04
+
+
+class Design:
+    """A term is named by a tuple: ("drift",), ("covariate", series) or ("season", ...)."""
+
+    def __init__(self, values: ndarray, choices: Sequence[Choices], names: Sequence[str]) -> None:
+        self.values, self.choices = values, choices
+        places = {name: place for place, name in enumerate(names)}
+        self.covariates = [[places[name] for name in own.covariates] for own in choices]
+        self._terms: dict[tuple[Any, ...], int] = {}
+        rows = [self._terms_of(own, inputs) for own, inputs in zip(choices, self.covariates, strict=True)]
+        table = np.full((2, len(values), max(map(len, rows))), -1)
+        for series, row in enumerate(rows):
+            table[:, series, : len(row)] = np.transpose(row)
+        self.terms, self.families = table
+        self._banks: dict[int, ndarray] = {}
+
+    def data(self, window: int) -> Data:
+        observed, steps = ~np.isnan(self.values), self.values.shape[1]
+        spreads, tops = zip(*map(_spreads, self.values), strict=True)
+        ladders = np.full((len(observed), LANES), _ABSENT_VARIANCE)
+        ladders[:, 1:] = np.geomspace(_SMALLEST_DEVIATION, tops, LANES - 1).T ** 2
+        return Data(
+            values=np.nan_to_num(self.values),
+            observed=observed,
+            spans=np.column_stack([observed.argmax(axis=1), steps - observed[:, ::-1].argmax(axis=1)]),
+            spreads=np.array(spreads),
+            noise_floors=np.array([own.noise_floor for own in self.choices]),
+            bank=self.bank(steps),
+            terms=self.terms,
+            families=self.families,
+            ladders=ladders,
+            window=window,
+            regime_grid=concentration_grid(steps),
+        )
+
+    def bank(self, steps: int) -> ndarray:
+        """[steps, terms], where a covariate keeps its last value past the end of the data."""
+        steps = max(steps, self.values.shape[1])
+        if steps not in self._banks:
+            bank = np.column_stack([self._column(term, np.arange(steps)) for term in self._terms])
+            self._banks = {self.values.shape[1]: bank[: self.values.shape[1]], steps: bank}
+            return bank
+        return self._banks[steps]
+
+    def covariate_column(self, series: int, standard: ndarray) -> ndarray:
+        """A covariate's term at some of its standardised values."""
+        return standard / self.choices[series].spread
+
+    def residuals(self) -> ndarray:
+        """[series, steps] one-step errors of a rough fit, 0 where there is none."""
+        bank, residuals = self.bank(0), np.zeros(self.values.shape)
+        for series, terms in enumerate(self.terms):
+            rough = rough_fit(without_wild(self.values[series]), bank[:, terms[terms >= 0][1:]])
+            residuals[series, rough.steps] = np.clip(rough.residuals, -3, 3)
+        return residuals
+
+    def _terms_of(self, choices: Choices, covariates: list[int]) -> list[tuple[int, int]]:
+        """A series' (term, family) pairs: its drift, its covariates, then its seasons."""
+        named: list[tuple[tuple[Any, ...], int]] = [(("drift",), DRIFT)]
+        named += [(("covariate", other), COVARIATE) for other in covariates]
+        for harmonic in choices.harmonics:
+            for wave in range(harmonic.waves + 1):
+                term = ("season", harmonic._replace(waves=wave), choices.span if wave else (0, 1))
+                family = WAVE if wave else min(FIRST_HARMONIC + harmonic.order - 1, HIGHER_HARMONIC)
+                named.append(((*term, 0), family))
+                if 2 * harmonic.order != harmonic.period:  # That sine is zero at every step.
+                    named.append(((*term, 1), _SAME_AS_PREVIOUS))
+        return [(self._terms.setdefault(term, len(self._terms)), family) for term, family in named]
+
+    def _column(self, term: tuple[Any, ...], steps: ndarray) -> ndarray:
+        if term[0] == "drift":
+            return steps / _DRIFT_STEPS
+        if term[0] == "covariate":
+            whole = filled(self.values[term[1]])
+            return self.covariate_column(term[1], whole[np.minimum(steps, len(whole) - 1)])
+        _, harmonic, (first, stop), phase = term
+        # Cosines over the history are the smoothest paths of a random walk, and end flat.
+        age = np.clip((steps - first) / (stop - first), 0, 1)
+        envelope = np.cos(np.pi * harmonic.waves * age) / max(harmonic.waves, 1)
+        return waveforms([harmonic], steps)[:, phase] * envelope
+
+
+def _spreads(values: ndarray) -> tuple[tuple[float, float, float], float]:
+    """A series' center, deviation and deviation of changes; and its largest likely coefficient."""
+    tamed = without_wild(values)
+    steps = np.flatnonzero(~np.isnan(tamed))
+    seen = tamed[steps]
+    deviation, changes = max(seen.std(), 1e-3), np.diff(seen)
+    slope = abs(seen[-1] - seen[0]) / max(steps[-1] - steps[0], 1)
+    top = max(5.0, 1.5 * deviation, 1.5 * _DRIFT_STEPS * slope)
+    return (seen.mean(), deviation, np.sqrt(np.mean(changes**2)) + 1e-3), top

@@ -1,0 +1,95 @@
+"""One iteration of the ADAPTIVE model's Gibbs sampler, and the stages that warm a chain up."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy import ndarray
+from numpy.random import Generator
+
+from ..classic.grids import concentration_grid
+from ..interface import MOVES, Report
+from ..kernels.adaptive.membership import move_series
+from ..kernels.adaptive.switching import draw_effects
+from ..kernels.adaptive.tables import Data
+from ..kernels.adaptive.update import Agenda, update_clusters
+from ..kernels.blocks import Blocks
+from ..kernels.draws import draw_concentration
+from .priors import draw_dynamics_prior, draw_rung_priors
+from .states import ChainState, compacted, copied, with_capacity
+
+
+class Stage(NamedTuple):
+    """What an iteration draws; the defaults are everything."""
+
+    dynamics_moves: int = 2
+    least_jump: int = 1
+    regimes: bool = True
+    membership: bool = True
+    first: int = 0
+
+
+# Small jumps come last. They would explain away whatever the regimes have not yet found.
+WARM_UP = (
+    (Stage(least_jump=4, regimes=False, membership=False), 4),
+    (Stage(least_jump=4, regimes=False), 10),
+    (Stage(least_jump=4), 16),
+)
+
+
+@dataclass(frozen=True)
+class Target:
+    """All that defines the posterior."""
+
+    data: Data
+    blocks: Blocks
+    movable: bool
+    regimes: bool
+
+
+def iterate(
+    target: Target, state: ChainState, stage: Stage, rng: Generator, only: ndarray | None = None
+) -> tuple[ChainState, Report]:
+    """Move the series, then update each cluster, or just the clusters of `only` some series."""
+    data, blocks, outer = target.data, target.blocks, state.outer_concentration
+    moves = np.zeros((len(MOVES), 2), np.int64)
+    if stage.membership and target.movable:
+        arrays, leaders = copied(state.arrays, len(blocks.rivals) + 1), blocks.series[blocks.starts[:-1]]
+        movers = np.arange(len(leaders)) if only is None else np.flatnonzero(only[leaders])
+        move_series(data, arrays, blocks, movers, outer, moves[2], rng)
+        arrays = compacted(arrays)
+        tables, seated = arrays.shares_shocks.sum(), arrays.shares_shocks[arrays.clusters[leaders]].sum()
+        outer = draw_concentration(concentration_grid(len(leaders)), int(tables), int(seated), rng)
+    else:
+        arrays = copied(state.arrays)
+    agenda = Agenda(
+        stage.dynamics_moves,
+        stage.least_jump,
+        stage.regimes and target.regimes,
+        stage.first,
+        draw_dynamics_prior(arrays.dynamics, rng),
+        draw_rung_priors(data, arrays, rng),
+    )
+    due = np.arange(len(arrays.regimes)) if only is None else np.unique(arrays.clusters[only])
+    log_likelihood = 0.0
+    while len(due):
+        part, cramped, streams = update_clusters(data, arrays, agenda, due, moves[1], rng)
+        log_likelihood += part
+        if cramped < 0:
+            break
+        arrays = with_capacity(arrays, int(arrays.regimes[cramped].max()) + 5)
+        members = np.flatnonzero(arrays.clusters == cramped)
+        draw_effects(arrays, cramped, members, streams, agenda.dynamics_prior, rng)
+        due = due[due > cramped]
+    return ChainState(arrays, outer), Report(log_likelihood, arrays.clusters, arrays.regimes, moves)
+
+
+def warm_up(
+    target: Target, state: ChainState, rng: Generator, stopped: Callable[[], bool], only: ndarray | None = None
+) -> ChainState:
+    for stage, iterations in WARM_UP:
+        for _ in range(iterations):
+            if not stopped():
+                state, _report = iterate(target, state, stage, rng, only)
+    return state

@@ -1,0 +1,46 @@
+"""Where a chain sets out from: clusters of series whose rough one-step errors are correlated."""
+
+import numpy as np
+from numpy import ndarray
+from numpy.random import Generator
+
+from ..kernels.adaptive.tables import Data, State
+from ..kernels.blocks import Blocks
+from .states import blank_state, compacted
+
+# In standard errors. The chains take these in turn, and so start from large and small clusters.
+_THRESHOLDS = (3.0, 4.5, 2.2)
+_FIRST_LOADING = 0.6
+
+
+def starting_state(data: Data, blocks: Blocks, residuals: ndarray, chain: int, rng: Generator) -> State:
+    """Blocks in random order each gather the free blocks that are correlated with them."""
+    leaders = blocks.series[blocks.starts[:-1]]
+    units = residuals / (np.linalg.norm(residuals, axis=1, keepdims=True) + 1e-12)
+    counts = (residuals != 0).sum(axis=1)
+    seats, sizes = np.full(len(leaders), -1), np.diff(blocks.starts)
+    for block in rng.permutation(len(leaders)):
+        if seats[block] >= 0:
+            continue
+        seats[block] = block
+        scores = np.abs((units[leaders] * units[leaders[block]]).sum(axis=1)) * np.sqrt(counts[leaders[block]])
+        for other in np.flatnonzero((seats < 0) & (scores > _THRESHOLDS[chain % 3])):
+            if not blocks.rivals[other, seats == block].any():
+                seats[other] = block
+    clusters = np.empty(len(residuals), np.int64)
+    clusters[blocks.series] = np.repeat(seats, sizes)
+    arrays = compacted(blank_state(data, clusters))
+    for cluster in np.flatnonzero(np.bincount(arrays.clusters) > 1):
+        start_factor(arrays, int(cluster), residuals)
+    return arrays
+
+
+def start_factor(arrays: State, cluster: int, residuals: ndarray) -> None:
+    """Drive a cluster's factor with the average of its members' errors."""
+    members = np.flatnonzero(arrays.clusters == cluster)
+    signs = np.where((residuals[members] * residuals[members[0]]).sum(axis=1) < 0, -1.0, 1.0)
+    shocks = (signs[:, None] * residuals[members]).mean(axis=0)
+    rho = np.tanh(arrays.factor_lags[cluster, 0])
+    response = rho ** np.arange(min(len(shocks), 64))
+    arrays.factors[cluster] = np.convolve(shocks / (shocks.std() + 1e-9), response)[: len(shocks)]
+    arrays.shares_shocks[cluster], arrays.loadings[members] = True, _FIRST_LOADING * signs

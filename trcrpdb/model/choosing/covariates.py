@@ -1,0 +1,68 @@
+"""Which other series a series is regressed on."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy import ndarray
+
+from ..constraints import Groups
+from .rough import filled, rough_fit
+
+_LEAST_COVERAGE = 0.95
+_LEAST_SCORE = 3.0
+_MOST_COVARIATES = 8
+_MOST_CANDIDATES = 64
+
+
+def candidates_for(values: ndarray, families: ndarray, independent: Groups) -> list[list[int]]:
+    """For each series, those of its family that are flags or are known further ahead.
+
+    A series that is a candidate has none of its own, so forecasts need no cycle.
+    """
+    seen = ~np.isnan(values)
+    ends = values.shape[1] - np.argmax(seen[:, ::-1], axis=1)
+    extremes = (values == np.nanmin(values, axis=1)[:, None]) | (values == np.nanmax(values, axis=1)[:, None])
+    is_flag = (extremes == seen).all(axis=1)
+    order = np.argsort(families, kind="stable")
+    apart = [set(group) for group in independent]
+    candidates: list[list[int]] = [[] for _ in values]
+    for family in np.split(order, np.flatnonzero(np.diff(families[order])) + 1):
+        others = family[~is_flag[family]]
+        if not len(others):
+            continue
+        # Against the median, so that one series which ended early does not make inputs of the rest.
+        is_input = is_flag[family] | (ends[family] > np.sort(ends[others])[(len(others) - 1) // 2])
+        if len(others) <= _MOST_COVARIATES:
+            is_input |= ends[family] > ends[others].min()
+        inputs = family[is_input][:_MOST_CANDIDATES]
+        for series in family[~is_input].tolist() if len(inputs) else ():
+            covers = seen[inputs][:, seen[series]].mean(axis=1) >= _LEAST_COVERAGE
+            candidates[series] = [
+                other
+                for other in inputs[covers].tolist()
+                if not any(series in group and other in group for group in apart)
+            ]
+    return candidates
+
+
+def as_column(values: ndarray) -> ndarray:
+    """A covariate with its gaps filled and unit variance."""
+    whole = filled(values) / np.nanmax(np.abs(values))
+    return (whole - whole.mean()) / whole.std()
+
+
+def choose_covariates(values: ndarray, seasons: ndarray, columns: Sequence[ndarray]) -> list[int]:
+    """Add the column with the largest t statistic for as long as that is clearly not chance."""
+    chosen: list[int] = []
+    remaining = list(range(len(columns)))
+    while remaining and len(chosen) < _MOST_COVARIATES:
+        scores = {}
+        for index in remaining:
+            design = np.column_stack([seasons, *(columns[i] for i in (*chosen, index))])
+            scores[index] = abs(rough_fit(values, design, len(chosen) + 1).scores[-1])
+        best = max(scores, key=scores.__getitem__)
+        if scores[best] < _LEAST_SCORE + np.log(len(columns)) / 4:
+            break
+        chosen.append(best)
+        remaining = [index for index in remaining if index != best and (len(columns) <= _MOST_COVARIATES or scores[index] > 2)]
+    return sorted(chosen)

@@ -1,0 +1,67 @@
+"""A quick least-squares autoregression, by which the choices are compared."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy import ndarray
+from numpy.lib.stride_tricks import sliding_window_view
+
+_WILD = 12.0
+
+
+class Rough(NamedTuple):
+    steps: ndarray  # those that were fitted
+    residuals: ndarray
+    scores: ndarray  # the t statistic of each given column
+    freedom: int
+
+
+def filled(values: ndarray) -> ndarray:
+    """Gaps closed by straight lines, and the ends held."""
+    seen = np.flatnonzero(~np.isnan(values))
+    return values if len(seen) == len(values) else np.interp(np.arange(len(values)), seen, values[seen])
+
+
+def without_wild(values: ndarray) -> ndarray:
+    """NaN in place of the rare values that are very far from their neighbours."""
+    seen = np.flatnonzero(~np.isnan(values))
+    if len(seen) < 10:
+        return values
+    near = np.median(sliding_window_view(np.pad(values[seen], 2, "reflect"), 5), axis=1)
+    usual = np.quantile(np.abs(np.diff(values[seen])), 0.9)
+    tamed = values.copy()
+    tamed[seen[np.abs(values[seen] - near) > _WILD * usual]] = np.nan
+    return tamed if np.nanmin(tamed) < np.nanmax(tamed) else values
+
+
+def rough_fit(values: ndarray, columns: ndarray, lagged_too: int = 0) -> Rough:
+    """Regress on [steps, k] columns, a line, two lags and a moving average.
+
+    The last `lagged_too` columns also enter one step late, as an autoregression would have them.
+    """
+    whole = filled(values)
+    whole = (whole - whole.mean()) / (spread := whole.std() or 1.0)
+    seen = ~np.isnan(values)
+    steps = np.flatnonzero(seen[1:] & seen[:-1]) + 1
+    if len(steps) < seen.sum() // 3 + 1:
+        steps = np.flatnonzero(seen)[1:]
+    sums = np.append(0.0, np.cumsum(whole))
+    back = np.maximum(steps - 8, 0)
+    own = [np.ones(len(steps)), whole[steps - 1], steps / len(values), whole[np.maximum(steps - 2, 0)]]
+    own.append((sums[steps] - sums[back]) / (steps - back))
+    late = columns[steps - 1, columns.shape[1] - lagged_too :]
+    design = np.column_stack([columns[steps], late, *own[: max(1, len(steps) // 4)]])
+    inverse = np.linalg.inv(design.T @ design + 1e-9 * np.eye(design.shape[1]))
+    coefficients = inverse @ (design.T @ whole[steps])
+    residuals = whole[steps] - design @ coefficients
+    freedom = max(len(steps) - design.shape[1], 0)
+    variance = residuals @ residuals / freedom + 1e-12 if freedom else np.inf
+    scores = coefficients / np.sqrt(variance * np.abs(np.diag(inverse)))
+    return Rough(steps, residuals * spread, scores[: columns.shape[1]], freedom)
+
+
+def typical_error(rough: Rough) -> float:
+    """A standard deviation of the residuals that their largest twentieth does not move."""
+    sizes = np.abs(rough.residuals - np.median(rough.residuals))
+    mean_size = np.minimum(sizes, np.quantile(sizes, 0.95, method="lower")).mean()
+    return float(1.3 * mean_size * np.sqrt(len(sizes) / max(rough.freedom, 1)))

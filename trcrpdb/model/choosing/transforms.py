@@ -1,0 +1,60 @@
+"""The transform of a series: none, or the logarithm of its values plus an offset."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy import ndarray
+
+from .rough import rough_fit
+
+# As shares of the typical value. A larger offset makes a milder transform.
+_OFFSETS = (0.0, 0.2, 1.0)
+_LEAST_GAIN = 2.0
+_MARGIN = 3.0
+
+
+@dataclass(frozen=True)
+class Log:
+    """log(x + offset), continued as a straight line outside [low, high].
+
+    So any later value has a transform, and a long forecast grows no faster than a line.
+    """
+
+    offset: float
+    low: float
+    high: float
+
+    def forward(self, values: ndarray) -> ndarray:
+        inside = np.clip(values + self.offset, self.low, self.high)
+        return np.log(inside) + (values + self.offset - inside) / inside
+
+    def backward(self, transformed: ndarray) -> ndarray:
+        inside = np.clip(transformed, np.log(self.low), np.log(self.high))
+        return np.exp(inside) * (1 + transformed - inside) - self.offset
+
+    def log_slope(self, values: ndarray) -> ndarray:
+        return -np.log(np.clip(values + self.offset, self.low, self.high))
+
+
+def log_of(values: ndarray, share: float = 0.0) -> Log:
+    """The logarithm for a series with some positive values; zeros always get a small offset."""
+    typical = float(np.median(values[values > 0]))
+    lowest = max(float(np.nanmin(values)), 0.0)
+    offset = typical * (share if lowest > 0 else max(share, 0.05))
+    return Log(offset, (lowest + offset) / _MARGIN**2, (float(np.nanmax(values)) + offset) * _MARGIN)
+
+
+def choose_transform(values: ndarray, columns: ndarray) -> Log | None:
+    """The transform under which a rough fit has the highest Laplace likelihood."""
+    seen = values[~np.isnan(values)]
+    if len(seen) < 12 or seen.min() < 0 or np.mean(seen == 0) > 0.1:
+        return None
+
+    def likelihood(transform: Log | None) -> float:
+        transformed = transform.forward(values) if transform else values
+        rough = rough_fit(transformed, columns)
+        size = np.abs(rough.residuals).mean() + 1e-6 * np.nanstd(transformed)
+        stretch = transform.log_slope(values[rough.steps]).sum() if transform else _LEAST_GAIN
+        return float(stretch - len(rough.steps) * np.log(size))
+
+    return max([None, *(log_of(values, share) for share in _OFFSETS)], key=likelihood)

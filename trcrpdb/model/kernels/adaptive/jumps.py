@@ -1,0 +1,173 @@
+"""Outliers, level shifts and bursts: rare additions to the variance of one shock at one step."""
+
+import math
+
+import numpy as np
+from numpy import ndarray
+from numpy.random import Generator
+
+from ..draws import IMPOSSIBLE, normalise, pick
+from ..jit import leaf, routine
+from ..lanes import LANES
+from .kalman import PHI, PRECISION, RHO1, RHO2, gain_at, pulled_back
+from .tables import (
+    CYCLE,
+    EXTRA,
+    EXTRA_FEEDBACK,
+    FEEDBACK,
+    JUMPING,
+    LEVEL,
+    NOISE,
+    SHIFT,
+    SHOCKS,
+    VARIANCE,
+    Data,
+    State,
+)
+
+# The variance that a jump of each rank adds, and that rank's share of all jumps.
+SIZES = (0.0, 6.0, 25.0, 100.0, 600.0, 1e4, 1e6, 1e8)
+SHARES = (0.0, 0.6, 0.25, 0.1, 0.04, 0.008, 0.0015, 0.0005)
+# The Beta prior of each kind's rate.
+PRIOR_JUMPS, PRIOR_STEPS = (1.0, 0.5, 0.5), 150.0
+# Below this squared z-score the odds of a jump are at most e² times its rate.
+_CALM = 4.0
+
+
+@routine
+def plan_of(data: Data, state: State, series: int, first: int, stop: int) -> ndarray:
+    """What a series' regimes, jumps and noise floor add to its system over some steps."""
+    plan = np.zeros((stop - first, EXTRA_FEEDBACK + 1), np.float64)
+    regimes = state.regimes[state.clusters[series]]
+    for shock in range(SHOCKS):
+        effects = state.effects[series, shock]
+        for t in range(first, stop if state.styles[series, shock] > 0 else first):
+            plan[t - first, shock] = effects[regimes[t], SHIFT]
+            plan[t - first, EXTRA + shock] = effects[regimes[t], VARIANCE]
+            if shock == CYCLE:
+                plan[t - first, EXTRA_FEEDBACK] = effects[regimes[t], FEEDBACK]
+        for t in range(first, stop if shock < JUMPING else first):
+            if state.jumps[series, shock, t] > 0:
+                plan[t - first, EXTRA + shock] += SIZES[state.jumps[series, shock, t]]
+    for t in range(first, stop):
+        plan[t - first, EXTRA + NOISE] += data.noise_floors[series]
+    return plan
+
+
+@leaf
+def _draw_rank(
+    scores: ndarray, rank: int, pull: float, stiffness: float, rate: float, least: int, rng: Generator
+) -> int:
+    """Adding Δ to a variance multiplies the likelihood by exp(Δu² / 2(1 + ΔD)) / √(1 + ΔD).
+
+    u and D are the smoother's pull and stiffness for that shock.
+    """
+    uniform = rng.random()
+    if rank == 0 and pull * pull <= _CALM * stiffness and uniform * (1 - rate) > rate * math.exp(_CALM / 2):
+        return 0
+    for other in range(LANES):
+        change = SIZES[other] - SIZES[rank]
+        widening = max(1 + change * stiffness, 1e-12)
+        prior = 1 - rate if other == 0 else rate * SHARES[other]
+        score = 0.5 * change * pull * pull / widening + math.log(prior / math.sqrt(widening))
+        scores[other] = IMPOSSIBLE if 0 < other < least else score
+    normalise(scores, len(scores))
+    return pick(scores, len(scores), 1 - uniform)
+
+
+@leaf
+def _absorb(r: ndarray, n: ndarray, link: ndarray, pull: float, stiffness: float, change: float) -> None:
+    """Correct the smoother's (r, N) for a change in one variance, which is of rank one."""
+    weight = change / max(1 + change * stiffness, 1e-12)
+    for i in range(4):
+        r[i] -= weight * link[i] * pull
+        for j in range(4):
+            n[i, j] -= weight * link[i] * link[j]
+
+
+@leaf
+def observe_backwards(
+    r: ndarray, n: ndarray, link: ndarray, gains: ndarray, error: float, t: int
+) -> tuple[float, float]:
+    """Take step t's value into the smoother's (r, N); return the noise shock's pull and stiffness.
+
+    `link` gets the covariance of r with that pull.
+    """
+    gain = gain_at(gains, t)
+    pull, stiffness = error * gains[t, PRECISION], gains[t, PRECISION]
+    for i in range(4):
+        link[i] = -(n[i, 0] * gain[0] + n[i, 1] * gain[1] + n[i, 2] * gain[2] + n[i, 3] * gain[3])
+        pull -= gain[i] * r[i]
+        stiffness -= gain[i] * link[i]
+    for i in range(4):
+        n[i, 0] += link[i]
+        n[i, 2] += link[i]
+    link[0] += stiffness
+    link[2] += stiffness
+    for j in range(4):
+        n[0, j] += link[j]
+        n[2, j] += link[j]
+    r[0] += pull
+    r[2] += pull
+    return pull, stiffness
+
+
+@leaf
+def step_backwards(r: ndarray, n: ndarray, system: ndarray, plan: ndarray, t: int) -> None:
+    """(r, N) becomes (T'r, T'NT)."""
+    phi, rho1, rho2 = system[PHI], system[RHO1] + plan[t, EXTRA_FEEDBACK], system[RHO2]
+    r[0], r[1], r[2], r[3] = pulled_back((r[0], r[1], r[2], r[3]), phi, rho1, rho2)
+    for i in range(4):
+        row = (n[i, 0], n[i, 1], n[i, 2], n[i, 3])
+        n[i, 0], n[i, 1], n[i, 2], n[i, 3] = pulled_back(row, phi, rho1, rho2)
+    for j in range(4):
+        column = (n[0, j], n[1, j], n[2, j], n[3, j])
+        n[0, j], n[1, j], n[2, j], n[3, j] = pulled_back(column, phi, rho1, rho2)
+
+
+@routine
+def draw_jumps(
+    jumps: ndarray,
+    first: int,
+    rates: ndarray,
+    least: int,
+    system: ndarray,
+    plan: ndarray,
+    gains: ndarray,
+    errors: ndarray,
+    rng: Generator,
+) -> None:
+    """Gibbs for every jump, with the states integrated out, in one backward pass.
+
+    Ranks below `least` are not offered. `plan` follows the draws; `gains` are then out of date.
+    """
+    r, n = np.zeros(4, np.float64), np.zeros((4, 4), np.float64)
+    link, scores = np.empty(4, np.float64), np.empty(LANES, np.float64)
+    for t in range(len(errors) - 1, -1, -1):
+        pull, stiffness = observe_backwards(r, n, link, gains, errors[t], t)
+        for shock in range(JUMPING):
+            if shock != NOISE:
+                part = 0 if shock == LEVEL else 2
+                pull, stiffness = r[part], n[part, part]
+                for i in range(4):
+                    link[i] = n[i, part]
+            old, new = np.int64(jumps[shock, first + t]), 0
+            if gains[t, PRECISION] > 0:  # A jump inside a gap would say nothing that its end cannot.
+                new = _draw_rank(scores, old, pull, stiffness, np.float64(rates[shock]), least, rng)
+            if new != old:
+                jumps[shock, first + t] = new
+                plan[t, EXTRA + shock] = max(plan[t, EXTRA + shock] + SIZES[new] - SIZES[old], 0.0)
+                _absorb(r, n, link, pull, stiffness, SIZES[new] - SIZES[old])
+        step_backwards(r, n, system, plan, t)
+
+
+@leaf
+def draw_jump_rates(rates: ndarray, jumps: ndarray, seen: ndarray, rng: Generator) -> None:
+    """Each kind's rate from its Beta conditional."""
+    for shock in range(JUMPING):
+        count = steps = 0
+        for t in range(len(seen)):
+            count += jumps[shock, t] > 0
+            steps += seen[t]
+        hits = rng.standard_gamma(PRIOR_JUMPS[shock] + count)
+        rates[shock] = max(hits / (hits + rng.standard_gamma(PRIOR_STEPS + steps - count)), 1e-6)

@@ -1,0 +1,42 @@
+"""A population's definition in terms of the rows of its panel."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy import ndarray
+
+from .constraints import Groups
+
+
+@dataclass(frozen=True)
+class Settings:
+    model: str
+    window: int | None
+    regimes: bool
+    seasons: Sequence[float] | None  # None to find them
+    calendar_periods: Sequence[float]
+    dependent: Groups
+    independent: Groups
+    # For each series:
+    names: Sequence[str]
+    families: ndarray  # series with one key may be each other's covariates
+    transforms: Sequence[str]  # AUTO, NONE or LOG
+    bounds: Sequence[tuple[float, float] | None]
+
+    def among(self, series: ndarray) -> "Settings":
+        """The same for some of the series, renumbered."""
+        places = {old: new for new, old in enumerate(series.tolist())}
+
+        def renumbered(groups: Groups) -> Groups:
+            return [[places[one] for one in group if one in places] for group in groups]
+
+        return replace(
+            self,
+            dependent=renumbered(self.dependent),
+            independent=renumbered(self.independent),
+            names=[self.names[one] for one in places],
+            families=np.asarray(self.families)[series],
+            transforms=[self.transforms[one] for one in places],
+            bounds=[self.bounds[one] for one in places],
+        )
