@@ -8,6 +8,7 @@ import numpy as np
 from numpy import ndarray
 
 from .choosing.choices import Choices, choose
+from .choosing.windows import choose_window
 from .constraints import make_blocks, tied
 from .interface import Model
 from .scaling import Scaling, scaling_of, to_unit_variance
@@ -17,15 +18,14 @@ from .settings import Settings
 class Defaults(NamedTuple):
     samplers: tuple[str, ...]
     chains: int
-    longest_window: int
-    steps_per_lag: int
+    windows: tuple[int, ...]  # to choose from
     work: float  # the default budget, in iterations times cells of the panel
     iterations: tuple[int, int]  # its least and its most
 
 
 DEFAULTS = {
-    "ADAPTIVE": Defaults(("FAST",), 6, 3, 15, 1.5e6, (60, 400)),
-    "CLASSIC": Defaults(("FAST", "EXACT", "SMC"), 24, 10, 10, 1e6, (100, 400)),
+    "ADAPTIVE": Defaults(("FAST",), 6, (2, 3, 5), 1.5e6, (60, 400)),
+    "CLASSIC": Defaults(("FAST", "EXACT", "SMC"), 24, (1, 2, 3, 5, 10), 1e6, (100, 400)),
 }
 
 
@@ -42,8 +42,14 @@ class Fit:
         self.places[self.modelled] = np.arange(len(self.modelled))
         self.ties = tied(len(values), settings.dependent)
         self._inner = settings.among(self.modelled)
-        window = np.clip(values.shape[1] // self.defaults.steps_per_lag, 1, self.defaults.longest_window)
-        self.window = int(window) if settings.window is None else settings.window
+
+    @cached_property
+    def window(self) -> int:
+        if self.settings.window is not None:
+            return self.settings.window
+        if not len(self.modelled):
+            return self.defaults.windows[0]
+        return choose_window(self.values[self.modelled], self.defaults.windows)
 
     @cached_property
     def choices(self) -> list[Choices]:

@@ -9,7 +9,8 @@ from .choosing.choices import Choices
 from .choosing.seasons import Harmonic, waveforms
 from .choosing.transforms import Log
 
-_FARTHEST = 1e6
+# Three deviations of the largest jump, so that one jump can explain any value.
+_FARTHEST = 3e4
 
 
 @dataclass(frozen=True)

@@ -74,7 +74,7 @@ def _write_sample(db: apsw.Connection, key: tuple[int, int, int], sample: Record
         sample["concentrations"].tolist(),
         map(_encode, sample["regimes"].tolist()),
         _objects({name: _trimmed(a) for name, a in sample["cluster_parameters"].items()}, count),
-        _objects({name: _trimmed(a) for name, a in sample["cluster_paths"].items()}, count),
+        _objects({name: _sparse(a) for name, a in sample["cluster_paths"].items()}, count),
         strict=True,
     )
     db.executemany(
@@ -121,7 +121,7 @@ def _read_samples(db: apsw.Connection, population: int, number: int, steps: int)
             "series_parameters": {name: _padded(v) for name, v in _fields(own).items()},
             "series_paths": {name: _dense(v, steps) for name, v in _fields(own_paths).items()},
             "cluster_parameters": {name: _padded(v) for name, v in _fields(shared).items()},
-            "cluster_paths": {name: _padded(v, steps) for name, v in _fields(shared_paths).items()},
+            "cluster_paths": {name: _dense(v, steps) for name, v in _fields(shared_paths).items()},
         }
     return samples
 
@@ -146,27 +146,32 @@ def _trimmed(values: ndarray) -> list[Any]:
     return [row[:length].tolist() for row, length in zip(values, lengths, strict=True)]
 
 
-def _padded(rows: list[Any], width: int = 0) -> ndarray:
+def _padded(rows: list[Any]) -> ndarray:
     if not isinstance(rows[0], list):
         return np.array(rows, float)
     lengths = np.array([len(row) for row in rows])
-    values = np.full((len(rows), max(width, lengths.max())), np.nan)
+    values = np.full((len(rows), lengths.max()), np.nan)
     values[np.arange(values.shape[1]) < lengths[:, None]] = list(itertools.chain.from_iterable(rows))
     return values
 
 
 def _sparse(paths: ndarray) -> list[list[Any]]:
-    """Each row's [step, value] pairs."""
-    pairs: list[list[Any]] = [[] for _ in paths]
-    rows, steps = np.nonzero(~np.isnan(paths))
-    for row, *pair in zip(rows.tolist(), steps.tolist(), paths[rows, steps].tolist(), strict=True):
-        pairs[row].append(pair)
-    return pairs
+    """Each row as its values if it has them all, and otherwise as [step, value] pairs."""
+    present = ~np.isnan(paths)
+    is_whole = present.all(axis=1)
+    rows = [row.tolist() if whole else [] for row, whole in zip(paths, is_whole.tolist(), strict=True)]
+    places = np.nonzero(present & ~is_whole[:, None])
+    for row, *pair in zip(*(place.tolist() for place in places), paths[places].tolist(), strict=True):
+        rows[row].append(pair)
+    return rows
 
 
-def _dense(pairs: list[list[Any]], steps: int) -> ndarray:
-    paths = np.full((len(pairs), steps), np.nan)
-    for row, entries in enumerate(pairs):
+def _dense(rows: list[list[Any]], steps: int) -> ndarray:
+    paths = np.full((len(rows), steps), np.nan)
+    for row, entries in enumerate(rows):
+        if entries and not isinstance(entries[0], list):
+            paths[row] = np.reshape(entries, steps)
+            continue
         for step, value in entries:
             paths[row, step] = value
     return paths

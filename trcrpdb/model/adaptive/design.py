@@ -10,27 +10,31 @@ from ..choosing.choices import Choices
 from ..choosing.rough import filled, rough_fit, without_wild
 from ..choosing.seasons import waveforms
 from ..classic.grids import concentration_grid
+from ..kernels.adaptive.echoes import echo
+from ..kernels.adaptive.jumps import SIZES
 from ..kernels.adaptive.tables import Data
 from ..kernels.lanes import LANES
 
 # Terms of one family learn their prior from each other, across the series.
-DRIFT, COVARIATE, WAVE, FIRST_HARMONIC, SECOND_HARMONIC, HIGHER_HARMONIC = range(6)
-FAMILIES = 6
+DRIFT, COVARIATE, ECHO, WAVE, FIRST_HARMONIC, SECOND_HARMONIC, HIGHER_HARMONIC = range(7)
+FAMILIES = 7
 _SAME_AS_PREVIOUS = -1
 _DRIFT_STEPS = 10
+_MEMORIES = (0.5, 0.85)
 _ABSENT_VARIANCE = 1e-10
 _SMALLEST_DEVIATION = 0.04
 
 
 class Design:
-    """A term is named by a tuple: ("drift",), ("covariate", series) or ("season", ...)."""
+    """A term is named by a tuple: drift, covariate, echo or season, and then which."""
 
     def __init__(self, values: ndarray, choices: Sequence[Choices], names: Sequence[str]) -> None:
         self.values, self.choices = values, choices
+        self._tamed = [without_wild(row) for row in values]
         places = {name: place for place, name in enumerate(names)}
         self.covariates = [[places[name] for name in own.covariates] for own in choices]
         self._terms: dict[tuple[Any, ...], int] = {}
-        rows = [self._terms_of(own, inputs) for own, inputs in zip(choices, self.covariates, strict=True)]
+        rows = [self._terms_of(series) for series in range(len(values))]
         table = np.full((2, len(values), max(map(len, rows))), -1)
         for series, row in enumerate(rows):
             table[:, series, : len(row)] = np.transpose(row)
@@ -39,7 +43,7 @@ class Design:
 
     def data(self, window: int) -> Data:
         observed, steps = ~np.isnan(self.values), self.values.shape[1]
-        spreads, tops = zip(*map(_spreads, self.values), strict=True)
+        spreads, tops = zip(*map(_spreads, self._tamed), strict=True)
         ladders = np.full((len(observed), LANES), _ABSENT_VARIANCE)
         ladders[:, 1:] = np.geomspace(_SMALLEST_DEVIATION, tops, LANES - 1).T ** 2
         return Data(
@@ -57,11 +61,11 @@ class Design:
         )
 
     def bank(self, steps: int) -> ndarray:
-        """[steps, terms], where a covariate keeps its last value past the end of the data."""
+        """[terms, steps], where a covariate keeps its last value past the end of the data."""
         steps = max(steps, self.values.shape[1])
         if steps not in self._banks:
-            bank = np.column_stack([self._column(term, np.arange(steps)) for term in self._terms])
-            self._banks = {self.values.shape[1]: bank[: self.values.shape[1]], steps: bank}
+            bank = np.array([self._column(term, np.arange(steps)) for term in self._terms])
+            self._banks = {steps: bank}
             return bank
         return self._banks[steps]
 
@@ -69,18 +73,29 @@ class Design:
         """A covariate's term at some of its standardised values."""
         return standard / self.choices[series].spread
 
+    def outlier_ranks(self) -> ndarray:
+        """[series, steps]: for each wild value, the rank of the jump that would explain it."""
+        ranks = np.zeros(self.values.shape, np.int8)
+        for series, (values, tamed) in enumerate(zip(self.values, self._tamed, strict=True)):
+            if (wild := np.isnan(tamed) & ~np.isnan(values)).any():
+                misses = (values - filled(tamed))[wild] ** 2
+                ranks[series, wild] = np.searchsorted(SIZES[:-1], misses)
+        return ranks
+
     def residuals(self) -> ndarray:
         """[series, steps] one-step errors of a rough fit, 0 where there is none."""
-        bank, residuals = self.bank(0), np.zeros(self.values.shape)
+        bank, residuals = self.bank(0).T, np.zeros(self.values.shape)
         for series, terms in enumerate(self.terms):
-            rough = rough_fit(without_wild(self.values[series]), bank[:, terms[terms >= 0][1:]])
+            rough = rough_fit(self._tamed[series], bank[:, terms[terms >= 0][1:]])
             residuals[series, rough.steps] = np.clip(rough.residuals, -3, 3)
         return residuals
 
-    def _terms_of(self, choices: Choices, covariates: list[int]) -> list[tuple[int, int]]:
+    def _terms_of(self, series: int) -> list[tuple[int, int]]:
         """A series' (term, family) pairs: its drift, its covariates, then its seasons."""
+        choices, covariates = self.choices[series], self.covariates[series]
         named: list[tuple[tuple[Any, ...], int]] = [(("drift",), DRIFT)]
         named += [(("covariate", other), COVARIATE) for other in covariates]
+        named += [(("echo", series, period, memory), ECHO) for period in choices.periods for memory in _MEMORIES]
         for harmonic in choices.harmonics:
             for wave in range(harmonic.waves + 1):
                 term = ("season", harmonic._replace(waves=wave), choices.span if wave else (0, 1))
@@ -96,6 +111,8 @@ class Design:
         if term[0] == "covariate":
             whole = filled(self.values[term[1]])
             return self.covariate_column(term[1], whole[np.minimum(steps, len(whole) - 1)])
+        if term[0] == "echo":
+            return echo(self._tamed[term[1]], term[2], term[3], len(steps))
         _, harmonic, (first, stop), phase = term
         # Cosines over the history are the smoothest paths of a random walk, and end flat.
         age = np.clip((steps - first) / (stop - first), 0, 1)
@@ -103,9 +120,8 @@ class Design:
         return waveforms([harmonic], steps)[:, phase] * envelope
 
 
-def _spreads(values: ndarray) -> tuple[tuple[float, float, float], float]:
+def _spreads(tamed: ndarray) -> tuple[tuple[float, float, float], float]:
     """A series' center, deviation and deviation of changes; and its largest likely coefficient."""
-    tamed = without_wild(values)
     steps = np.flatnonzero(~np.isnan(tamed))
     seen = tamed[steps]
     deviation, changes = max(seen.std(), 1e-3), np.diff(seen)

@@ -10,10 +10,10 @@ from numpy.random import Generator
 from ..constraints import complete_clusters, free_to_move
 from ..interface import Forecast, Report, Sampler
 from ..kernels.adaptive.predict import draw_futures, draw_values
-from ..kernels.adaptive.tables import VARIANCE
+from ..kernels.adaptive.tables import NOISE, VARIANCE
 from ..kernels.blocks import Blocks
 from ..sample import UNASSIGNED, Sample
-from . import states
+from . import samples, states
 from .design import Design
 from .sampler import Stage, Target, iterate, warm_up
 from .starts import start_factor, starting_state
@@ -35,27 +35,34 @@ class Adaptive:
     def _residuals(self) -> ndarray:
         return self.design.residuals()
 
+    @cached_property
+    def _outlier_ranks(self) -> ndarray:
+        return self.design.outlier_ranks()
+
     def start(self, chain: int, rng: Generator, stopped: Callable[[], bool]) -> ChainState:
         arrays = starting_state(self.target.data, self.target.blocks, self._residuals, chain, rng)
+        arrays.own.jumps[:, NOISE] = self._outlier_ranks
         return warm_up(self.target, ChainState(arrays, 1.0), rng, stopped)
 
     def step(self, state: ChainState, sampler: Sampler, rng: Generator) -> tuple[ChainState, Report]:
         return iterate(self.target, state, Stage(), rng)
 
     def freeze(self, state: ChainState) -> Sample:
-        return states.freeze(self.target.data, state)
+        return samples.freeze(self.target.data, state)
 
     def check(self, sample: Sample) -> None:
         self.thaw(sample)
 
     def thaw(self, sample: Sample) -> ChainState:
-        return states.thaw(self.target.data, sample)
+        return samples.thaw(self.target.data, sample)
 
     def adapt(self, sample: Sample, changed: ndarray, rng: Generator) -> Sample:
         new = sample.clusters == UNASSIGNED
         if new.all():
             return self.freeze(self.start(int(rng.integers(3)), rng, lambda: False))
         state = self._completed(sample, rng)
+        unseen = new[:, None] | changed
+        state.arrays.own.jumps[:, NOISE][unseen] = self._outlier_ranks[unseen]
         if changed.mean() > _SHARE_THAT_KEEPS_COEFFICIENTS:
             stage = Stage(membership=False)
         else:
@@ -78,7 +85,7 @@ class Adaptive:
                 if home not in inputs:
                     inputs[home] = self._own_paths(state, home, request)
                 drawn = inputs[home][:, :, int((arrays.clusters[:other] == home).sum())]
-                assumed = design.bank(request.stop)[request.start : request.stop, design.terms[series, term]]
+                assumed = design.bank(request.stop)[design.terms[series, term], request.start : request.stop]
                 surprise = np.nan_to_num(design.covariate_column(other, drawn) - assumed)
                 paths[:, :, member] += arrays.coefficients[series, term] * surprise
         return paths, 1.0
@@ -108,8 +115,8 @@ class Adaptive:
         arrays = states.copied(old, int(clusters.max()) + 1)._replace(clusters=clusters)
         arrays.concentrations[len(old.regimes) :] = 1.0
         moved = clusters != sample.clusters
-        arrays.styles[moved], arrays.loadings[moved] = 0, 0.0
-        for cluster in np.flatnonzero((np.bincount(clusters, minlength=len(arrays.regimes)) > 1) & ~arrays.shares_shocks):
+        arrays.own.styles[moved], arrays.loadings[moved] = 0, 0.0
+        for cluster in np.flatnonzero((np.bincount(clusters, minlength=len(arrays.regimes)) > 1) & ~arrays.has_factor):
             start_factor(arrays, int(cluster), self._residuals)
         unplaced = np.flatnonzero(sample.regimes[0] == UNASSIGNED)
         if len(unplaced):
@@ -117,8 +124,8 @@ class Adaptive:
             arrays = states.with_capacity(arrays, int(fresh.max()) + 1)
             arrays.regimes[:, unplaced] = fresh[:, None]
             broad = np.eye(3)[VARIANCE]
-            arrays.effects[np.arange(len(clusters)), :, fresh[clusters]] = broad
-            arrays.factor_effects[np.arange(len(fresh)), fresh] = broad
+            arrays.own.effects[np.arange(len(clusters)), :, fresh[clusters]] = broad
+            arrays.shared.effects[np.arange(len(fresh)), :, fresh] = broad
             for step in unplaced[unplaced > 0]:
                 arrays.factors[:, step] = arrays.factors[:, step - 1]
         return ChainState(states.compacted(arrays), sample.outer_concentration)

@@ -13,6 +13,8 @@ from .design import FAMILIES
 # autocorrelations.
 DYNAMICS_MEANS = np.array([-0.9, -1.3, -1.0, -3.5, 1.5, 0.8, 0.0])
 DYNAMICS_DEVIATIONS = np.array([0.9, 0.9, 0.9, 1.0, 0.45, 0.6, 0.35])
+# A factor's, which is not learnt. Averaging leaves it less noise than a series has.
+FACTOR_PRIOR = np.array([DYNAMICS_MEANS + np.array([-0.6, 0.3, 0.5, 0.3, 0, 0, 0]), DYNAMICS_DEVIATIONS])
 # The prior counts as so many series, for the means and for the deviations.
 _MEAN_WEIGHT, _DEVIATION_WEIGHT = 2.0, 8.0
 _RUNG_WEIGHTS = np.array([2.0] + [0.6] * (LANES - 1))

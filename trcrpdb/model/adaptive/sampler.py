@@ -16,7 +16,7 @@ from ..kernels.adaptive.tables import Data
 from ..kernels.adaptive.update import Agenda, update_clusters
 from ..kernels.blocks import Blocks
 from ..kernels.draws import draw_concentration
-from .priors import draw_dynamics_prior, draw_rung_priors
+from .priors import FACTOR_PRIOR, draw_dynamics_prior, draw_rung_priors
 from .states import ChainState, compacted, copied, with_capacity
 
 
@@ -26,6 +26,7 @@ class Stage(NamedTuple):
     dynamics_moves: int = 2
     least_jump: int = 1
     regimes: bool = True
+    idle_share: float = 0.2
     membership: bool = True
     first: int = 0
 
@@ -34,7 +35,7 @@ class Stage(NamedTuple):
 WARM_UP = (
     (Stage(least_jump=4, regimes=False, membership=False), 4),
     (Stage(least_jump=4, regimes=False), 10),
-    (Stage(least_jump=4), 16),
+    (Stage(least_jump=4, idle_share=0.5), 12),
 )
 
 
@@ -57,9 +58,9 @@ def iterate(
     if stage.membership and target.movable:
         arrays, leaders = copied(state.arrays, len(blocks.rivals) + 1), blocks.series[blocks.starts[:-1]]
         movers = np.arange(len(leaders)) if only is None else np.flatnonzero(only[leaders])
-        move_series(data, arrays, blocks, movers, outer, moves[2], rng)
+        move_series(data, arrays, blocks, movers, outer, FACTOR_PRIOR, moves[2], rng)
         arrays = compacted(arrays)
-        tables, seated = arrays.shares_shocks.sum(), arrays.shares_shocks[arrays.clusters[leaders]].sum()
+        tables, seated = arrays.has_factor.sum(), arrays.has_factor[arrays.clusters[leaders]].sum()
         outer = draw_concentration(concentration_grid(len(leaders)), int(tables), int(seated), rng)
     else:
         arrays = copied(state.arrays)
@@ -67,8 +68,9 @@ def iterate(
         stage.dynamics_moves,
         stage.least_jump,
         stage.regimes and target.regimes,
+        stage.idle_share,
         stage.first,
-        draw_dynamics_prior(arrays.dynamics, rng),
+        np.array([draw_dynamics_prior(arrays.own.dynamics, rng), FACTOR_PRIOR]),
         draw_rung_priors(data, arrays, rng),
     )
     due = np.arange(len(arrays.regimes)) if only is None else np.unique(arrays.clusters[only])
@@ -80,7 +82,7 @@ def iterate(
             break
         arrays = with_capacity(arrays, int(arrays.regimes[cramped].max()) + 5)
         members = np.flatnonzero(arrays.clusters == cramped)
-        draw_effects(arrays, cramped, members, streams, agenda.dynamics_prior, rng)
+        draw_effects(arrays, cramped, members, streams, agenda.dynamics_priors, rng)
         due = due[due > cramped]
     return ChainState(arrays, outer), Report(log_likelihood, arrays.clusters, arrays.regimes, moves)
 

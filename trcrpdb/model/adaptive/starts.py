@@ -4,13 +4,14 @@ import numpy as np
 from numpy import ndarray
 from numpy.random import Generator
 
-from ..kernels.adaptive.tables import Data, State
+from ..kernels.adaptive.tables import FIRST_JUMP_RATE, Data, State
 from ..kernels.blocks import Blocks
+from .priors import FACTOR_PRIOR
 from .states import blank_state, compacted
 
 # In standard errors. The chains take these in turn, and so start from large and small clusters.
 _THRESHOLDS = (3.0, 4.5, 2.2)
-_FIRST_LOADING = 0.6
+_FIRST_LOADING, _FIRST_MEMORY = 0.6, 0.9
 
 
 def starting_state(data: Data, blocks: Blocks, residuals: ndarray, chain: int, rng: Generator) -> State:
@@ -29,7 +30,7 @@ def starting_state(data: Data, blocks: Blocks, residuals: ndarray, chain: int, r
                 seats[other] = block
     clusters = np.empty(len(residuals), np.int64)
     clusters[blocks.series] = np.repeat(seats, sizes)
-    arrays = compacted(blank_state(data, clusters))
+    arrays = compacted(blank_state(data, clusters, len(leaders)))
     for cluster in np.flatnonzero(np.bincount(arrays.clusters) > 1):
         start_factor(arrays, int(cluster), residuals)
     return arrays
@@ -40,7 +41,7 @@ def start_factor(arrays: State, cluster: int, residuals: ndarray) -> None:
     members = np.flatnonzero(arrays.clusters == cluster)
     signs = np.where((residuals[members] * residuals[members[0]]).sum(axis=1) < 0, -1.0, 1.0)
     shocks = (signs[:, None] * residuals[members]).mean(axis=0)
-    rho = np.tanh(arrays.factor_lags[cluster, 0])
-    response = rho ** np.arange(min(len(shocks), 64))
+    response = _FIRST_MEMORY ** np.arange(min(len(shocks), 64))
     arrays.factors[cluster] = np.convolve(shocks / (shocks.std() + 1e-9), response)[: len(shocks)]
-    arrays.shares_shocks[cluster], arrays.loadings[members] = True, _FIRST_LOADING * signs
+    arrays.shared.dynamics[cluster], arrays.shared.jump_rates[cluster] = FACTOR_PRIOR[0], FIRST_JUMP_RATE
+    arrays.has_factor[cluster], arrays.loadings[members] = True, _FIRST_LOADING * signs

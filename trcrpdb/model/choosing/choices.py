@@ -12,13 +12,14 @@ from ..sample import require
 from ..settings import Settings
 from .covariates import as_column, candidates_for, choose_covariates
 from .rough import rough_fit, typical_error, without_wild
-from .seasons import Harmonic, detect_period, period_chances, useful_harmonics, waveforms
+from .seasons import FEWEST_CYCLES, Harmonic, detect_period, period_chances, useful_harmonics, waveforms
 from .transforms import Log, choose_transform, log_of
 
 _SEASON_CHANCE = 0.01
 _MOST_DETECTED = 2
-# Choices are made again when the count of values, or their typical change, moves by these factors.
-_GROWTH, _ROUGHENING = 1.3, 2.0
+# Choices are made again when the count of values, or their typical change, moves by these factors,
+# or when a season of the calendar comes within reach.
+_GROWTH, _ROUGHENING = 2.0, 2.0
 
 
 @dataclass(frozen=True)
@@ -73,7 +74,7 @@ def choose(values: ndarray, settings: Settings, earlier: Sequence[Choices | None
     names = set(settings.names)
     candidates = [[] for _ in values] if settings.model == "CLASSIC" else candidates_for(values, settings.families, settings.independent)
     kept = [
-        old if old and _still_fits(old, row) and names.issuperset(old.covariates) else None
+        old if old and _still_fits(old, row, settings) and names.issuperset(old.covariates) else None
         for old, row in zip(earlier, values, strict=True)
     ]
     sizes = np.nanmax(np.abs(values), axis=1)
@@ -101,8 +102,12 @@ def _roughness(values: ndarray) -> float:
     return float(np.median(changes[changes > 0]))
 
 
-def _still_fits(old: Choices, values: ndarray) -> bool:
-    growth, roughening = (~np.isnan(values)).sum() / max(old.count, 1), _roughness(values) / (old.roughness or np.inf)
+def _still_fits(old: Choices, values: ndarray, settings: Settings) -> bool:
+    seen = np.flatnonzero(~np.isnan(values))
+    then, now = old.span[1] - old.span[0], seen[-1] - seen[0] + 1
+    if settings.seasons is None and any(then < FEWEST_CYCLES * period <= now for period in settings.calendar_periods):
+        return False
+    growth, roughening = len(seen) / max(old.count, 1), _roughness(values) / (old.roughness or np.inf)
     return bool(1 / _GROWTH < growth < _GROWTH and 1 / _ROUGHENING < roughening < _ROUGHENING)
 
 

@@ -12,7 +12,7 @@ from .rough import filled, rough_fit
 _MOST_ORDERS = 40
 _MOST_HARMONICS = 30
 _ALWAYS_KEPT = 6
-_FEWEST_CYCLES = 1.75
+FEWEST_CYCLES = 1.75
 _FEWEST_CYCLES_TO_DETECT = 3
 _OVERSAMPLING = 8
 _WAVES = 3
@@ -53,7 +53,7 @@ def harmonics_of(periods: Sequence[float], count: int) -> list[Harmonic]:
 def period_chances(values: ndarray, periods: Sequence[float]) -> dict[float, float]:
     """For each period that the data span, the p-value of its first harmonic or all, if smaller."""
     seen = np.flatnonzero(~np.isnan(values))
-    periods = [period for period in periods if seen[-1] - seen[0] + 1 >= _FEWEST_CYCLES * period]
+    periods = [period for period in periods if seen[-1] - seen[0] + 1 >= FEWEST_CYCLES * period]
     harmonics = harmonics_of(periods, len(seen))
     if not harmonics:
         return {}
@@ -102,7 +102,7 @@ def detect_period(values: ndarray, known: Sequence[float]) -> float | None:
     for width in (1 / peak, 0.25 / peak):
         period = max(min(period * (1 + width * np.linspace(-2, 2, 9)), key=cost), 2.0)
     period = float(round(period) if cost(round(period)) < cost(period) + 6 else round(period, 3))
-    is_known = any(abs(1 / period - h.order / h.period) * len(changes) < 1.5 for h in harmonics_of(known, len(seen)))
+    is_known = any(abs(1 / period - h.order / h.period) < max(3 / len(changes), 0.02 / period) for h in harmonics_of(known, len(seen)))
     return None if is_known else period
 
 

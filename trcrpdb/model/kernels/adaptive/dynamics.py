@@ -1,18 +1,30 @@
 """Moves on a series' variances and autocorrelations, with its states integrated out."""
 
+import math
+
 import numpy as np
 from numpy import ndarray
 from numpy.random import Generator
 
 from ..draws import IMPOSSIBLE, draw
-from ..jit import routine
+from ..jit import leaf, routine
 from ..lanes import LANES
 from .kalman import SYSTEM, fill_system, log_likelihoods
-from .tables import DYNAMICS, SHOCKS
+from .tables import DYNAMICS, JUMPING, SHOCKS
 
 LOWEST = (-6.0, -6.0, -6.0, -8.0, 0.0, -3.0, -3.0)
 HIGHEST = (6.0, 6.0, 6.0, 6.0, 3.0, 4.0, 2.0)
 _STRIDES = (0.6, 0.6, 0.6, 0.8, 0.5, 0.4, 0.25)
+_SCALE_DEVIATION = 0.4
+
+
+@leaf
+def scale_penalty(dynamics: ndarray) -> float:
+    """A factor's shocks have a total variance near 1, so that a loading's size means something."""
+    variance = 0.0
+    for shock in range(JUMPING):
+        variance += math.exp(2.0 * dynamics[shock])
+    return 0.5 * (math.log(variance) / _SCALE_DEVIATION) ** 2
 
 
 @routine
@@ -23,6 +35,7 @@ def draw_dynamics(
     plan: ndarray,
     y: ndarray,
     seen: ndarray,
+    is_factor: bool,
     rng: Generator,
 ) -> float:
     """Choose among the present dynamics and seven others; return the chosen log likelihood.
@@ -48,7 +61,7 @@ def draw_dynamics(
         fill_system(systems, lane, candidates[lane], styles)
     log_likelihoods(likelihoods, systems, plan, y, seen)
     for lane in range(LANES):
-        scores[lane] += likelihoods[lane]
+        scores[lane] += likelihoods[lane] - is_factor * scale_penalty(candidates[lane])
     chosen = draw(scores, len(scores), rng)
     for i in range(DYNAMICS):
         dynamics[i] = candidates[chosen, i]

@@ -9,7 +9,7 @@ from numpy.random import Generator
 from ..draws import IMPOSSIBLE, normalise, pick
 from ..jit import leaf, routine
 from ..lanes import LANES
-from .kalman import PHI, PRECISION, RHO1, RHO2, gain_at, pulled_back
+from .kalman import PHI, PRECISION, RHO1, RHO2, gain_at, pulled_back, system_of
 from .tables import (
     CYCLE,
     EXTRA,
@@ -22,6 +22,7 @@ from .tables import (
     SHOCKS,
     VARIANCE,
     Data,
+    Processes,
     State,
 )
 
@@ -35,23 +36,32 @@ _CALM = 4.0
 
 
 @routine
-def plan_of(data: Data, state: State, series: int, first: int, stop: int) -> ndarray:
-    """What a series' regimes, jumps and noise floor add to its system over some steps."""
+def plan_of(processes: Processes, row: int, regimes: ndarray, floor: float, first: int, stop: int) -> ndarray:
+    """What a process's regimes, jumps and noise floor add to its system over some steps."""
     plan = np.zeros((stop - first, EXTRA_FEEDBACK + 1), np.float64)
-    regimes = state.regimes[state.clusters[series]]
     for shock in range(SHOCKS):
-        effects = state.effects[series, shock]
-        for t in range(first, stop if state.styles[series, shock] > 0 else first):
+        effects = processes.effects[row, shock]
+        for t in range(first, stop if processes.styles[row, shock] > 0 else first):
             plan[t - first, shock] = effects[regimes[t], SHIFT]
             plan[t - first, EXTRA + shock] = effects[regimes[t], VARIANCE]
             if shock == CYCLE:
                 plan[t - first, EXTRA_FEEDBACK] = effects[regimes[t], FEEDBACK]
-        for t in range(first, stop if shock < JUMPING else first):
-            if state.jumps[series, shock, t] > 0:
-                plan[t - first, EXTRA + shock] += SIZES[state.jumps[series, shock, t]]
-    for t in range(first, stop):
-        plan[t - first, EXTRA + NOISE] += data.noise_floors[series]
+    for shock in range(JUMPING):
+        jumps = processes.jumps[row, shock, first:stop]
+        for t in range(stop - first):
+            if jumps[t] > 0:
+                plan[t, EXTRA + shock] += SIZES[jumps[t]]
+    for t in range(stop - first):
+        plan[t, EXTRA + NOISE] += floor
     return plan
+
+
+@routine
+def series_law(data: Data, state: State, series: int, first: int, stop: int) -> tuple[ndarray, ndarray]:
+    """The system and the plan of one series over some steps."""
+    regimes, own = state.regimes[state.clusters[series]], state.own
+    plan = plan_of(own, series, regimes, data.noise_floors[series], first, stop)
+    return system_of(own.dynamics[series], own.styles[series]), plan
 
 
 @leaf
@@ -136,13 +146,15 @@ def draw_jumps(
     gains: ndarray,
     errors: ndarray,
     rng: Generator,
-) -> None:
+) -> bool:
     """Gibbs for every jump, with the states integrated out, in one backward pass.
 
-    Ranks below `least` are not offered. `plan` follows the draws; `gains` are then out of date.
+    Ranks below `least` are not offered. `plan` follows the draws. Returns whether any changed,
+    which puts `gains` out of date.
     """
     r, n = np.zeros(4, np.float64), np.zeros((4, 4), np.float64)
     link, scores = np.empty(4, np.float64), np.empty(LANES, np.float64)
+    changed = False
     for t in range(len(errors) - 1, -1, -1):
         pull, stiffness = observe_backwards(r, n, link, gains, errors[t], t)
         for shock in range(JUMPING):
@@ -155,19 +167,20 @@ def draw_jumps(
             if gains[t, PRECISION] > 0:  # A jump inside a gap would say nothing that its end cannot.
                 new = _draw_rank(scores, old, pull, stiffness, np.float64(rates[shock]), least, rng)
             if new != old:
-                jumps[shock, first + t] = new
+                jumps[shock, first + t], changed = new, True
                 plan[t, EXTRA + shock] = max(plan[t, EXTRA + shock] + SIZES[new] - SIZES[old], 0.0)
                 _absorb(r, n, link, pull, stiffness, SIZES[new] - SIZES[old])
         step_backwards(r, n, system, plan, t)
+    return changed
 
 
 @leaf
-def draw_jump_rates(rates: ndarray, jumps: ndarray, seen: ndarray, rng: Generator) -> None:
+def draw_jump_rates(rates: ndarray, jumps: ndarray, first: int, seen: ndarray, rng: Generator) -> None:
     """Each kind's rate from its Beta conditional."""
     for shock in range(JUMPING):
         count = steps = 0
         for t in range(len(seen)):
-            count += jumps[shock, t] > 0
+            count += jumps[shock, first + t] > 0
             steps += seen[t]
         hits = rng.standard_gamma(PRIOR_JUMPS[shock] + count)
         rates[shock] = max(hits / (hits + rng.standard_gamma(PRIOR_STEPS + steps - count)), 1e-6)

@@ -238,6 +238,8 @@ def draw_shocks(
     for t in range(len(y)):
         x = _shocked(advanced(x, phi, system[RHO1] + plan[t, EXTRA_FEEDBACK], rho2), plan, shocks, t)
         shocks[t, PREVIOUS_CYCLE], shocks[t, DRAWN] = x[3], x[0] + x[2] + plan[t, NOISE] + shocks[t, NOISE]
+        # This is zero but for rounding, which an explosive regime would otherwise magnify.
+        x = nudged(x, gain_at(gains, t), y[t] - shocks[t, DRAWN])
 
 
 @leaf

@@ -11,13 +11,13 @@ from numpy import ndarray
 from numpy.random import Generator
 
 from ..blocks import Blocks, block_sizes, empty_slot, members_in, rival_in
-from ..draws import IMPOSSIBLE, draw, padded, shuffle
-from ..jit import kernel, routine
+from ..draws import IMPOSSIBLE, accepts, draw, padded, shuffle
+from ..jit import kernel, leaf, routine
 from ..lanes import LANES, double, load, store
-from .factor import draw_prior_factor
-from .jumps import plan_of
-from .kalman import PRECISION, filter_errors, gains_of, system_of, whiten
-from .tables import LOADING_VARIANCE, Data, State, residuals_of
+from .dynamics import HIGHEST, LOWEST, scale_penalty
+from .jumps import series_law
+from .kalman import DRAWN, PRECISION, draw_shocks, system_of, filter_errors, gains_of, whiten
+from .tables import DYNAMICS, EXTRA_FEEDBACK, FIRST_JUMP_RATE, JUMPING, LOADING_VARIANCE, SHOCKS, Data, State, follows_regimes, residuals_of
 
 _MOST_OFFERS = 15
 
@@ -26,7 +26,7 @@ _MOST_OFFERS = 15
 def _loading_evidence(data: Data, state: State, series: int, offers: ndarray) -> ndarray:
     """For the factor of each offered slot, the [2, offers] precision and pull of a loading on it."""
     first, stop = data.spans[series, 0], data.spans[series, 1]
-    plan, system = plan_of(data, state, series, first, stop), system_of(state.dynamics[series], state.styles[series])
+    system, plan = series_law(data, state, series, first, stop)
     gains = gains_of(system, plan, data.observed[series, first:stop])[0]
     errors = residuals_of(data, state, series, first, stop)
     columns = np.zeros((stop - first, padded(len(offers))), np.float64)
@@ -47,9 +47,36 @@ def _loading_evidence(data: Data, state: State, series: int, offers: ndarray) ->
     return evidence
 
 
+@leaf
+def _reset_law(state: State, slot: int) -> None:
+    for shock in range(SHOCKS):
+        state.shared.styles[slot, shock] = 0
+    for shock in range(JUMPING):
+        state.shared.jump_rates[slot, shock] = FIRST_JUMP_RATE
+        for t in range(state.factors.shape[1]):
+            state.shared.jumps[slot, shock, t] = 0
+
+
+@routine
+def _draw_prior_factor(state: State, slot: int, prior: ndarray, rng: Generator) -> None:
+    """A factor and its dynamics from their prior, with no jump and no regime."""
+    _reset_law(state, slot)
+    dynamics, factor = state.shared.dynamics[slot], state.factors[slot]
+    while True:
+        for i in range(DYNAMICS):
+            dynamics[i] = min(max(prior[0, i] + prior[1, i] * rng.standard_normal(), LOWEST[i]), HIGHEST[i])
+        if accepts(-scale_penalty(dynamics), rng):
+            break
+    plan, no_gains = np.zeros((len(factor), EXTRA_FEEDBACK + 1), np.float64), np.zeros((len(factor), 5), np.float64)
+    shocks = np.empty((len(factor), DRAWN + 1), np.float64)
+    draw_shocks(shocks, system_of(dynamics, state.shared.styles[slot]), plan, no_gains, np.zeros(len(factor), np.float64), rng)
+    for t in range(len(factor)):
+        factor[t] = shocks[t, DRAWN] - shocks[0, DRAWN]
+
+
 @kernel
 def move_series(
-    data: Data, state: State, blocks: Blocks, movers: ndarray, outer: float, moves: ndarray, rng: Generator
+    data: Data, state: State, blocks: Blocks, movers: ndarray, outer: float, prior: ndarray, moves: ndarray, rng: Generator
 ) -> None:
     """Offer each mover a random few of the factors, a new factor, and if it is one series, none.
 
@@ -60,21 +87,20 @@ def move_series(
     seated = 0
     for cluster, size in enumerate(block_sizes(blocks, state.clusters)):
         sizes[cluster] = size
-        seated += size * state.shares_shocks[cluster]
+        seated += size * state.has_factor[cluster]
     offers, scores = np.empty(slots + 1, np.int64), np.empty(_MOST_OFFERS + 2 + LANES, np.float64)
     for block in movers:
         members = members_in(blocks, block)
         home, is_bound = state.clusters[members[0]], False
         for series in members:
-            for style in state.styles[series]:
-                is_bound = is_bound or style > 0
+            is_bound = is_bound or follows_regimes(state.own, series)
         if is_bound:
             continue
         sizes[home] -= 1
-        seated -= state.shares_shocks[home]
+        seated -= state.has_factor[home]
         rivals, count = rival_in(blocks, state.clusters, block), 0
         for cluster in range(slots):
-            if cluster != home and sizes[cluster] > 0 and state.shares_shocks[cluster] and rivals[cluster] == 0:
+            if cluster != home and sizes[cluster] > 0 and state.has_factor[cluster] and rivals[cluster] == 0:
                 offers[count] = cluster
                 count += 1
         shuffle(offers, count, rng)
@@ -84,12 +110,12 @@ def move_series(
         # Each offer stands for so many clusters, when they are not all offered.
         standing_for = max(count / _MOST_OFFERS, 1.0)
         count = min(count, _MOST_OFFERS)
-        keeps_its_factor = sizes[home] == 0 and state.shares_shocks[home]
+        keeps_its_factor = sizes[home] == 0 and state.has_factor[home]
         sizes[home] += 1
         fresh = offers[count] = home if keeps_its_factor else empty_slot(sizes)
         sizes[home] -= 1
         if not keeps_its_factor:
-            draw_prior_factor(state.factors[fresh], state.factor_lags[fresh], rng)
+            _draw_prior_factor(state, fresh, prior, rng)
 
         evidence = np.empty((len(members), 2, count + 1), np.float64)
         for offer in range(count + 1):
@@ -109,7 +135,9 @@ def move_series(
         moves[0] += 1
         moves[1] += target != home
         if sizes[target] == 0 and not (keeps_its_factor and shares):
-            state.shares_shocks[target], state.factor_styles[target] = shares, 0
+            state.has_factor[target] = shares
+            if not shares:
+                _reset_law(state, target)
             state.concentrations[target] = state.concentrations[home]
             for t in range(state.factors.shape[1]):
                 state.regimes[target, t] = state.regimes[home, t]

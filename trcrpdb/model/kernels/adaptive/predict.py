@@ -1,6 +1,7 @@
 """Draws of what was not seen: the future of a cluster, and the gaps of a series."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from numpy import ndarray
@@ -11,7 +12,7 @@ from ..gibbs import regime_sizes, score_regimes
 from ..jit import kernel, leaf, routine
 from ..lanes import LANES
 from ..student import predictives, tally
-from .jumps import SHARES, SIZES, plan_of
+from .jumps import SHARES, SIZES, plan_of, series_law
 from .kalman import (
     DRAWN,
     PHI,
@@ -37,9 +38,10 @@ from .tables import (
     SLOPE,
     VARIANCE,
     Data,
+    Processes,
     State,
-    autoregression,
-    regression_at,
+    add_regression,
+    follows_regimes,
     residuals_of,
 )
 from .windows import fill_window, gather, summarise_step, window_prior
@@ -54,7 +56,7 @@ _REACHES = 3.0
 def draw_values(data: Data, state: State, series: int, count: int, rng: Generator) -> ndarray:
     """[count, gaps] joint draws of a series' missing values, given one sample."""
     seen, steps, none = data.observed[series], data.values.shape[1], np.int64(0)
-    plan, system = plan_of(data, state, series, none, steps), system_of(state.dynamics[series], state.styles[series])
+    system, plan = series_law(data, state, series, none, steps)
     gains, y = gains_of(system, plan, seen)[0], residuals_of(data, state, series, none, steps)
     shocks = np.empty((steps, DRAWN + 1), np.float64)
     draws = np.empty((count, steps), np.float64)
@@ -69,45 +71,63 @@ def draw_values(data: Data, state: State, series: int, count: int, rng: Generato
     return draws[:, :gaps]
 
 
+class _Ends(NamedTuple):
+    """Where each member's process stands when its data end, and last the factor's."""
+
+    steps: ndarray  # [rows] the first step to simulate
+    laws: ndarray  # [rows, 5, 4] the Cholesky factor of the state's covariance, and then its mean
+    systems: ndarray  # [rows, SYSTEM]
+    deviations: ndarray  # [rows, SHOCKS] of the shocks, without regimes or jumps
+    floors: ndarray  # [rows]
+    reaches: ndarray  # [rows]
+
+
 @routine
-def _last_state(data: Data, state: State, series: int, stop: int, law: ndarray) -> ndarray:
-    """Write the Cholesky factor and, last, the mean of the state before `stop`; return the system."""
-    first = data.spans[series, 0]
-    plan, system = plan_of(data, state, series, first, stop), system_of(state.dynamics[series], state.styles[series])
-    gains, covariance = gains_of(system, plan, data.observed[series, first:stop])
-    y = residuals_of(data, state, series, first, stop)
-    mean, place = filter_errors(y, system, plan, gains, y), 0
+def _filter_to_end(ends: _Ends, row: int, system: ndarray, plan: ndarray, y: ndarray, seen: ndarray) -> None:
+    gains, covariance = gains_of(system, plan, seen)
+    lowest, highest = np.inf, -np.inf
+    for t in range(len(y)):
+        if seen[t]:
+            lowest, highest = min(lowest, y[t]), max(highest, y[t])
+    mean, law, place = filter_errors(y, system, plan, gains, y), ends.laws[row], 0
     for i in range(4):
         law[4, i] = mean[i]
+        ends.deviations[row, i] = math.sqrt(system[i] + (i == NOISE) * ends.floors[row])
         for j in range(i, 4):
             law[j, i] = covariance[place] + 1e-9 * (i == j)
             place += 1
     cholesky(law, law.shape[1])
-    return system
+    for i in range(SYSTEM):
+        ends.systems[row, i] = system[i]
+    ends.reaches[row] = _REACHES * (highest - lowest + abs(mean[2]) + 10)
 
 
-@leaf
-def _shock(
-    effects: ndarray,
-    k: int,
-    style: int,
-    deviation: float,
-    variance: float,
-    previous: float,
-    scratch: ndarray,
-    rng: Generator,
-) -> float:
-    """A shock of some variance, plus what regime k adds. A negative k is a new regime."""
-    if style == 0:
-        return math.sqrt(variance) * rng.standard_normal()
-    effect = scratch[0]
-    if k < 0:
-        draw_effect(effect, scratch[1], style, deviation, rng)
-    else:
-        for part in range(3):
-            effect[part] = effects[k, part]
-    mean = effect[SHIFT] + effect[FEEDBACK] * previous
-    return mean + math.sqrt(variance + effect[VARIANCE]) * rng.standard_normal()
+@routine
+def _ends_of(data: Data, state: State, members: ndarray, start: int) -> _Ends:
+    cluster, rows = state.clusters[members[0]], len(members) + 1
+    ends = _Ends(
+        np.zeros(rows, np.int64),
+        np.zeros((rows, 5, 4), np.float64),
+        np.zeros((rows, SYSTEM), np.float64),
+        np.zeros((rows, SHOCKS), np.float64),
+        np.zeros(rows, np.float64),
+        np.zeros(rows, np.float64),
+    )
+    for member, series in enumerate(members):
+        first, stop = data.spans[series, 0], max(start, data.spans[series, 1])
+        ends.steps[member], ends.steps[-1] = stop, max(stop, ends.steps[-1])
+        ends.floors[member] = data.noise_floors[series]
+        system, plan = series_law(data, state, series, first, stop)
+        y = residuals_of(data, state, series, first, stop)
+        _filter_to_end(ends, member, system, plan, y, data.observed[series, first:stop])
+    if state.has_factor[cluster]:
+        stop, shared = ends.steps[-1], state.shared
+        y, seen = np.empty(stop, np.float64), np.empty(stop, np.bool_)
+        for t in range(stop):
+            y[t], seen[t] = state.factors[cluster, t], True
+        plan = plan_of(shared, cluster, state.regimes[cluster], 0.0, np.int64(0), stop)
+        _filter_to_end(ends, rows - 1, system_of(shared.dynamics[cluster], shared.styles[cluster]), plan, y, seen)
+    return ends
 
 
 @leaf
@@ -120,6 +140,43 @@ def _future_jump(rate: float, uniform: float) -> float:
     return 0.0
 
 
+@leaf
+def _step(x: ndarray, ends: _Ends, place: int, processes: Processes, row: int, k: int, scratch: ndarray, rng: Generator) -> float:
+    """Move one process on by a step in regime k, which is new if negative; return its value."""
+    for shock in range(SHOCKS):
+        deviation, mean, extra = ends.deviations[place, shock], 0.0, 0.0
+        if shock < JUMPING:
+            extra = _future_jump(np.float64(processes.jump_rates[row, shock]), rng.random())
+        if processes.styles[row, shock] > 0:
+            if k < 0:
+                style, typical = processes.styles[row, shock], np.float64(processes.dynamics[row, shock])
+                draw_effect(scratch[0], scratch[1], style, typical, rng)
+            else:
+                for part in range(3):
+                    scratch[0, part] = processes.effects[row, shock, k, part]
+            mean = scratch[0, SHIFT] + (shock == CYCLE) * scratch[0, FEEDBACK] * x[place, 2]
+            extra += scratch[0, VARIANCE]
+        if extra > 0:
+            deviation = math.sqrt(deviation * deviation + extra)
+        scratch[2, shock] = mean + deviation * rng.standard_normal()
+    now = (x[place, 0], x[place, 1], x[place, 2], x[place, 3])
+    level, slope, cycle, x[place, 3] = advanced(now, ends.systems[place, PHI], ends.systems[place, RHO1], ends.systems[place, RHO2])
+    x[place, 0], x[place, 1] = level + scratch[2, LEVEL], slope + scratch[2, SLOPE]
+    x[place, 2] = min(max(cycle + scratch[2, CYCLE], -ends.reaches[place]), ends.reaches[place])
+    return x[place, 0] + x[place, 2] + scratch[2, NOISE]
+
+
+@leaf
+def _draw_states(x: ndarray, laws: ndarray, rng: Generator) -> None:
+    for row in range(len(x)):
+        for i in range(4):
+            x[row, i] = laws[row, 4, i]
+        for j in range(4):
+            normal = rng.standard_normal()
+            for i in range(j, 4):
+                x[row, i] += laws[row, i, j] * normal
+
+
 @kernel
 def draw_futures(
     data: Data, state: State, members: ndarray, start: int, stop: int, count: int, rng: Generator
@@ -129,72 +186,40 @@ def draw_futures(
     Up to the last step at which any member is seen, the sample's own regimes and factor hold,
     which is how later values are conditioned on. After it they are drawn ancestrally.
     """
-    cluster, size = state.clusters[members[0]], len(members)
-    ends, laws = np.empty(size, np.int64), np.zeros((size, 5, 4), np.float64)
-    systems, reaches = np.empty((size, SYSTEM), np.float64), np.empty(size, np.float64)
-    regressions = np.empty((size, stop - start), np.float64)
-    end, switching = start, state.factor_styles[cluster] > 0
+    cluster, size, ends = state.clusters[members[0]], len(members), _ends_of(data, state, members, start)
+    end, switching = ends.steps[-1], follows_regimes(state.shared, cluster)
+    regressions = np.zeros((size, stop - start), np.float64)
     for member, series in enumerate(members):
-        ends[member] = max(start, data.spans[series, 1])
-        end = max(end, ends[member])
-        for i, value in enumerate(_last_state(data, state, series, ends[member], laws[member])):
-            systems[member, i] = value
-        reaches[member] = _REACHES * (3 * data.spreads[series, 1] + abs(laws[member, 4, 2]) + 10)
-        for t in range(start, stop):
-            regressions[member, t - start] = regression_at(data.bank, data.terms[series], state.coefficients[series], t)
-        for style in state.styles[series]:
-            switching = switching or style > 0
+        add_regression(regressions[member], data, state, series, start, 1.0)
+        switching = switching or follows_regimes(state.own, series)
 
     values, seen, spreads, signs, summary = gather(data, state.loadings, members, max(stop, end))
-    regimes, factor = state.regimes[cluster, :end], state.factors[cluster]
+    regimes = state.regimes[cluster, : end * switching]
     rows = np.zeros((end + 1, 2, padded(max(data.window, 1))), np.float32)
-    for t in range(end if switching else 0):
+    for t in range(len(regimes)):
         fill_window(rows, t, summary, t, data.window)
     used = label_count(regimes)
     gate = predictives(tally(rows, regimes, used + 1), window_prior(np.int64(4), rows.shape[2]))
     sizes, scores = regime_sizes(regimes, used + 1), np.empty(used + 1 + LANES, np.float64)
-    lags, factor_reach = state.factor_lags[cluster], 0.0
-    rho1, rho2 = autoregression(np.float64(lags[0]), np.float64(lags[1]))
-    for t in range(end):
-        factor_reach = max(factor_reach, _REACHES * (abs(factor[t]) + 10))
 
     paths = np.empty((count, stop - start, size), np.float64)
-    x, shocks, scratch = np.empty((size, 4), np.float64), np.empty(4, np.float64), np.zeros((2, 6), np.float64)
+    x, scratch = np.empty((size + state.has_factor[cluster], 4), np.float64), np.zeros((3, 6), np.float64)
     for path in range(count):
-        for member in range(size):
-            for i in range(4):
-                shocks[i], x[member, i] = rng.standard_normal(), laws[member, 4, i]
-                for j in range(i + 1):
-                    x[member, i] += laws[member, i, j] * shocks[j]
-        latest, before = np.float64(factor[end - 1]), np.float64(factor[max(end - 2, 0)])
+        _draw_states(x, ends.laws, rng)
         for t in range(start, stop):
-            k = regimes[t] if t < end else 0
+            k = state.regimes[cluster, t] if t < end else 0
             if t >= end and switching:
                 fill_window(rows, end, summary, t, data.window)
                 score_regimes(scores, gate, sizes, used + 1, state.concentrations[cluster], rows, end)
                 k = draw(scores, used + 1, rng)
                 k = k if sizes[k] > 0 else -1
-            if t >= end and state.shares_shocks[cluster]:
-                style = state.factor_styles[cluster]
-                shock = _shock(state.factor_effects[cluster], k, style, 0.0, 1.0 * (style == 0), latest, scratch, rng)
-                latest, before = rho1 * latest + rho2 * before + shock, latest
-                latest = min(max(latest, -factor_reach), factor_reach) if style > 0 else latest
-            shared = np.float64(factor[t]) if t < end else latest
+            factor = np.float64(state.factors[cluster, min(t, end - 1)])
+            if t >= end and state.has_factor[cluster]:
+                factor = _step(x, ends, size, state.shared, cluster, k, scratch, rng)
             for member, series in enumerate(members):
-                if t >= ends[member]:
-                    for kind in range(SHOCKS):
-                        variance = systems[member, kind] + (kind == NOISE) * data.noise_floors[series]
-                        if kind < JUMPING:
-                            variance += _future_jump(np.float64(state.jump_rates[series, kind]), rng.random())
-                        previous = x[member, 2] if kind == CYCLE else 0.0
-                        style, deviation = state.styles[series, kind], np.float64(state.dynamics[series, kind])
-                        shocks[kind] = _shock(state.effects[series, kind], k, style, deviation, variance, previous, scratch, rng)
-                    own = (x[member, 0], x[member, 1], x[member, 2], x[member, 3])
-                    own = advanced(own, systems[member, PHI], systems[member, RHO1], systems[member, RHO2])
-                    x[member, 0], x[member, 1] = own[0] + shocks[LEVEL], own[1] + shocks[SLOPE]
-                    x[member, 2], x[member, 3] = min(max(own[2] + shocks[CYCLE], -reaches[member]), reaches[member]), own[3]
-                    explained = regressions[member, t - start] + state.loadings[series] * shared
-                    values[member, t] = explained + x[member, 0] + x[member, 2] + shocks[NOISE]
+                if t >= ends.steps[member]:
+                    explained = regressions[member, t - start] + state.loadings[series] * factor
+                    values[member, t] = explained + _step(x, ends, member, state.own, series, k, scratch, rng)
                     seen[member, t] = True
                 paths[path, t - start, member] = values[member, t] if seen[member, t] else np.nan
             if switching:

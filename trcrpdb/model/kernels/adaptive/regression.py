@@ -104,9 +104,11 @@ def draw_coefficients(
     cluster, count = state.clusters[series], term_count(terms)
     size = count + 1  # The loading comes last. With no factor its column is zero.
     columns = np.zeros((len(errors), padded(size + 1)), np.float64)
+    for j in range(count):
+        term = data.bank[terms[j], first:]
+        for t in range(len(errors)):
+            columns[t, j] = term[t]
     for t in range(len(errors)):
-        for j in range(count):
-            columns[t, j] = data.bank[first + t, terms[j]]
         columns[t, count] = state.factors[cluster, first + t]
     whiten(columns, system, plan, gains)
     for t in range(len(errors)):
@@ -142,4 +144,4 @@ def draw_coefficients(
         pulls[j] /= gram[j, j]
     for j in range(count):
         state.coefficients[series, j] = beta[j] + pulls[j]
-    state.loadings[series] = (beta[count] + pulls[count]) * state.shares_shocks[cluster]
+    state.loadings[series] = (beta[count] + pulls[count]) * state.has_factor[cluster]

@@ -30,13 +30,10 @@ from ..student import (
     VALUE,
 )
 from .dynamics import HIGHEST, LOWEST
-from .factor import Drawn, factor_shock
+from .factor import MARGIN, PREVIOUS, WEIGHT, Drawn
 from .jumps import SIZES
-from .kalman import PREVIOUS_CYCLE
 from .tables import (
     CYCLE,
-    EXTRA,
-    EXTRA_FEEDBACK,
     FEEDBACK,
     JUMPING,
     NOISE,
@@ -44,8 +41,8 @@ from .tables import (
     SHOCKS,
     VARIANCE,
     Data,
+    Processes,
     State,
-    autoregression,
 )
 from .windows import fill_window, gather, window_prior
 
@@ -59,7 +56,7 @@ _SPLITS = 2
 
 
 class Streams(NamedTuple):
-    """Every member's four streams of shocks, and last the factor's."""
+    """The four streams of shocks of each member, and last those of the factor if there is one."""
 
     shocks: ndarray  # [streams, 3, steps] VALUE, SEEN and the REGRESSOR of a cycle
     styles: ndarray  # [streams]
@@ -67,37 +64,41 @@ class Streams(NamedTuple):
 
 
 @routine
-def streams_of(data: Data, state: State, cluster: int, drawn: Drawn, rng: Generator) -> Streams:
-    """The shocks with their regimes' means put back, and with their jumps drawn and taken out."""
-    count, steps = SHOCKS * len(drawn.members) + 1, data.values.shape[1]
-    streams = Streams(
-        np.zeros((count, 3, steps), np.float32), np.zeros(count, np.int64), np.zeros(count, np.float64)
-    )
-    for member, series in enumerate(drawn.members):
-        plan, shocks = drawn.plans[member], drawn.shocks[member]
-        for shock in range(SHOCKS):
-            stream = SHOCKS * member + shock
-            streams.styles[stream] = state.styles[series, shock]
-            streams.deviations[stream] = state.dynamics[series, shock]
-            for t in range(drawn.spans[member, 0] + 1, drawn.spans[member, 1]):
-                if shock == NOISE and not data.observed[series, t]:
-                    continue
-                value, jump = shocks[t, shock], (shock == NOISE) * data.noise_floors[series]
-                if shock < JUMPING:
-                    jump += SIZES[state.jumps[series, shock, t]]
-                if jump > 1e-3 * drawn.systems[member, shock]:
-                    calm = max(1 - jump / (drawn.systems[member, shock] + plan[t, EXTRA + shock]), 0.0)
-                    value = calm * value + math.sqrt(calm * jump) * rng.standard_normal()
-                previous = shocks[t, PREVIOUS_CYCLE] if shock == CYCLE else 0.0
-                streams.shocks[stream, VALUE, t] = value + plan[t, shock] + plan[t, EXTRA_FEEDBACK] * previous
-                streams.shocks[stream, SEEN, t], streams.shocks[stream, REGRESSOR, t] = 1.0, previous
-    factor, lags = state.factors[cluster], state.factor_lags[cluster]
-    rho1, rho2 = autoregression(np.float64(lags[0]), np.float64(lags[1]))
-    streams.styles[-1] = state.factor_styles[cluster]
-    for t in range(1, steps if state.shares_shocks[cluster] else 0):
-        streams.shocks[-1, VALUE, t] = factor_shock(factor, t, rho1, rho2)
-        streams.shocks[-1, SEEN, t], streams.shocks[-1, REGRESSOR, t] = 1.0, factor[t - 1]
-    return streams
+def empty_streams(count: int, steps: int) -> Streams:
+    """Streams with nothing seen."""
+    return Streams(np.zeros((count, 3, steps), np.float32), np.zeros(count, np.int64), np.zeros(count, np.float64))
+
+
+@leaf
+def fill_streams(
+    streams: Streams,
+    drawn: Drawn,
+    place: int,
+    processes: Processes,
+    row: int,
+    regimes: ndarray,
+    floor: float,
+    rng: Generator,
+) -> None:
+    """One process's shocks, with their regimes' means put back and their jumps drawn and taken out."""
+    paths = drawn.paths[place, :, MARGIN:]
+    for shock in range(SHOCKS):
+        style, effects = processes.styles[row, shock], processes.effects[row, shock]
+        stream = streams.shocks[SHOCKS * place + shock]
+        streams.styles[SHOCKS * place + shock] = style
+        streams.deviations[SHOCKS * place + shock] = processes.dynamics[row, shock]
+        for t in range(drawn.spans[place, 0] + 1, drawn.spans[place, 1]):
+            value, weight, jump = paths[shock, t], paths[WEIGHT + shock, t], (shock == NOISE) * floor
+            if shock < JUMPING and processes.jumps[row, shock, t] > 0:
+                jump += SIZES[processes.jumps[row, shock, t]]
+            if jump * weight > 1e-3:
+                calm = max(1 - jump * weight, 0.0)
+                value = calm * value + math.sqrt(calm * jump) * rng.standard_normal()
+            previous = paths[PREVIOUS, t] if shock == CYCLE else 0.0
+            if style > 0:
+                value += effects[regimes[t], SHIFT] + effects[regimes[t], FEEDBACK] * previous
+            if weight > 0:
+                stream[VALUE, t], stream[SEEN, t], stream[REGRESSOR, t] = value, 1.0, previous
 
 
 @leaf
@@ -203,32 +204,31 @@ def draw_effect(effect: ndarray, stats: ndarray, style: int, deviation: float, r
 
 @kernel
 def draw_effects(
-    state: State, cluster: int, members: ndarray, streams: Streams, prior: ndarray, rng: Generator
+    state: State, cluster: int, members: ndarray, streams: Streams, priors: ndarray, rng: Generator
 ) -> None:
-    """Move each stream's style and q, and then draw its effects. The state must have room."""
+    """Move each stream's style and q, and then draw its effects. The state must have room.
+
+    `priors` are those of the dynamics, for series and then for factors.
+    """
     regimes = state.regimes[cluster]
     stats = np.empty((label_count(regimes), 6), np.float64)
-    last = len(streams.styles) - 1
-    for stream in range(last + state.shares_shocks[cluster]):
-        style, deviation, shock = streams.styles[stream], streams.deviations[stream], stream % SHOCKS
+    for stream in range(len(streams.styles)):
+        place, shock = stream // SHOCKS, stream % SHOCKS
+        is_factor = place == len(members)
+        processes, row = (state.shared, cluster) if is_factor else (state.own, members[place])
+        mean, spread = priors[int(is_factor), 0, shock], priors[int(is_factor), 1, shock]
+        style, deviation = streams.styles[stream], streams.deviations[stream]
         _tally(stats, streams.shocks[stream], regimes)
         evidence = _log_evidence(stats, style, deviation)
         for attempt in range(6 if style > 0 else 1):
             other = below(len(STYLE_CHANCES), rng) if attempt % 2 == 0 else style
-            moved, cost = deviation, 0.0
-            if attempt > 0 and stream < last:  # The factor's q is 1.
-                moved += 0.4 * rng.standard_normal()
-                mean, spread = prior[0, shock], prior[1, shock]
-                cost = 0.5 * ((moved - mean) ** 2 - (deviation - mean) ** 2) / spread**2
-            if LOWEST[shock] <= moved <= HIGHEST[shock] and (attempt == 0 or min(style, other) > 0):
+            moved = deviation + (attempt > 0 and not is_factor) * 0.4 * rng.standard_normal()
+            cost = 0.5 * ((moved - mean) ** 2 - (deviation - mean) ** 2) / spread**2
+            is_allowed = LOWEST[shock] <= moved <= HIGHEST[shock] and (attempt == 0 or min(style, other) > 0)
+            if is_allowed and (other != style or moved != deviation):
                 proposed = _log_evidence(stats, other, moved)
                 if accepts(proposed - evidence - cost, rng):
                     style, deviation, evidence = other, moved, proposed
-        if stream < last:
-            series = members[stream // SHOCKS]
-            state.styles[series, shock], state.dynamics[series, shock] = style, deviation
-            effects = state.effects[series, shock]
-        else:
-            state.factor_styles[cluster], effects = style, state.factor_effects[cluster]
+        processes.styles[row, shock], processes.dynamics[row, shock] = style, deviation
         for k in range(len(stats) if style > 0 else 0):
-            draw_effect(effects[k], stats[k], style, deviation, rng)
+            draw_effect(processes.effects[row, shock, k], stats[k], style, deviation, rng)

@@ -5,7 +5,7 @@
     slope_t = φ slope_t-1 + slope shock
     cycle_t = ρ1 cycle_t-1 + ρ2 cycle_t-2 + cycle shock
 
-The cluster's factor is a cycle too. A regime may give any kind of shock its own mean and variance,
+The cluster's factor is a level + cycle + noise process too. A regime may give any kind of shock its own mean and variance,
 and a cycle its own ρ1; a rare jump adds to a shock's variance.
 """
 
@@ -29,8 +29,7 @@ SHIFT, VARIANCE, FEEDBACK = range(3)
 EXTRA, EXTRA_FEEDBACK = 4, 8
 
 LOADING_VARIANCE = 0.64
-# A factor's level at its first step is all but free.
-FIRST_FACTOR_VARIANCE = 100.0
+FIRST_JUMP_RATE = 0.005
 
 
 class Data(NamedTuple):
@@ -41,7 +40,7 @@ class Data(NamedTuple):
     spans: ndarray  # [series, 2] from the first observed step to past the last
     spreads: ndarray  # [series, 3] the values' center and deviation, and their changes' deviation
     noise_floors: ndarray  # [series] a variance that the noise always has
-    bank: ndarray  # [steps, terms] every regression term that any series uses
+    bank: ndarray  # [terms, steps] every regression term that any series uses
     terms: ndarray  # [series, widest] the terms that each uses, padded with -1
     families: ndarray  # [series, widest] which prior a term has; -1 to share the previous term's
     ladders: ndarray  # [series, 8] the variances that a coefficient's prior can have
@@ -49,25 +48,29 @@ class Data(NamedTuple):
     regime_grid: ndarray  # the values that a cluster's concentration can take
 
 
+class Processes(NamedTuple):
+    """The laws of some level + cycle + noise processes: those of the series, or of the factors."""
+
+    dynamics: ndarray  # [rows, DYNAMICS]
+    jumps: ndarray  # [rows, JUMPING, steps] sizes by rank, 0 for none
+    jump_rates: ndarray  # [rows, JUMPING]
+    styles: ndarray  # [rows, SHOCKS] how far regimes move each shock; 0 is not at all
+    effects: ndarray  # [rows, SHOCKS, regimes, 3] where the style is not 0
+
+
 class State(NamedTuple):
     """One point of a chain. Its reals are float32, which keeps stored samples short and exact."""
 
     clusters: ndarray  # [series]
-    dynamics: ndarray  # [series, DYNAMICS]
     loadings: ndarray  # [series]
     coefficients: ndarray  # [series, widest]
     rungs: ndarray  # [series, widest] places on the ladder
-    jumps: ndarray  # [series, JUMPING, steps] sizes by rank, 0 for none
-    jump_rates: ndarray  # [series, JUMPING]
-    styles: ndarray  # [series, SHOCKS] how far regimes move each shock; 0 is not at all
-    effects: ndarray  # [series, SHOCKS, regimes, 3] where the style is not 0
+    own: Processes  # a row for each series
     regimes: ndarray  # [slots, steps]
     concentrations: ndarray  # [slots]
-    shares_shocks: ndarray  # [slots] whether the cluster has a factor
+    has_factor: ndarray  # [slots]
     factors: ndarray  # [slots, steps]
-    factor_lags: ndarray  # [slots, 2] atanh of the partial autocorrelations
-    factor_styles: ndarray  # [slots]
-    factor_effects: ndarray  # [slots, regimes, 3]
+    shared: Processes  # a row for each slot
 
 
 @leaf
@@ -86,23 +89,27 @@ def term_count(terms: ndarray) -> int:
 
 
 @leaf
-def regression_at(bank: ndarray, terms: ndarray, coefficients: ndarray, t: int) -> float:
-    """The sum of a series' terms at one step."""
-    value = 0.0
-    for j in range(len(terms)):
-        if terms[j] < 0:
-            break
-        value += bank[t, terms[j]] * coefficients[j]
-    return value
+def add_regression(values: ndarray, data: Data, state: State, series: int, first: int, sign: float) -> None:
+    """Add a series' terms to its values from step `first` on, or with sign -1 take them off."""
+    for j in range(term_count(data.terms[series])):
+        term, coefficient = data.bank[data.terms[series, j], first:], sign * state.coefficients[series, j]
+        for t in range(len(values)):
+            values[t] += coefficient * term[t]
+
+
+@leaf
+def follows_regimes(processes: Processes, row: int) -> bool:
+    """Whether regimes move any of a process's shocks."""
+    styles = processes.styles
+    return styles[row, NOISE] + styles[row, LEVEL] + styles[row, CYCLE] + styles[row, SLOPE] > 0
 
 
 @routine
 def residuals_of(data: Data, state: State, series: int, first: int, stop: int) -> ndarray:
     """A series over some steps, less its regression and its share of the factor."""
     residuals = np.empty(stop - first, np.float64)
-    terms, coefficients = data.terms[series], state.coefficients[series]
     factor, loading = state.factors[state.clusters[series]], state.loadings[series]
     for t in range(first, stop):
-        explained = regression_at(data.bank, terms, coefficients, t) + loading * np.float64(factor[t])
-        residuals[t - first] = data.values[series, t] - explained
+        residuals[t - first] = data.values[series, t] - loading * np.float64(factor[t])
+    add_regression(residuals, data, state, series, first, -1.0)
     return residuals

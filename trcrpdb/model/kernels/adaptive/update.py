@@ -1,5 +1,6 @@
 """The update inside each cluster: every member, then the factor, then the regimes."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -7,19 +8,17 @@ from numpy import ndarray
 from numpy.random import Generator
 
 from ..blocks import members_of
-from ..draws import copy_into, label_count
+from ..draws import label_count
 from ..jit import kernel, routine
 from .dynamics import draw_dynamics
-from .factor import Drawn, draw_factor, draw_factor_law
+from .factor import FIRST_RHO, MARGIN, PREVIOUS, WEIGHT, Drawn, draw_factor
 from .jumps import draw_jump_rates, draw_jumps, plan_of
-from .kalman import DRAWN, SYSTEM, draw_shocks, filter_errors, gains_of, system_of
+from .kalman import DRAWN, PRECISION, PREVIOUS_CYCLE, RHO1, RHO2, draw_shocks, filter_errors, gains_of, system_of
 from .regression import draw_coefficients
-from .switching import Streams, draw_effects, draw_regimes, streams_of
-from .tables import EXTRA_FEEDBACK, Data, State, residuals_of
+from .switching import Streams, draw_effects, draw_regimes, empty_streams, fill_streams
+from .tables import EXTRA, EXTRA_FEEDBACK, JUMPING, NOISE, SHOCKS, Data, Processes, State, follows_regimes, residuals_of
 
 _FACTOR_MOVES = 3
-# Regimes that no shock follows matter only as an offer, so they are redrawn less often.
-_IDLE_REGIME_SHARE = 0.25
 
 
 class Agenda(NamedTuple):
@@ -28,48 +27,103 @@ class Agenda(NamedTuple):
     dynamics_moves: int  # 0 holds the dynamics, the coefficients and the factor's law as they are
     least_jump: int
     regimes: bool
+    idle_share: float  # how often to redraw regimes that no shock follows, and so are only an offer
     first: int  # steps before this one are left alone
-    dynamics_prior: ndarray  # [2, DYNAMICS] means and deviations
+    dynamics_priors: ndarray  # [2, 2, DYNAMICS] for series and for factors, means and deviations
     rung_priors: ndarray  # [families, 8] log chances
 
 
 @routine
-def _update_member(
-    data: Data, state: State, agenda: Agenda, drawn: Drawn, member: int, wants_shocks: bool, rng: Generator
-) -> float:
-    series, (first, stop) = drawn.members[member], drawn.spans[member]
-    seen, plan = data.observed[series, first:stop], plan_of(data, state, series, first, stop)
-    dynamics, styles = state.dynamics[series], state.styles[series]
-    y, errors = residuals_of(data, state, series, first, stop), np.empty(stop - first, np.float64)
-    log_likelihood = 0.0
+def _update_process(
+    processes: Processes,
+    row: int,
+    is_factor: bool,
+    agenda: Agenda,
+    plan: ndarray,
+    y: ndarray,
+    seen: ndarray,
+    first: int,
+    rng: Generator,
+) -> tuple[float, ndarray, ndarray]:
+    """Redraw the dynamics and the jumps; return the log likelihood, the system and the gains."""
+    dynamics, styles, rates = processes.dynamics[row], processes.styles[row], processes.jump_rates[row]
+    log_likelihood, prior = 0.0, agenda.dynamics_priors[int(is_factor)]
     for _ in range(agenda.dynamics_moves):
-        log_likelihood = draw_dynamics(dynamics, styles, agenda.dynamics_prior, plan, y, seen, rng)
-    system = system_of(dynamics, styles)
+        log_likelihood = draw_dynamics(dynamics, styles, prior, plan, y, seen, is_factor, rng)
+    system, errors = system_of(dynamics, styles), np.empty(len(y), np.float64)
     gains = gains_of(system, plan, seen)[0]
     filter_errors(errors, system, plan, gains, y)
-    rates, jumps = state.jump_rates[series], state.jumps[series]
-    draw_jumps(jumps, first, rates, agenda.least_jump, system, plan, gains, errors, rng)
-    gains = gains_of(system, plan, seen)[0]
+    if draw_jumps(processes.jumps[row], first, rates, agenda.least_jump, system, plan, gains, errors, rng):
+        gains = gains_of(system, plan, seen)[0]
     if agenda.dynamics_moves > 0:
-        draw_jump_rates(rates, jumps, data.observed[series], rng)
-        filter_errors(errors, system, plan, gains, y)
-        draw_coefficients(data, state, series, first, agenda.rung_priors, system, plan, gains, errors, rng)
-    if wants_shocks:
+        draw_jump_rates(rates, processes.jumps[row], first, seen, rng)
+    return log_likelihood, system, gains
+
+
+@routine
+def _draw_row(
+    drawn: Drawn,
+    place: int,
+    dynamics: ndarray,
+    system: ndarray,
+    plan: ndarray,
+    gains: ndarray,
+    y: ndarray,
+    rng: Generator,
+) -> None:
+    """Draw one process's shocks into its place."""
+    shocks, paths = np.empty((len(y), DRAWN + 1), np.float64), drawn.paths[place]
+    draw_shocks(shocks, system, plan, gains, y, rng)
+    offset = drawn.spans[place, 0] + MARGIN
+    for t in range(len(y)):
+        for shock in range(SHOCKS):
+            paths[shock, offset + t] = shocks[t, shock]
+            paths[WEIGHT + shock, offset + t] = 1.0 / (system[shock] + plan[t, EXTRA + shock])
+        paths[WEIGHT + NOISE, offset + t] *= gains[t, PRECISION] > 0
+        paths[PREVIOUS, offset + t] = shocks[t, PREVIOUS_CYCLE]
+        paths[FIRST_RHO, offset + t] = system[RHO1] + plan[t, EXTRA_FEEDBACK]
+    for shock in range(JUMPING):
+        drawn.variances[place, shock] = math.exp(2.0 * dynamics[shock])
+    drawn.rhos[place, 0], drawn.rhos[place, 1] = system[RHO1], system[RHO2]
+
+
+@routine
+def _update_series(
+    data: Data, state: State, agenda: Agenda, series: int, drawn: Drawn, place: int, rng: Generator
+) -> float:
+    first, stop = data.spans[series, 0], data.spans[series, 1]
+    regimes, seen = state.regimes[state.clusters[series]], data.observed[series, first:stop]
+    plan = plan_of(state.own, series, regimes, data.noise_floors[series], first, stop)
+    y, no = residuals_of(data, state, series, first, stop), np.bool_(False)
+    log_likelihood, system, gains = _update_process(state.own, series, no, agenda, plan, y, seen, first, rng)
+    if agenda.dynamics_moves > 0:
+        filter_errors(y, system, plan, gains, y)
+        draw_coefficients(data, state, series, first, agenda.rung_priors, system, plan, gains, y, rng)
+    if place < len(drawn.paths):
+        drawn.spans[place, 0], drawn.spans[place, 1] = first, stop
+        drawn.exposures[place] = -state.loadings[series]
         y = residuals_of(data, state, series, first, stop)
-        draw_shocks(drawn.shocks[member, first:stop], system, plan, gains, y, rng)
-        copy_into(drawn.systems[member], system)
-        for t in range(first, stop):
-            copy_into(drawn.plans[member, t], plan[t - first])
+        _draw_row(drawn, place, state.own.dynamics[series], system, plan, gains, y, rng)
     return log_likelihood
 
 
 @routine
-def _is_idle(state: State, cluster: int, members: ndarray) -> bool:
-    idle = state.factor_styles[cluster] == 0
-    for series in members:
-        for style in state.styles[series]:
-            idle = idle and style == 0
-    return idle
+def _update_factor(state: State, agenda: Agenda, cluster: int, drawn: Drawn, rng: Generator) -> float:
+    factor, place = state.factors[cluster], len(drawn.paths) - 1
+    first, stop, yes = np.int64(0), len(factor), np.bool_(True)
+    y, seen = np.empty(stop - first, np.float64), np.empty(stop - first, np.bool_)
+    for t in range(first, stop):
+        y[t - first], seen[t - first] = factor[t], True
+    plan = plan_of(state.shared, cluster, state.regimes[cluster], 0.0, first, stop)
+    log_likelihood, system, gains = _update_process(state.shared, cluster, yes, agenda, plan, y, seen, first, rng)
+    drawn.spans[place, 0], drawn.spans[place, 1], drawn.exposures[place] = first, stop, 1.0
+    _draw_row(drawn, place, state.shared.dynamics[cluster], system, plan, gains, y, rng)
+    for _ in range(_FACTOR_MOVES):
+        draw_factor(factor, drawn, agenda.first, rng)
+    origin = factor[stop // 2]  # Every level is free, so this only keeps the numbers small.
+    for t in range(stop):
+        factor[t] -= origin
+    return log_likelihood
 
 
 @kernel
@@ -78,36 +132,37 @@ def update_clusters(
 ) -> tuple[float, int, Streams]:
     """Update some clusters; return their log likelihood, and -1 if all were finished.
 
-    It stops early at a cluster that has outgrown `state.effects`, and returns it and its streams.
-    The caller then makes room, calls `draw_effects` and goes on from the next.
+    It stops early at a cluster that has outgrown the room for effects, and returns it and its
+    streams. The caller then makes room, calls `draw_effects` and goes on from the next.
     """
     steps, log_likelihood = data.values.shape[1], 0.0
-    streams = Streams(np.zeros((0, 3, 0), np.float32), np.zeros(0, np.int64), np.zeros(0, np.float64))
+    streams = empty_streams(np.int64(0), steps)
     for cluster in due:
-        members = members_of(state.clusters, cluster)
+        members, regimes = members_of(state.clusters, cluster), state.regimes[cluster]
+        switching = follows_regimes(state.shared, cluster)
+        for series in members:
+            switching = switching or follows_regimes(state.own, series)
+        switching = agenda.regimes and (switching or agenda.first > 0 or rng.random() < agenda.idle_share)
+        rows = (len(members) + state.has_factor[cluster]) * (switching or state.has_factor[cluster])
         drawn = Drawn(
-            members,
-            np.empty((len(members), 2), np.int64),
-            np.empty((len(members), SYSTEM), np.float64),
-            np.empty((len(members), steps, EXTRA_FEEDBACK + 1), np.float64),
-            np.empty((len(members), steps, DRAWN + 1), np.float64),
+            np.empty((rows, 2), np.int64),
+            np.zeros((rows, FIRST_RHO + 1, steps + 2 * MARGIN), np.float64),
+            np.empty((rows, JUMPING), np.float64),
+            np.empty((rows, 2), np.float64),
+            np.empty(rows, np.float64),
         )
-        is_due = agenda.first > 0 or rng.random() < _IDLE_REGIME_SHARE
-        switching = agenda.regimes and (is_due or not _is_idle(state, cluster, members))
-        wants_shocks = switching or state.shares_shocks[cluster]
-        for member, series in enumerate(members):
-            first = data.spans[series, 0]
-            drawn.spans[member, 0], drawn.spans[member, 1] = first, data.spans[series, 1]
-            log_likelihood += _update_member(data, state, agenda, drawn, member, wants_shocks, rng)
-        if state.shares_shocks[cluster]:
-            for _ in range(_FACTOR_MOVES):
-                draw_factor(data, state, cluster, drawn, agenda.first, rng)
-            if agenda.dynamics_moves > 0:
-                draw_factor_law(state, cluster, members, rng)
+        for place, series in enumerate(members):
+            log_likelihood += _update_series(data, state, agenda, series, drawn, place, rng)
+        if state.has_factor[cluster]:
+            log_likelihood += _update_factor(state, agenda, cluster, drawn, rng)
         if switching:
-            streams = streams_of(data, state, cluster, drawn, rng)
+            streams = empty_streams(SHOCKS * rows, steps)
+            for place, series in enumerate(members):
+                fill_streams(streams, drawn, place, state.own, series, regimes, data.noise_floors[series], rng)
+            if state.has_factor[cluster]:
+                fill_streams(streams, drawn, len(members), state.shared, cluster, regimes, 0.0, rng)
             draw_regimes(data, state, cluster, members, streams, agenda.first, moves, rng)
-            if label_count(state.regimes[cluster]) > state.effects.shape[2]:
+            if label_count(regimes) > state.own.effects.shape[2]:
                 return log_likelihood, cluster, streams
-            draw_effects(state, cluster, members, streams, agenda.dynamics_prior, rng)
+            draw_effects(state, cluster, members, streams, agenda.dynamics_priors, rng)
     return log_likelihood, -1, streams

@@ -1,0 +1,33 @@
+import pytest
+from hypothesis import settings
+
+import trcrpdb
+
+from .helpers import long_shop, population, weekly_pair
+
+settings.register_profile("quick", derandomize=True, deadline=None, max_examples=150, database=None)
+settings.load_profile("quick")
+
+
+@pytest.fixture
+def db():
+    connection = trcrpdb.connect()
+    yield connection
+    connection.close()
+
+
+@pytest.fixture(params=["ADAPTIVE", "CLASSIC"])
+def model(request):
+    return request.param
+
+
+@pytest.fixture
+def pair(db, model):
+    """Population p, analysed, on the wide table t (week, a, b)."""
+    return population(weekly_pair(), f"MODEL {model}", "FOR 20 ITERATIONS", db, models=4)
+
+
+@pytest.fixture
+def shop(db):
+    """Population p, analysed, on the long table t (month, store, item, units)."""
+    return population(long_shop(), "SERIES BY (store, item)", "FOR 10 ITERATIONS", db, models=2)

@@ -1,0 +1,75 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import trcrpdb
+
+
+def following(times, clause="", horizon=2):
+    """The times of a forecast after some times."""
+    db = trcrpdb.connect()
+    db.execute("CREATE TABLE t (time, x)")
+    db.executemany("INSERT INTO t VALUES (?, 1)", [(time,) for time in times])
+    db.execute(f"CREATE POPULATION p FOR t (TIME time {clause})")
+    return [row[1] for row in db.execute("FORECAST FROM p HORIZON ?", (horizon,))]
+
+
+def dates(start, periods, frequency):
+    return [str(day.date()) for day in pd.date_range(start, periods=periods, freq=frequency)]
+
+
+@pytest.mark.parametrize(
+    ("times", "expected"),
+    [
+        (dates("2020-01-31", 12, "ME"), ["2021-01-31", "2021-02-28"]),
+        (dates("2020-01-01", 12, "MS"), ["2021-01-01", "2021-02-01"]),
+        (dates("2020-01-31", 12, "BME"), ["2021-01-29", "2021-02-26"]),
+        (["2020-11-30", "2020-12-30", "2021-01-30"], ["2021-02-28", "2021-03-30"]),
+        (dates("2019-03-31", 6, "QE"), ["2020-09-30", "2020-12-31"]),
+        (dates("2010-01-01", 6, "YS"), ["2016-01-01", "2017-01-01"]),
+        (dates("2020-01-04", 9, "7D"), ["2020-03-07", "2020-03-14"]),
+        (dates("2020-01-06", 15, "B"), ["2020-01-27", "2020-01-28"]),
+        (["2020-01-01T22:00", "2020-01-01T22:30", "2020-01-01T23:30"], ["2020-01-02T00:00", "2020-01-02T00:30"]),
+        (["2021-03-28 00:00+01:00", "2021-03-28 01:00+01:00", "2021-03-28 03:00+02:00"], ["2021-03-28 04:00+02:00", "2021-03-28 05:00+02:00"]),
+        (["2021-03-26 23:00:00Z", "2021-03-27 23:00:00Z", "2021-03-28 22:00:00Z"], ["2021-03-29 22:00:00Z", "2021-03-30 22:00:00Z"]),
+        ([1600000000, 1600003600, 1600007200], [1600010800, 1600014400]),
+        ([20200130, 20200131, 20200201], [20200202, 20200203]),
+        ([1990, 1995, 2005], [2010, 2015]),
+        (["1990", "1991"], ["1992", "1993"]),
+        (["2020-10", "2020-11"], ["2020-12", "2021-01"]),
+        (["2020Q2", "2020Q3"], ["2020Q4", "2021Q1"]),
+    ],
+)
+def test_the_step_and_the_spelling_carry_on(times, expected):
+    assert following(times) == following(times[::-1]) == expected
+
+
+@pytest.mark.parametrize("frequency", ["D", "B", "7D", "ME", "QS"])
+def test_the_step_is_found_with_rows_absent(frequency):
+    every = dates("2000-01-01", 62, frequency)
+    kept = [*np.random.default_rng(0).choice(every[:59], 41, replace=False), every[59]]
+    assert following(kept) == every[60:]
+
+
+def test_irregular_times_need_every():
+    times = ["2020-01-01 08:13", "2020-01-02 17:40", "2020-01-04 01:01", "2020-01-05 12:00"]
+    with pytest.raises(trcrpdb.DataError, match=r"not evenly spaced.*EVERY 1 DAY.*EVERY ROW"):
+        following(times)
+    assert [time[:10] for time in following(times, "EVERY 1 DAY")] == ["2020-01-06", "2020-01-07"]
+    assert following(times, "EVERY ROW") == [None, None]
+
+
+@pytest.mark.parametrize(
+    ("times", "message"),
+    [
+        ([*dates("2024-01-01", 30, "D"), "2204-01-31"], "2204-01-31"),
+        (["2020-01-01", "2020-01-02", "2020-01-02"], "more than one row.*2020-01-02"),
+        (["2020-01-01", "2020-02-30"], "2020-02-30"),
+        ([1997.4, 1997.41], "1997.4"),
+        (["2020-01-01", None], "Row 2 of t has no time"),
+        ([], "t has no rows"),
+    ],
+)
+def test_bad_times_are_named(times, message):
+    with pytest.raises(trcrpdb.DataError, match=message):
+        following(times)

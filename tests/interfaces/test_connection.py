@@ -1,0 +1,77 @@
+import datetime
+
+import apsw
+import numpy as np
+import pytest
+
+import trcrpdb
+
+
+def test_fetching(db):
+    cursor = db.execute("VALUES (1), (2), (3), (4), (5)")
+    assert (cursor.fetchone(), cursor.fetchmany(2), next(cursor)) == ((1,), [(2,), (3,)], (4,))
+    assert (cursor.fetchall(), cursor.fetchone()) == ([(5,)], None)
+
+
+def test_description_and_rowcount(db):
+    assert db.execute("CREATE TABLE t (a, b)").description is None
+    assert db.executemany("INSERT INTO t VALUES (?, ?)", [(1, 2), (3, 4)]).rowcount == 2
+    empty = db.execute("SELECT a, b FROM t WHERE 0")
+    assert [column[0] for column in empty.description] == list(empty.df()) == ["a", "b"]
+
+
+def test_numpy_and_datetime_parameters_are_not_blobs(db):
+    values = (np.int64(3), np.float32(0.5), np.bool_(True), datetime.date(2020, 1, 2), np.datetime64("2020-01-02"))
+    assert db.execute("SELECT ?, ?, ?, ?, ?", values).fetchone() == (3, 0.5, 1, "2020-01-02", "2020-01-02")
+
+
+def test_with_commits_or_rolls_back(db):
+    def insert_and_fail():
+        with db:
+            db.execute("INSERT INTO t VALUES (2)")
+            raise KeyError
+
+    with db:
+        db.executescript("CREATE TABLE t (a); INSERT INTO t VALUES (1)")
+        with pytest.raises(KeyError):
+            insert_and_fail()
+    with pytest.raises(KeyError):
+        insert_and_fail()
+    assert (db.in_transaction, db.execute("SELECT a FROM t").fetchall()) == (False, [(1,)])
+
+
+@pytest.mark.parametrize(
+    ("arguments", "kind", "message"),
+    [
+        (('SELECT "amuont" FROM t',), trcrpdb.ProgrammingError, "no such column"),
+        (("SELECT amuont FROM t",), trcrpdb.ProgrammingError, "Did you mean amount"),
+        (("INSERT INTO t VALUES (NULL)",), trcrpdb.IntegrityError, "NOT NULL"),
+        (("SELECT 1; SELECT 2",), trcrpdb.ProgrammingError, "executescript"),
+        (("SELECT ?",), trcrpdb.ProgrammingError, "takes 1 parameters, but 0"),
+        (("SELECT :a", {}), trcrpdb.ProgrammingError, "parameter :a"),
+        (("SELECT ?", "a"), trcrpdb.ProgrammingError, "sequence or a mapping"),
+        (("SELECT ?", [[1]]), trcrpdb.ProgrammingError, "list cannot be"),
+        (("SELECT ?", [2**70]), trcrpdb.DataError, "64 bits"),
+    ],
+)
+def test_every_error_is_ours(db, arguments, kind, message):
+    db.execute("CREATE TABLE t (amount NOT NULL)")
+    with pytest.raises(kind, match=message):
+        db.execute(*arguments)
+
+
+def test_closed_things_say_so(db, tmp_path):
+    db.close()
+    with pytest.raises(trcrpdb.ProgrammingError, match="closed"):
+        db.execute("SELECT 1")
+    with pytest.raises(trcrpdb.OperationalError, match="Check the path"):
+        trcrpdb.connect(tmp_path / "no" / "a.db")
+
+
+def test_an_apsw_connection_is_borrowed():
+    raw = apsw.Connection(":memory:")
+    raw.execute("CREATE TABLE t (x); INSERT INTO t VALUES (1), (1)")
+    db = trcrpdb.connect(raw)
+    assert db.executescript("CREATE POPULATION p FOR t; FORECAST FROM p HORIZON 1").fetchone()[3] == 1
+    db.close()
+    assert raw.execute("SELECT name FROM trcrp_populations").get == "p"

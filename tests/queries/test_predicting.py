@@ -1,0 +1,124 @@
+import numpy as np
+import pytest
+
+import trcrpdb
+
+from ..helpers import autoregression, population, weekly_pair
+
+
+def test_forecast_columns_times_and_order(pair):
+    rows = pair.execute("FORECAST b, A FROM p HORIZON 2 QUANTILES (0.025, 0.5)").df()
+    assert list(rows) == ["series", "time", "step", "value", "mean", "lower", "upper", "q2_5", "q50"]
+    assert rows.iloc[:, :3].to_numpy().tolist() == [
+        ["b", "2021-07-17", 1], ["b", "2021-07-24", 2], ["a", "2021-07-17", 1], ["a", "2021-07-24", 2],
+    ]  # fmt: skip
+    assert ((rows.q2_5 < rows.lower) & (rows.lower < rows.value) & (rows.value < rows.upper)).all()
+    assert rows.q50.equals(rows.value)
+
+
+def test_level_samples_and_models_each_change_the_answer(pair):
+    def interval(options):
+        return pair.execute(f"FORECAST a FROM p HORIZON 1 {options}").fetchone()[5:7]
+
+    lower, upper = interval("")
+    assert interval("LEVEL 0.9 USING 1000 SAMPLES USING MODELS 0-3") == (lower, upper)
+    assert lower < interval("LEVEL 0.5")[0] < interval("LEVEL 0.5")[1] < upper
+    assert len(set(interval("USING 1 SAMPLE"))) == 1
+    assert interval("USING MODELS 0-1") != (lower, upper)
+
+
+def test_a_series_gets_the_same_rows_alone_or_with_others(pair):
+    for query in ("FORECAST {} FROM p HORIZON 3", "INFER MISSING {} FROM p"):
+        together = [row for row in pair.execute(query.format("*")) if row[0] == "a"]
+        assert together == pair.execute(query.format("'a'")).fetchall() != []
+
+
+def test_infer_missing_covers_absent_rows_and_uses_the_other_series(pair):
+    truth = dict(pair.execute("SELECT week, b FROM t"))
+    pair.execute("DELETE FROM t WHERE week = '2020-02-01'")
+    rows = pair.execute("INFER MISSING FROM p").df()
+    assert list(rows) == ["series", "time", "value", "mean", "lower", "upper"]
+    assert rows.series.tolist() == ["a"] * 4 + ["b"]
+    assert rows.time[0] == rows.time[4] == "2020-02-01"
+    assert rows.time.map(truth).between(rows.lower, rows.upper)[1:4].all()
+
+
+def test_later_values_of_another_series_are_conditioned_on(model):
+    frame = weekly_pair(200)
+    frame.loc[198:, "a"] = np.nan
+    db = population(frame, f"MODEL {model}, WINDOW 1, DEPENDENT (*)", models=4)
+    answers = []
+    for level in (8, 12):
+        db.execute("UPDATE t SET b = ? WHERE rowid > 198", (level,))
+        rows = db.execute("FORECAST a FROM p HORIZON 2").df()
+        assert rows.time[0] == str(frame.week[198].date())
+        answers.append(rows.value[1])
+    assert answers == pytest.approx([8, 12], abs=0.8)
+
+
+def test_appended_changed_and_deleted_rows_count_at_once(model):
+    db = population({"x": 10 + autoregression(np.random.default_rng(1), 200, 0.9)}, f"MODEL {model}, WINDOW 1", models=4)
+
+    def next_value():
+        return db.execute("FORECAST FROM p HORIZON 1").fetchone()[1:4:2]
+
+    before = next_value()
+    db.execute("INSERT INTO t VALUES (12), (13), (13), (13)")
+    assert next_value() == pytest.approx((205, 12.6), abs=0.9)
+    db.execute("UPDATE t SET x = 20 - x WHERE rowid > 200")
+    assert next_value() == pytest.approx((205, 7.4), abs=0.9)
+    db.execute("DELETE FROM t WHERE rowid > 200")
+    assert next_value() == before
+
+
+def test_rows_dropped_from_the_front_and_new_units_are_followed(model):
+    t = np.arange(150)
+    wave = 10 + 3 * np.sin(2 * np.pi * t / 10)
+    frame = {"time": t[:-5], "x": wave[:-5] + 0.1 * np.random.default_rng(0).normal(size=145)}
+    db = population(frame, f"MODEL {model}", models=3)
+    db.execute("DELETE FROM t WHERE time < 13")
+    np.testing.assert_allclose(db.execute("FORECAST FROM p HORIZON 5").df().value, wave[-5:], atol=0.4)
+    db.execute("UPDATE t SET x = 1000 * x")
+    np.testing.assert_allclose(db.execute("FORECAST FROM p HORIZON 5").df().value, 1000 * wave[-5:], atol=400)
+
+
+def test_series_that_come_and_go_are_followed(model):
+    rng = np.random.default_rng(0)
+    walks = rng.normal(size=(2, 80)).cumsum(axis=1)
+    rows = [(k, t, walks[k // 3, t] + 0.1 * rng.normal()) for k in range(6) for t in range(80)]
+    db = trcrpdb.connect()
+    db.execute("CREATE TABLE t (k, time, x)")
+    db.executemany("INSERT INTO t VALUES (?, ?, ?)", rows[:400])
+    db.executescript(f"CREATE POPULATION p FOR t (SERIES BY (k), MODEL {model}); INITIALIZE 4 MODELS FOR p")
+    db.execute("ANALYZE p FOR 20 ITERATIONS")
+    db.executemany("INSERT INTO t VALUES (?, ?, ?)", rows[400:])
+    db.execute("DELETE FROM t WHERE k = 0")
+    for _ in ("before ANALYZE", "after"):
+        found = dict(db.execute("ESTIMATE DEPENDENCE PROBABILITY WITH '5' FROM VARIABLES OF p"))
+        assert found == pytest.approx({"1": 0, "2": 0, "3": 1, "4": 1, "5": 1}, abs=0.3)
+        db.execute("ANALYZE p FOR 5 ITERATIONS")
+
+
+def test_series_that_cannot_be_modelled_do_not_stop_the_rest(model):
+    frame = weekly_pair(40).assign(nothing=np.nan, once=[7.5] + [np.nan] * 39, flat=2.0)
+    db = population(frame, f"MODEL {model}", "FOR 2 ITERATIONS", models=2)
+    rows = {row[0]: row[3:] for row in db.execute("FORECAST FROM p HORIZON 1")}
+    assert (rows["nothing"], rows["once"], rows["flat"]) == ((None,) * 4, (7.5, 7.5, None, None), (2,) * 4)
+    assert None not in rows["a"]
+    assert [status[:8] for status in db.execute("DESCRIBE p").df().status] == ["ok", "ok", "no value", "a single", "constant"]
+    assert db.execute("ESTIMATE DEPENDENCE PROBABILITY OF a WITH flat BY p").fetchall() == [(0,)]
+
+
+@pytest.mark.parametrize(
+    ("ending", "message"),
+    [
+        ("0", "HORIZON must be 1 or more"),
+        ("1 LEVEL 90", "between 0 and 1"),
+        ("1 QUANTILES (0.5, 0.5)", "twice"),
+        ("1 USING 0 SAMPLES", "1 or more"),
+        ("1000000000000", "more than the limit"),
+    ],
+)
+def test_bad_options_are_refused(shop, ending, message):
+    with pytest.raises(trcrpdb.ProgrammingError, match=message):
+        shop.execute(f"FORECAST FROM p HORIZON {ending}")

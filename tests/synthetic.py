@@ -1,0 +1,41 @@
+"""Generated series with known structure, for the tests and the benchmarks."""
+
+import numpy as np
+
+from .helpers import population
+
+
+def forks(rng, episodes):
+    """Rises that climb on or fall back, equally often and at uneven intervals, then one more rise."""
+    values = []
+    for climbs in rng.permutation(np.arange(episodes) % 2):
+        values += [0] * rng.integers(1, 4) + [1, 2, 3] + ([5, 7] if climbs else [1, -1])
+    return np.array([*values, 0, 1, 2, 3]) + 0.1 * rng.normal(size=len(values) + 4)
+
+
+def threshold_autoregression(rng, steps):
+    """It creeps up while low, and is thrown back when it passes a threshold."""
+    values = np.zeros(steps)
+    for t in range(1, steps):
+        last = values[t - 1]
+        values[t] = (1 + 0.9 * last if last < 3 else 1 - 0.8 * last) + 0.4 * rng.normal()
+    return values
+
+
+def switching_drift(rng, steps):
+    """It rises slowly and falls fast, in spells of uneven length."""
+    values, falling = np.zeros(steps), False
+    for t in range(1, steps):
+        falling = values[t - 1] > 0 if falling else values[t - 1] > 8
+        values[t] = values[t - 1] + (-3 if falling else 1) + 0.4 * rng.normal()
+    return values
+
+
+def one_step_error(values, held_out, clauses):
+    """Fit once, then forecast and append each of the last values in turn."""
+    db = population({"x": values[:-held_out]}, clauses, budget="", models=3)
+    errors = []
+    for actual in values[-held_out:]:
+        errors.append(abs(db.execute("FORECAST x FROM p HORIZON 1").df().value[0] - actual))
+        db.execute("INSERT INTO t VALUES (?)", (actual,))
+    return np.mean(errors)
