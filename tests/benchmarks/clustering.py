@@ -58,6 +58,12 @@ def planted(model, seed):
     report(f"planted, {model}: correlation between starts", agreement_of_starts(db))
 
 
+def unrelated(seed):
+    walks = pd.DataFrame(np.random.default_rng(seed).normal(size=(200, 12)).cumsum(axis=0))
+    matrix = dependence(analyzed(walks.add_prefix("s"), "", seed))
+    report("unrelated walks: largest dependence", off_diagonal(matrix).max(), ("<", 0.8))
+
+
 def gapminder(folder, seed):
     frame = pd.read_csv(folder / "gapminder-gdp.csv")
     clauses = "SERIES BY (country), MODEL CLASSIC, WINDOW 5"
@@ -72,7 +78,9 @@ def gapminder(folder, seed):
 
 def main():
     options = arguments(__doc__)
-    planted("CLASSIC", options.seed)
+    for model in ("ADAPTIVE", "CLASSIC"):
+        planted(model, options.seed)
+    unrelated(options.seed)
     gapminder(options.data, options.seed)
 
 

@@ -16,9 +16,16 @@ def arguments(description, **flags):
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument("data", type=Path, help="the folder of benchmark data")
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--ablations", action="store_true", help="also with parts of the model off")
     for name, default in flags.items():
         parser.add_argument(f"--{name}", type=type(default), default=default)
     return parser.parse_args()
+
+
+def variants(options):
+    """The clauses of the default model and, if asked for, of its two ablations."""
+    ablations = {"one regime": "REGIMES NONE", "independent series": "INDEPENDENT (*)"}
+    return {"default": ""} | (ablations if options.ablations else {})
 
 
 def report(name, figure, *targets):

@@ -44,7 +44,7 @@ def test_only_results_go_to_standard_output(run, tmp_path):
         ANALYZE p FOR 2 ITERATIONS; FORECAST FROM p HORIZON 1"""
     status, out, err = run("--csv", "--seed", "3", stdin=script)
     assert (status, out[:12], out.count("\n")) == (0, "series,time,", 2)
-    assert err.startswith("Ran 6 models of p for 2 iterations.")
+    assert err.startswith("Ran 8 models of p for 2 iterations.")
 
 
 def test_a_script_stops_at_its_first_error(run):
@@ -70,7 +70,7 @@ def test_plain_sql_imports_nothing_heavy():
 def test_the_shell_in_a_terminal(tmp_path):
     weekly_pair().to_csv(tmp_path / "a.csv", index=False)
     environment = os.environ | {"TRCRPDB_HISTORY": str(tmp_path / "history"), "TERM": "xterm", "NO_COLOR": "1"}
-    shell = pexpect.spawn(sys.executable, ["-m", "trcrpdb"], env=environment, timeout=120, encoding="utf-8")
+    shell = pexpect.spawn(sys.executable, ["-m", "trcrpdb"], env=environment, timeout=90, encoding="utf-8")
     for typed, shown in [
         (f"CREATE TABLE t FROM '{tmp_path / 'a.csv'}';\n", "trcrpdb> "),
         ("CREATE POPUL\t", "POPULATION"),

@@ -90,7 +90,7 @@ def test_with_no_budget_it_stops_on_agreement_or_says_that_it_did_not(db):
     assert (late.converged, late.iterations) == (0, 400)
     assert "default budget is spent" in late.message
     diagnosis = hard.execute("DIAGNOSE p").df().set_index("quantity")
-    assert diagnosis.r_hat["log density"] > 1.05
+    assert diagnosis.r_hat["iterations"] == diagnosis.r_hat[1:].max() > 1.05
     assert "ANALYZE p FOR 400 ITERATIONS" in diagnosis.advice["iterations"]
     assert 0 < diagnosis.acceptance["regime splits"] < 1
 

@@ -27,7 +27,7 @@ def posterior_before(values: ndarray, settings: Settings, cutoff: int, effort: E
     fit = Fit(np.ascontiguousarray(values[:, :cutoff]), settings, {})
     if not len(fit.modelled):
         return Posterior(fit, [], effort.seed)
-    numbers = range(effort.chains or fit.defaults.chains)
+    numbers = range(effort.chains or fit.default_chains)
     with Runner(fit.model, [], effort.threads) as runner:
         runner.start(numbers, effort.seed)
         samplers = dict.fromkeys(numbers, Sampler(effort.sampler))

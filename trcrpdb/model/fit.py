@@ -17,16 +17,17 @@ from .settings import Settings
 
 class Defaults(NamedTuple):
     samplers: tuple[str, ...]
-    chains: int
+    chains: tuple[int, int]  # for a small panel and for a large one
     windows: tuple[int, ...]  # to choose from
-    work: float  # the default budget, in iterations times cells of the panel
+    work: float  # the default budget, in iterations times values
     iterations: tuple[int, int]  # its least and its most
 
 
 DEFAULTS = {
-    "ADAPTIVE": Defaults(("FAST",), 6, (2, 3, 5), 1.5e6, (60, 400)),
-    "CLASSIC": Defaults(("FAST", "EXACT", "SMC"), 24, (1, 2, 3, 5, 10), 1e6, (100, 400)),
+    "ADAPTIVE": Defaults(("FAST",), (8, 4), (2, 3, 5), 8e5, (40, 200)),
+    "CLASSIC": Defaults(("FAST", "EXACT", "SMC"), (24, 24), (1, 2, 3, 5, 10), 1e6, (100, 400)),
 }
+_SMALL_PANEL = 5000
 
 
 class Fit:
@@ -83,6 +84,10 @@ class Fit:
 
         design = Design(standard, self.choices, self._inner.names)
         return Adaptive(design, self.window, blocks, self.settings.regimes)
+
+    @property
+    def default_chains(self) -> int:
+        return self.defaults.chains[bool(self.counts.sum() > _SMALL_PANEL)]
 
     @property
     def default_iterations(self) -> int:

@@ -150,9 +150,8 @@ class Shell(apsw.shell.Shell):
             names = population_names(db) + tables + [c for t in tables for c in column_names(db, t)]
         except (Error, apsw.Error):
             names = []
-        words = [word.lower() if token.islower() else word for word in keywords() if word.isalpha()]
-        ours = [word for word in names + words if word.lower().startswith(token.lower())]
-        return list(dict.fromkeys(ours + super().complete_sql(line, token, beg, end)))
+        words = [word.lower() if token.islower() else word for word in (*keywords(), *apsw.keywords)]
+        return sorted({word for word in names + words if word.lower().startswith(token.lower())})
 
     def command_help(self, cmd: list[str]) -> None:
         """help ?COMMAND?: Shows the statements and commands, or more about one command"""

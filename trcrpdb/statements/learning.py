@@ -42,7 +42,7 @@ def analyze(session: Session, statement: syntax.Analyze) -> Result:
     _check_sampler(statement, live.definition.model)
     if not len(live.fit.modelled):
         return _outcome(live.name, 0, 0, True, "No series varies, so there is nothing to learn.")
-    numbers = list(live.chains) or list(range(live.fit.defaults.chains))
+    numbers = list(live.chains) or list(range(live.fit.default_chains))
     chosen = chosen_numbers(numbers, statement.models, live.name)
 
     def sampler(default: str) -> Sampler:

@@ -12,22 +12,25 @@ from ..lanes import LANES, double, load, store
 from .kalman import PRECISION, whiten
 from .tables import LOADING_VARIANCE, Data, State, term_count
 
+_CACHED_STEPS = 40
+
 
 @routine
 def _gram(columns: ndarray, used: int) -> ndarray:
     """X'X, four rows at a time; BLAS would bring its own threads."""
-    gram = np.empty((columns.shape[1], columns.shape[1]), np.float64)
-    for i in range(0, used, 4):
-        for j in range(0, i + 1, LANES):
-            first = second = third = fourth = double(0.0)
-            for t in range(len(columns)):
-                row = load(columns, (t, j))
-                first += columns[t, i] * row
-                second += columns[t, i + 1] * row
-                third += columns[t, i + 2] * row
-                fourth += columns[t, i + 3] * row
-            for offset, sums in enumerate((first, second, third, fourth)):
-                store(gram, (i + offset, j), sums)
+    gram = np.zeros((columns.shape[1], columns.shape[1]), np.float64)
+    for start in range(0, len(columns), _CACHED_STEPS):
+        for i in range(0, used, 4):
+            for j in range(0, i + 1, LANES):
+                first = second = third = fourth = double(0.0)
+                for t in range(start, min(start + _CACHED_STEPS, len(columns))):
+                    row = load(columns, (t, j))
+                    first += columns[t, i] * row
+                    second += columns[t, i + 1] * row
+                    third += columns[t, i + 2] * row
+                    fourth += columns[t, i + 3] * row
+                for offset, sums in enumerate((first, second, third, fourth)):
+                    store(gram, (i + offset, j), load(gram, (i + offset, j)) + sums)
     for i in range(used):
         for j in range(i):
             gram[j, i] = gram[i, j]
@@ -104,10 +107,11 @@ def draw_coefficients(
     cluster, count = state.clusters[series], term_count(terms)
     size = count + 1  # The loading comes last. With no factor its column is zero.
     columns = np.zeros((len(errors), padded(size + 1)), np.float64)
-    for j in range(count):
-        term = data.bank[terms[j], first:]
-        for t in range(len(errors)):
-            columns[t, j] = term[t]
+    for start in range(0, len(errors), _CACHED_STEPS):
+        for j in range(count):
+            term = data.bank[terms[j], first:]
+            for t in range(start, min(start + _CACHED_STEPS, len(errors))):
+                columns[t, j] = term[t]
     for t in range(len(errors)):
         columns[t, count] = state.factors[cluster, first + t]
     whiten(columns, system, plan, gains)

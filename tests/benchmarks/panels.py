@@ -1,0 +1,77 @@
+"""Three folds on three panels, beside the peers: python -m tests.benchmarks.panels DATA."""
+
+import time
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+import trcrpdb
+
+from .common import arguments, report, report_coverage, variants
+from .peers import UNIVARIATE
+
+FOLDS = 3
+
+
+class Panel(NamedTuple):
+    file: str
+    keys: list[str]
+    period: int
+    horizon: int
+
+
+PANELS = {
+    "tourism": Panel("tourism-quarterly.csv", ["region", "purpose"], 4, 8),
+    "macro": Panel("macro-monthly.csv", [], 12, 12),
+    "air": Panel("air-hourly.csv", [], 24, 24),
+}
+
+
+def ours(folder, panel, clauses, seed):
+    """MASE, coverage, and the CPU seconds from the file to the last forecast."""
+    began = time.process_time()
+    clauses = ", ".join(filter(None, [clauses, panel.keys and f"SERIES BY ({', '.join(panel.keys)})"]))
+    db = trcrpdb.connect(seed=seed)
+    db.execute("CREATE TABLE t FROM ?", (folder / panel.file,))
+    db.execute(f"CREATE POPULATION p FOR t ({clauses})")
+    rows = db.execute("BACKTEST FROM p HORIZON ? FOLDS ? SUMMARY", (panel.horizon, FOLDS)).df()
+    return rows.mase.mean(), rows.coverage.mean(), time.process_time() - began
+
+
+def peer(folder, panel, method):
+    """MASE and CPU seconds. A peer is told the period, and given gaps filled by straight lines."""
+    frame = pd.read_csv(folder / panel.file, index_col=0)
+    frame = frame.pivot(columns=panel.keys) if panel.keys else frame
+    method(frame.iloc[:60, 0].interpolate(), panel.horizon, panel.period)  # Imports are not timed.
+    began, scores = time.process_time(), []
+    for cutoff in len(frame) - panel.horizon * np.arange(1, FOLDS + 1):
+        for _, column in frame.items():
+            history, actual = column.iloc[:cutoff], column.iloc[cutoff : cutoff + panel.horizon]
+            forecast = method(history.interpolate(limit_direction="both"), panel.horizon, panel.period)
+            scores.append((actual - forecast).abs().mean() / history.diff(panel.period).abs().mean())
+    return np.nanmean(scores), time.process_time() - began
+
+
+def main():
+    options = arguments(__doc__)
+    ours(options.data, PANELS["tourism"]._replace(horizon=26), "", 0)  # Nor is compilation.
+    ratios = []
+    for name, panel in PANELS.items():
+        peers = {label: peer(options.data, panel, method) for label, method in UNIVARIATE.items()}
+        for label, (mase, seconds) in peers.items():
+            report(f"{name}, {label}: MASE", mase)
+            report(f"{name}, {label}: CPU seconds", seconds)
+        for label, clauses in variants(options).items():
+            mase, coverage, seconds = ours(options.data, panel, clauses, options.seed)
+            report(f"{name}, {label}: MASE", mase)
+            if not clauses:
+                ratios.append(mase / min(score for score, _ in peers.values()))
+                report(f"{name}: ratio to the best peer", ratios[-1], ("<=", 1.03))
+                report_coverage(name, coverage)
+                report(f"{name}: CPU seconds", seconds, ("<", round(peers["AutoETS"][1], 1)))
+    report("geometric mean of the ratios", np.exp(np.log(ratios).mean()), ("<=", 0.95))
+
+
+if __name__ == "__main__":
+    main()

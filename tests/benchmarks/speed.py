@@ -1,0 +1,53 @@
+"""CPU time of one full CLASSIC iteration: python -m tests.benchmarks.speed DATA.
+
+The authors' program needs Python 2.7, so its times are a stated baseline, good to about 30%.
+"""
+
+import resource
+import time
+
+import trcrpdb
+
+from .common import REGIONS, arguments, planted_panel, read_flu, report
+
+AUTHORS_MILLISECONDS = {"W1": 34, "W2": 265, "W3": 234}
+CHAINS = 4
+
+
+def workloads(flu):
+    region = flu[flu.week.between("2008-01-05", "2014-12-06")]
+    return {
+        "W1": (region[["week", "r06_ili", "r06_tmin", "r06_tweets"]], "WINDOW 10, DEPENDENT (*)"),
+        "W2": (flu[["week", *(f"{r}_ili" for r in REGIONS)]].tail(416), "WINDOW 10, DEPENDENT (*)"),
+        "W3": (planted_panel(0)[0], "WINDOW 5"),
+    }
+
+
+def milliseconds(frame, clauses, sampler, iterations, seed):
+    """For one chain, through ANALYZE, so that storing the samples counts."""
+    db = trcrpdb.connect(seed=seed, threads=1)
+    db.load(frame, "t")
+    db.execute(f"CREATE POPULATION p FOR t (MODEL CLASSIC, {clauses})")
+    db.execute("INITIALIZE ? MODELS FOR p", (CHAINS,))
+    db.execute(f"ANALYZE p FOR {iterations // 3} ITERATIONS USING {sampler}")
+    began = time.process_time()
+    db.execute(f"ANALYZE p FOR {iterations} ITERATIONS USING {sampler}")
+    return 1000 * (time.process_time() - began) / (CHAINS * iterations)
+
+
+def main():
+    options = arguments(__doc__)
+    flu = read_flu(options.data)
+    for name, (frame, clauses) in workloads(flu).items():
+        each = milliseconds(frame, clauses, "FAST", 300, options.seed)
+        report(f"{name}, FAST: ms per iteration", each)
+        report(f"{name}, FAST: times faster than the authors' program", AUTHORS_MILLISECONDS[name] / each, (">=", 20))
+    report("peak memory, MB", resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024, ("<", 500))
+    frame, clauses = workloads(flu)["W1"]
+    report("W1, EXACT: ms per iteration", milliseconds(frame, clauses, "EXACT", 60, options.seed), ("<=", 34))
+    for name, steps in (("W1", len(frame)), ("the first half of W1", len(frame) // 2)):
+        report(f"{name}, SMC: ms per iteration", milliseconds(frame.head(steps), clauses, "SMC", 30, options.seed))
+
+
+if __name__ == "__main__":
+    main()
