@@ -24,6 +24,8 @@ class Layout:
     every: Every | None
     keys: tuple[str, ...]
     variables: tuple[str, ...]
+    missing: tuple[float | str, ...] = ()
+    duplicates: str | None = None  # SUM, MEAN or LAST
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -42,6 +44,7 @@ class Panel:
     series: list[Series]
     values: ndarray  # [series, steps], NaN where missing
     calendar: Calendar
+    cells: ndarray  # for each of the source's rows, its key's number times the steps, plus its step
 
     def same_as(self, other: "Panel") -> bool:
         mine, theirs = self.calendar, other.calendar
@@ -52,11 +55,12 @@ class Panel:
         )
 
 
-def build_panel(layout: Layout, rows: Sequence[Sequence[Any]]) -> Panel:
-    """Place rows of `layout.columns` on their calendar."""
+def build_panel(layout: Layout, rows: Sequence[Sequence[Any]], given: Sequence[Sequence[Any]] = ()) -> Panel:
+    """Place rows that begin with `layout.columns` on their calendar. Values in `given` rows win."""
     if not rows:
         raise DataError(f"{layout.source} has no rows. Insert some, and try again.")
-    columns = dict(zip(layout.columns, zip(*rows, strict=True), strict=True))
+    own, rows = len(rows), [*rows, *given]
+    columns = dict(zip(layout.columns, zip(*rows, strict=False), strict=False))
     keys, groups = _groups([columns[key] for key in layout.keys], len(rows))
     calendar, steps = _steps(layout, columns, groups)
     series = _series(layout, keys)
@@ -65,11 +69,33 @@ def build_panel(layout: Layout, rows: Sequence[Sequence[Any]]) -> Panel:
             f"{len(series)} series by {calendar.steps} steps of {calendar.description} is more "
             f"than the limit of {MOST_CELLS:,} cells. Check the times, or model fewer series."
         )
-    _refuse_duplicates(layout, calendar, keys, groups * calendar.steps + steps)
-    values = np.full((len(keys), len(layout.variables), calendar.steps), np.nan)
-    for index, variable in enumerate(layout.variables):
-        values[groups, index, steps] = _numbers(columns[variable], variable, layout, rows)
-    return Panel(series, values.reshape(len(series), -1), calendar)
+    cells = groups * calendar.steps + steps
+    if layout.duplicates is None:
+        for part in (cells[:own], cells[own:]):
+            _refuse_duplicates(layout, calendar, keys, part)
+    values = np.full((len(layout.variables), len(keys) * calendar.steps), np.nan)
+    for flat, variable in zip(values, layout.variables, strict=True):
+        numbers = _numbers(columns[variable], variable, layout, rows)
+        for part in (slice(own), slice(own, None)):
+            _place(flat, cells[part], numbers[part], layout.duplicates)
+    by_key = values.reshape(len(layout.variables), len(keys), -1).swapaxes(0, 1)
+    return Panel(series, np.ascontiguousarray(by_key).reshape(len(series), -1), calendar, cells[:own])
+
+
+def series_name(keys: tuple[Any, ...], variable: str, variables: int) -> str:
+    """The keys joined by slashes, and then the variable if there are several or no keys."""
+    return _key_name(keys + (variable,) * (variables > 1 or not keys))
+
+
+def _place(flat: ndarray, cells: ndarray, numbers: ndarray, duplicates: str | None) -> None:
+    cells, numbers = cells[~np.isnan(numbers)], numbers[~np.isnan(numbers)]
+    if duplicates == "LAST":
+        cells, latest = np.unique(cells[::-1], return_index=True)
+        numbers = numbers[::-1][latest]
+    elif duplicates is not None:
+        cells, codes, counts = np.unique(cells, return_inverse=True, return_counts=True)
+        numbers = np.bincount(codes, numbers, len(cells)) / (counts if duplicates == "MEAN" else 1)
+    flat[cells] = numbers
 
 
 def _factorize(items: Any) -> tuple[list[Any], ndarray]:
@@ -113,7 +139,7 @@ def _series(layout: Layout, keys: list[tuple[Any, ...]]) -> list[Series]:
     series: dict[str, Series] = {}
     for key in keys:
         for variable in layout.variables:
-            name = _key_name(key + (variable,) * (len(layout.variables) > 1 or not key))
+            name = series_name(key, variable, len(layout.variables))
             if name in series:
                 raise DataError(
                     f"The keys {series[name].keys} and {key} of {layout.source} would both name "
@@ -133,21 +159,24 @@ def _refuse_duplicates(
         shown = [f"{_key_name(keys[group])} {calendar.time_at(step)}".strip() for group, step in places]
         raise DataError(
             f"{layout.source} has more than one row at {len(repeated)} times: {listing(shown[:6])}. "
-            "If other columns tell the rows apart, name them in SERIES BY; otherwise merge the rows."
+            "If other columns tell the rows apart, name them in SERIES BY; otherwise say how to merge "
+            "them, with DUPLICATES SUM, MEAN or LAST."
         )
 
 
 def _numbers(cells: tuple[Any, ...], name: str, layout: Layout, rows: Sequence[Any]) -> ndarray:
     numbers: Sequence[Any] = cells
     if not set(map(type, cells)) <= {int, float, type(None)}:
-        read = {cell: np.nan if is_missing(cell) else as_number(cell) for cell in set(cells)}
+        read = {cell: np.nan if is_missing(cell) or str(cell).strip() in layout.missing else as_number(cell) for cell in set(cells)}
         numbers = [np.inf if read[cell] is None else read[cell] for cell in cells]
     values = np.array(numbers, float)
+    values[np.isin(values, [number for number in map(as_number, layout.missing) if number is not None])] = np.nan
     if np.isinf(values).any():
         row = int(np.argmax(np.isinf(values)))
         when = f" ({layout.time} {rows[row][0]})" if layout.time else ""
         raise DataError(
             f"{name} holds {cells[row]!r:.60} in row {row + 1} of {layout.source}{when}, which is "
-            "not a finite number. Correct it, or set it to NULL."
+            "not a finite number. Correct it, set it to NULL, or list it in MISSING (...). A nominal "
+            "column belongs in SERIES BY or IGNORE."
         )
     return values

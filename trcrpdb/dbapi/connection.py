@@ -10,7 +10,9 @@ import apsw
 from ..data.frames import load_frame
 from ..errors import ProgrammingError
 from ..language.parameters import Parameters
-from ..statements.relations import register
+from ..statements.execution import execute_text
+from ..statements.functions import register_functions
+from ..statements.relations import register_rows
 from ..statements.session import Session
 from ..statements.sql_errors import translated
 from ..store.transactions import atomic
@@ -36,8 +38,9 @@ def connect(
     is_borrowed = isinstance(path, apsw.Connection)
     with translated():
         db = path if isinstance(path, apsw.Connection) else _open(path, readonly)
-        session = Session(db, int(seed), int(threads or _cores()))
-        register(session)
+        session = Session(db, int(seed), int(threads or _cores()), execute_text)
+        register_rows(session)
+        register_functions(session)
     return Connection(session, is_borrowed)
 
 

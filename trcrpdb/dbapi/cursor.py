@@ -1,12 +1,13 @@
 """Cursors."""
 
+import html
 import itertools
 from collections.abc import Callable, Iterable, Mapping
 from functools import lru_cache
 from typing import Any, Self
 
 from ..data.frames import sql_value
-from ..errors import ProgrammingError
+from ..errors import DataError, NotSupportedError, ProgrammingError
 from ..language.parameters import Parameters
 from ..language.script import Source, split
 from ..statements.execution import execute
@@ -14,6 +15,7 @@ from ..statements.session import Result, Row, Session
 from ..statements.sql_errors import translated
 from ..store.transactions import atomic
 
+_SHOWN_ROWS = 50
 _BINDABLE = int | float | str | bytes | bytearray | memoryview | None
 
 
@@ -84,6 +86,46 @@ class Cursor:
         import pandas as pd
 
         return pd.DataFrame.from_records(self.fetchall(), columns=self._result.columns or [])
+
+    def arrow(self) -> Any:
+        """The remaining rows as a pyarrow Table."""
+        try:
+            import pyarrow as pa
+        except ImportError:
+            raise NotSupportedError('This needs pyarrow. In the project folder, run pip install ".[arrow]".') from None
+        names, rows = self._result.columns or [], self.fetchall()
+        try:
+            return pa.table([pa.array([row[index] for row in rows]) for index in range(len(names))], names)
+        except pa.ArrowException as error:
+            raise DataError(f"A column mixes types ({error}). CAST it to one.") from None
+
+    def plot(self) -> Any:
+        """A matplotlib figure that suits the result, whether or not its rows have been fetched."""
+        from ..pictures.figures import figure_of
+
+        return figure_of(self._picture())
+
+    def _picture(self) -> Any:
+        from ..pictures.results import picture_of
+
+        with translated(self._session.db):
+            return picture_of(self._session, self._result)
+
+    def _repr_html_(self) -> str | None:
+        """The next few rows as a table, for Jupyter. They can still be fetched."""
+        result = self._result
+        if result.notice or result.columns is None:
+            return html.escape(result.notice or "Done.")
+        rows = self._fetch(_SHOWN_ROWS + 1)
+        result.rows = itertools.chain(rows, result.rows)
+
+        def line(tag: str, cells: Iterable[Any]) -> str:
+            texts = ("" if cell is None else f"{cell:.6g}" if isinstance(cell, float) else str(cell) for cell in cells)
+            return "<tr>" + "".join(f"<{tag}>{html.escape(text)}</{tag}>" for text in texts) + "</tr>"
+
+        body = "".join(line("td", row) for row in rows[:_SHOWN_ROWS])
+        more = f"<p>The first {_SHOWN_ROWS} rows; .df() has them all.</p>" * (len(rows) > _SHOWN_ROWS)
+        return f"<table><thead>{line('th', result.columns)}</thead><tbody>{body}</tbody></table>{more}"
 
     def close(self) -> None:
         self._forget()

@@ -7,6 +7,7 @@ from typing import Any
 import lark
 
 from ..errors import ProgrammingError
+from ..names import quote
 from . import syntax
 from .script import Source
 from .syntax import Amount, Reference, Selection
@@ -87,6 +88,9 @@ class Builder(lark.Transformer):
             raise self._refuse(token, "a whole number")
         return int(value)
 
+    def literal(self, token: Token | float) -> Any:
+        return self._value(token) if isinstance(token, Token) else token
+
     def if_exists(self, *words: Token) -> bool:
         return bool(words)
 
@@ -95,7 +99,7 @@ class Builder(lark.Transformer):
     def measure(self, *words: Token) -> str:
         return " ".join(word.key for word in words)
 
-    model_name = sampler_name = regime_choice = transform_name = measure
+    model_name = merge_name = sampler_name = regime_choice = transform_name = measure
 
     def everything(self) -> Selection:
         return ()
@@ -143,6 +147,10 @@ class Builder(lark.Transformer):
         return {"independent": (selection,)}
 
     regime_clause, season = map(_setting, ("regimes", "season"))
+    duplicates = _setting("duplicates")
+
+    def missing(self, *values: Any) -> Setting:
+        return {"missing": values}
 
     def auto_seasons(self) -> str:
         return "AUTO"
@@ -159,6 +167,15 @@ class Builder(lark.Transformer):
         if isinstance(value, Token):
             return None if self._value(value) is None else self.number(value)
         return value
+
+    def rename_population(self, name: str, new_name: str) -> syntax.RenamePopulation:
+        return syntax.RenamePopulation(name, new_name)
+
+    def add_variable(self, name: str, column: str) -> syntax.AlterVariable:
+        return syntax.AlterVariable(name, column, is_added=True)
+
+    def drop_variable(self, name: str, column: str) -> syntax.AlterVariable:
+        return syntax.AlterVariable(name, column, is_added=False)
 
     def drop_population(self, if_exists: bool, name: str) -> syntax.DropPopulation:
         return syntax.DropPopulation(name, if_exists)
@@ -199,6 +216,9 @@ class Builder(lark.Transformer):
             raise ProgrammingError(f"MODELS {first}-{last} is empty. Write {last}-{first}.")
         return first, first if last is None else last
 
+    def drop_models(self, *parts: Any) -> syntax.DropModels:
+        return syntax.DropModels(parts[-1], parts[0] if len(parts) > 1 else ())
+
     # Querying
 
     def query(self, question: syntax.Query, *options: Setting) -> syntax.Query:
@@ -209,6 +229,18 @@ class Builder(lark.Transformer):
     def quantiles(self, *levels: float) -> Setting:
         return {"quantiles": levels}
 
+    def given_table(self, name: str) -> Setting:
+        return {"given": syntax.Given(f"SELECT * FROM {quote(name)}")}
+
+    def given_select(self, opening: Token) -> Setting:
+        source, first = self._source, self._source.tokens.index(opening)
+        inside = source.tokens[first + 1 : source.closing(first)]
+        markers = [token for token in inside if token.kind == "parameter"]
+        starts, stops = [opening.end, *(m.end for m in markers)], [*(m.start for m in markers), (inside or [opening])[-1].end]
+        sql = "?".join(source.script[start:stop] for start, stop in zip(starts, stops, strict=True))
+        # As a subquery it can only read, even in a view that somebody else wrote.
+        return {"given": syntax.Given(f"SELECT * FROM ({sql})", tuple(map(self._value, markers)))}
+
     def summary(self) -> Setting:
         return {"summary": True}
 
@@ -217,6 +249,27 @@ class Builder(lark.Transformer):
 
     def infer_missing(self, series: Selection | None, name: str) -> syntax.Query:
         return syntax.InferMissing(population=name, series=series or ())
+
+    def infer(self, *names: str) -> syntax.Query:
+        return syntax.Infer(population=names[-1], columns=names[:-1])
+
+    def simulate(self, series: Selection | None, name: str, horizon: int) -> syntax.Query:
+        return syntax.Simulate(population=name, series=series or (), horizon=horizon)
+
+    def simulate_missing(self, series: Selection | None, name: str) -> syntax.Query:
+        return syntax.SimulateMissing(population=name, series=series or ())
+
+    def similarity(self, time: Any, context: Reference, name: str) -> syntax.Query:
+        return syntax.Similarity(population=name, time=time, context=context)
+
+    def predictive_probability(self, series: Selection | None, name: str) -> syntax.Query:
+        return syntax.PredictiveProbability(population=name, series=series or ())
+
+    def anomalies(self, series: Selection | None, name: str) -> syntax.Query:
+        return syntax.Anomalies(population=name, series=series or ())
+
+    def guess_schema(self, name: str) -> syntax.Query:
+        return syntax.GuessSchema(population=name)
 
     def all_pairs(self, measure: str, *rest: Any) -> syntax.Query:
         return syntax.Pairwise(population=rest[-1], measure=measure, fixed=rest[:-1])

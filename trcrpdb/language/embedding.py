@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..errors import ProgrammingError
-from .parameters import bind
+from .parameters import Parameters, bind
 from .parser import parse
 from .script import QUERY_WORDS, Source, split
 from .syntax import Query
@@ -70,11 +70,11 @@ def find_queries(source: Source, values: dict[int, Any]) -> Mixture:
     return Mixture(list(parts.values()), list(parts), near_miss)
 
 
-def parse_query(text: str) -> Query:
+def parse_query(text: str, parameters: Parameters = ()) -> Query:
     """Text that must be one query with no tail, and so can only read."""
     sources = list(split(text))
     if len(sources) == 1 and sources[0].keys[0] in QUERY_WORDS:
-        query, stop = parse(sources[0], bind(sources[0].tokens, ()))
+        query, stop = parse(sources[0], bind(sources[0].tokens, parameters))
         if isinstance(query, Query) and stop == len(sources[0].tokens):
             return query
     raise ProgrammingError(f"Expected one query, with no WHERE or ORDER BY, but found {text!r:.60}.")

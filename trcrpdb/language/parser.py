@@ -25,6 +25,7 @@ _DESCRIPTIONS = {
     "NAME": "a name",
     "STRING": "a 'string'",
     "NUMBER": "a number",
+    "SUBQUERY": "a SELECT in parentheses",
     "$END": "the end of the statement",
 }
 _AFTER_A_QUERY = frozenset(
@@ -84,7 +85,10 @@ def _read(source: Source, start: int, names: frozenset[int]) -> _Reading:
     parser = _parser().parse_interactive("")
     ambiguous = []
     reached = len(source.tokens)
+    resume = start
     for index in range(start, reached):
+        if index < resume:
+            continue
         token, choices = source.tokens[index], parser.choices()
         if not source.is_command and token.key in _AFTER_A_QUERY and "$END" in parser.accepts():
             reached = index
@@ -94,6 +98,8 @@ def _read(source: Source, start: int, names: frozenset[int]) -> _Reading:
             if terminal in choices:
                 ambiguous.append(index)
             terminal = keywords()[token.key]
+        if token.key == "(" and "SUBQUERY" in choices and (closing := source.closing(index)):
+            terminal, resume = "SUBQUERY", closing + 1
         try:
             parser.feed_token(lark.Token(terminal, index))
         except lark.UnexpectedToken:

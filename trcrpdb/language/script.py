@@ -7,12 +7,15 @@ from functools import cached_property
 from .tokens import Token, tokenize
 
 QUERY_WORDS = frozenset(
-    {"BACKTEST", "DESCRIBE", "DIAGNOSE", "ESTIMATE", "FORECAST", "INFER"}
+    {"BACKTEST", "DESCRIBE", "DETECT", "DIAGNOSE", "ESTIMATE", "FORECAST", "GUESS", "INFER", "SIMULATE"}
 )
 _COMMAND_OPENINGS = (
     ("INITIALIZE",),
     ("CREATE", "POPULATION"),
+    ("ALTER", "POPULATION"),
     ("DROP", "POPULATION"),
+    ("DROP", "MODEL"),
+    ("DROP", "MODELS"),
 )
 _CONTEXT_WIDTH = 40
 
@@ -43,6 +46,15 @@ class Source:
             after_name = 6 if keys[2:5] == ("IF", "NOT", "EXISTS") else 3
             return keys[after_name : after_name + 1] == ("FROM",)
         return any(keys[: len(opening)] == opening for opening in _COMMAND_OPENINGS)
+
+    def closing(self, opening: int) -> int | None:
+        """Where the parenthesis that opens at a token closes, if it does."""
+        depth = 0
+        for index in range(opening, len(self.keys)):
+            depth += (self.keys[index] == "(") - (self.keys[index] == ")")
+            if depth == 0:
+                return index
+        return None
 
     def pointing_at(self, position: int, message: str) -> str:
         """A syntax error's text: the line and column of a place in the script, and a caret."""

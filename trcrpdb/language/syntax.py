@@ -1,6 +1,7 @@
 """The statements, as typed values."""
 
 from dataclasses import dataclass
+from typing import Any
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,8 @@ class Schema:
     season: tuple[float, ...] | str | None = None  # periods, or "AUTO"
     transform: tuple[tuple[str, tuple[str, ...]], ...] = ()  # each for some columns, or for all
     bounds: tuple[tuple[float | None, float | None, tuple[str, ...]], ...] = ()
+    missing: tuple[Any, ...] = ()
+    duplicates: str | None = None
     seed: int | None = None
 
 
@@ -48,6 +51,19 @@ class CreatePopulation:
     source: str
     schema: Schema
     if_not_exists: bool
+
+
+@dataclass(frozen=True)
+class RenamePopulation:
+    population: str
+    new_name: str
+
+
+@dataclass(frozen=True)
+class AlterVariable:
+    population: str
+    column: str
+    is_added: bool
 
 
 @dataclass(frozen=True)
@@ -81,7 +97,21 @@ class Analyze:
     particles: int | None = None
 
 
-Command = ImportTable | CreatePopulation | DropPopulation | Initialize | Analyze
+@dataclass(frozen=True)
+class DropModels:
+    population: str
+    models: ModelRanges
+
+
+Command = ImportTable | CreatePopulation | RenamePopulation | AlterVariable | DropPopulation | Initialize | Analyze | DropModels
+
+
+@dataclass(frozen=True)
+class Given:
+    """A statement that yields hypothetical rows, and the values of its ? parameters."""
+
+    sql: str
+    values: tuple[Any, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -90,6 +120,7 @@ class Options:
     quantiles: tuple[float, ...] = ()
     samples: int | None = None
     models: ModelRanges = ()
+    given: Given | None = None
     summary: bool = False
 
 
@@ -108,6 +139,42 @@ class Forecast(Query):
 @dataclass(frozen=True, kw_only=True)
 class InferMissing(Query):
     series: Selection
+
+
+@dataclass(frozen=True, kw_only=True)
+class Infer(Query):
+    columns: tuple[str, ...]  # empty for all
+
+
+@dataclass(frozen=True, kw_only=True)
+class Simulate(Forecast):
+    pass
+
+
+@dataclass(frozen=True, kw_only=True)
+class SimulateMissing(InferMissing):
+    pass
+
+
+@dataclass(frozen=True, kw_only=True)
+class Similarity(Query):
+    time: Any
+    context: Reference
+
+
+@dataclass(frozen=True, kw_only=True)
+class PredictiveProbability(Query):
+    series: Selection
+
+
+@dataclass(frozen=True, kw_only=True)
+class Anomalies(Query):
+    series: Selection
+
+
+@dataclass(frozen=True, kw_only=True)
+class GuessSchema(Query):
+    """Its `population` is the table that is to become one."""
 
 
 @dataclass(frozen=True, kw_only=True)

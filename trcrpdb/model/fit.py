@@ -71,18 +71,22 @@ class Fit:
         return scalings
 
     @cached_property
-    def model(self) -> Model:
+    def standard(self) -> ndarray:
+        """The values that the model sees."""
         pairs = zip(self.scalings, self.modelled, strict=True)
-        standard = np.array([scaling.standardise(self.values[series]) for scaling, series in pairs])
+        return np.array([scaling.standardise(self.values[series]) for scaling, series in pairs])
+
+    @cached_property
+    def model(self) -> Model:
         blocks = make_blocks(self.ties[self.modelled], self._inner.independent)
         if self.settings.model == "CLASSIC":
             from .classic.model import Classic
 
-            return Classic(standard, self.window, blocks)
+            return Classic(self.standard, self.window, blocks)
         from .adaptive.design import Design
         from .adaptive.model import Adaptive
 
-        design = Design(standard, self.choices, self._inner.names)
+        design = Design(self.standard, self.choices, self._inner.names)
         return Adaptive(design, self.window, blocks, self.settings.regimes)
 
     @property

@@ -1,11 +1,12 @@
 """What chains and queries ask of a model, whatever its regimes emit."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple, Protocol, TypeVar
 
 from numpy import ndarray
 from numpy.random import Generator
 
+from .mixtures import Mixture
 from .sample import Sample
 
 State = TypeVar("State")
@@ -65,6 +66,12 @@ class Model(Protocol[State]):
         self, states: Sequence[State], series: int, shares: ndarray, rng: Generator
     ) -> ndarray:
         """Joint draws [draws, gaps] of a series' missing values, shares[i] from states[i]."""
+
+    def held_out(self, state: State, series: Sequence[int]) -> Iterator[Mixture]:
+        """For some series of one cluster, each value's predictive without that value's help."""
+
+    def information(self, state: State, rng: Generator) -> ndarray:
+        """[series, series] mutual information in nats; the diagonal means nothing."""
 
     def links(self, sample: Sample) -> list[tuple[int, int]]:
         """The pairs of series that depend on each other whether or not they share a cluster."""

@@ -15,6 +15,7 @@ from .randomness import Purpose, stream
 
 # Bounds the memory of the particles that are alive at once.
 _PATHS_AT_ONCE = 256
+_MOST_INFORMATION_SAMPLES = 32
 
 
 class Posterior:
@@ -22,6 +23,7 @@ class Posterior:
 
     def __init__(self, fit: Fit, chains: Sequence[Chain], seed: int) -> None:
         self.fit, self.seed = fit, seed
+        self.survivals: list[float] = []  # the effective share of particles in the last forecast
         ranked = [
             (rank, chain.number, sample)
             for chain in chains
@@ -37,7 +39,7 @@ class Posterior:
     def forecast(self, series: ndarray, start: int, horizon: int, draws: int) -> ndarray:
         """Joint paths [series, draws, horizon] from step `start`."""
         paths = np.empty((len(series), draws, horizon))
-        places, done = self.fit.places[series], 0
+        places, done, self.survivals = self.fit.places[series], 0, []
         asked = np.flatnonzero(places >= 0)
         for index, share in enumerate(self._shares(draws) if len(asked) else ()):
             clusters = self.samples[index].clusters
@@ -82,6 +84,16 @@ class Posterior:
             together += joined
         return together / len(self.cluster_labels)
 
+    def information(self, rows: ndarray, columns: ndarray) -> ndarray:
+        """Mutual information in nats. A series' with itself is infinite, and is given as NaN."""
+        fit, count = self.fit, min(len(self.samples), _MOST_INFORMATION_SAMPLES)
+        nats = np.zeros((len(fit.values), len(fit.values)))
+        for index in range(count):
+            rng = stream(self.seed, Purpose.INFORMATION, index)
+            nats[np.ix_(fit.modelled, fit.modelled)] += fit.model.information(self.states[index], rng) / count
+        np.fill_diagonal(nats, np.nan)
+        return np.maximum(nats, 0)[np.ix_(rows, columns)]
+
     def regimes(self, series: int) -> ndarray:
         """[samples, steps] regimes of a series; one outside the model has a single regime."""
         place = self.fit.places[series]
@@ -94,7 +106,9 @@ class Posterior:
         for done in range(0, count, _PATHS_AT_ONCE):
             generator = partial(stream, self.seed, Purpose.FORECAST, index, done)
             request = Forecast(start, start + horizon, min(_PATHS_AT_ONCE, count - done), generator)
-            parts.append(self.fit.model.forecast(self.states[index], cluster, request)[0])
+            paths, survival = self.fit.model.forecast(self.states[index], cluster, request)
+            parts.append(paths)
+            self.survivals.append(survival)
         return np.concatenate(parts)
 
     def _shares(self, draws: int) -> list[int]:

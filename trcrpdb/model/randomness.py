@@ -11,6 +11,7 @@ class Purpose(IntEnum):
     ADAPT = 1
     FORECAST = 2
     IMPUTE = 3
+    INFORMATION = 4
 
 
 def stream(seed: int, purpose: Purpose, *place: int) -> Generator:

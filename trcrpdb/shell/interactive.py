@@ -2,6 +2,7 @@
 
 import io
 import os
+import shutil
 import sys
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -15,7 +16,7 @@ from ..dbapi.connection import connect
 from ..dbapi.cursor import Cursor
 from ..errors import Error
 from ..language.script import is_complete, split
-from ..store.catalog import population_names
+from ..store.catalog import SUMMARY, population_names
 from .output import readable, write_csv, write_json
 from .progress import ProgressBar
 
@@ -26,10 +27,12 @@ Besides SQLite's own statements:
   CREATE POPULATION p FOR t (TIME c, SERIES BY (k), VARIABLES (x, y));
   ANALYZE POPULATION p;    or    ANALYZE p FOR 200 ITERATIONS;
   FORECAST x FROM p HORIZON 10;
-  INFER MISSING x FROM p;
-  ESTIMATE DEPENDENCE PROBABILITY FROM p;
+  FORECAST x FROM p HORIZON 10 GIVEN (SELECT ...);    SIMULATE x FROM p HORIZON 10;
+  INFER MISSING x FROM p;    INFER * FROM p;    DETECT ANOMALIES FROM p;
+  BACKTEST x FROM p HORIZON 10 FOLDS 3 SUMMARY;
+  ESTIMATE DEPENDENCE PROBABILITY FROM p;    (or MUTUAL INFORMATION, or CORRELATION)
   ESTIMATE CLUSTERS FROM p;    ESTIMATE REGIMES OF x FROM p;
-  DESCRIBE p;    DIAGNOSE p;    DROP POPULATION p;
+  GUESS SCHEMA FOR t;    DESCRIBE p;    DIAGNOSE p;    DROP POPULATION p;
 
 """
 _UNLIMITED_WIDTH = 100_000
@@ -50,7 +53,7 @@ class Shell(apsw.shell.Shell):
         super().__init__(db=self._session.db)
         self.prompt, self.moreprompt = "trcrpdb> ", "     ..> "
         self.history_file = os.environ.get("TRCRPDB_HISTORY", "~/.trcrpdb_history")
-        self.header = True
+        self.header, self._last = True, self.connection.cursor()
         self.command_mode([mode or ("box" if sys.stdout.isatty() else "table")])
         if mode is None:
             self.box_options["string_sanitize"] = 0
@@ -113,6 +116,8 @@ class Shell(apsw.shell.Shell):
                 cursor = self.connection.cursor()
                 cursor._run(source, self.bindings if bindings is None else bindings)
                 self._show(cursor)
+            if cursor.description and not cursor._result.notice:
+                self._last = cursor
             if self.changes and cursor.rowcount > 0:
                 self.write(self.stdout, f"changes: {cursor.rowcount}\n")
 
@@ -159,6 +164,23 @@ class Shell(apsw.shell.Shell):
             self.write(self.stderr, _STATEMENTS)
         super().command_help(cmd)
 
+    def command_plot(self, cmd: list[str]) -> None:
+        """plot ?FILE?: Draws the last result here, or saves it as a PNG or SVG file"""
+        from ..pictures.terminal import text_of
+
+        if len(cmd) > 1 or (cmd and not cmd[0].lower().endswith((".png", ".svg", ".pdf"))):
+            raise self.Error(".plot takes at most one file name, which ends in .png, .svg or .pdf.")
+        if cmd:
+            self._last.plot().savefig(os.path.expanduser(cmd[0]), dpi=110)
+        else:
+            coloured = self.stdout.isatty() and "NO_COLOR" not in os.environ
+            self.write(self.stdout, text_of(self._last._picture(), shutil.get_terminal_size().columns, coloured))
+
+    def command_populations(self, cmd: list[str]) -> None:
+        """populations: Lists the populations, with their sources and how far they are analysed"""
+        if population_names(self._session.db):
+            self._show(self.connection.execute(SUMMARY))
+
     def command_open(self, cmd: list[str]) -> None:
         """open FILE: Closes this database and opens another"""
         if len(cmd) != 1:
@@ -166,5 +188,5 @@ class Shell(apsw.shell.Shell):
         opened = self._connect(cmd[0])
         opened._session.progress = self._session.progress
         self.connection.close()
-        self.connection = opened
+        self.connection, self._last = opened, opened.cursor()
         self.db = self._session.db, self._session.db.filename

@@ -2,8 +2,9 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
+import apsw
 import numpy as np
 from numpy import ndarray
 
@@ -15,9 +16,11 @@ from .live import Live
 from .selection import select
 from .session import Row, Session
 
+MODEL_OPTIONS = frozenset({"models", "given"})
 DEFAULT_LEVEL = 0.9
 DEFAULT_SAMPLES = 1000
 MOST_DRAWS = 200_000_000
+MOST_ROWS = 20_000_000
 
 
 @dataclass(frozen=True)
@@ -43,23 +46,28 @@ class Request:
         return [(one.name, *cells, *keys) for cells in zip(*lists, strict=True)]
 
 
+class Source(NamedTuple):
+    db: apsw.Connection
+    layout: Layout
+
+
 @dataclass(frozen=True)
 class Kind:
     """A kind of query. Its columns are known without reading the data."""
 
-    columns: Callable[[Any, Layout], list[str]]
+    columns: Callable[[Any, Source], list[str]]
     rows: Callable[[Request, Any], list[Row]]
     options: frozenset[str] = frozenset()
 
 
-def series_columns(layout: Layout, *names: str) -> list[str]:
+def series_columns(source: Source, *names: str, reserved: Sequence[str] = ()) -> list[str]:
     """`series`, some names, and for a long table its keys and `variable`, as `labelled` gives.
 
     A key that is named like an earlier column gets `_key` after its name.
     """
-    columns = ["series", *names]
+    columns, layout = ["series", *names], source.layout
     for name in (*layout.keys, "variable") if layout.keys else ():
-        while fold(name) in map(fold, columns):
+        while fold(name) in map(fold, (*columns, *reserved)):
             name += "_name" if name == "variable" else "_key"
         columns.append(name)
     return columns
@@ -80,12 +88,12 @@ def level_of(options: Options, default: float = DEFAULT_LEVEL) -> float:
     return default if options.level is None else options.level
 
 
-def draws_of(options: Options, cells: int) -> int:
+def draws_of(options: Options, cells: int, limit: int = MOST_DRAWS) -> int:
     """How many draws to make of so many cells, once that is known to fit in memory."""
     draws = options.samples or DEFAULT_SAMPLES
-    if draws * cells > MOST_DRAWS:
+    if draws * cells > limit:
         raise ProgrammingError(
-            f"{draws:,} samples of {cells:,} values is more than the limit of {MOST_DRAWS:,}. "
+            f"{draws:,} samples of {cells:,} values is more than the limit of {limit:,}. "
             "Ask for fewer samples, fewer series or a shorter horizon."
         )
     return draws

@@ -6,14 +6,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy import ndarray
 
-from ..data.panel import Layout
 from ..errors import ProgrammingError
 from ..language import syntax
 from ..model.backtest import Effort, naive_error, naive_forecast, naive_period, posterior_before
 from ..model.fit import Fit
 from ..model.summaries import crps
 from .answers import (
-    Kind,
+    MODEL_OPTIONS, Source, Kind,
     Request,
     check_positive,
     draws_of,
@@ -38,12 +37,11 @@ class _Scored(NamedTuple):
     actual: ndarray
 
 
-def _columns(query: syntax.Backtest, layout: Layout) -> list[str]:
+def _columns(query: syntax.Backtest, source: Source) -> list[str]:
     if query.options.summary:
-        return series_columns(layout, "mae", "mase", "crps", "coverage", "naive_mae")
+        return series_columns(source, "mae", "mase", "crps", "coverage", "naive_mae")
     names = ("time", "step", "actual", "value", "lower", "upper", *quantile_columns(query.options.quantiles))
-    columns = series_columns(layout, "cutoff", *names)
-    return ["cutoff", "series", *columns[2:]]
+    return ["cutoff", *series_columns(source, *names, reserved=["cutoff"])]
 
 
 def _backtest(request: Request, query: syntax.Backtest) -> list[Row]:
@@ -116,4 +114,4 @@ def _mean(values: ndarray) -> float:
     return float(known.mean()) if len(known) else np.nan
 
 
-KINDS = {syntax.Backtest: Kind(_columns, _backtest, frozenset({"level", "quantiles", "samples", "summary"}))}
+KINDS = {syntax.Backtest: Kind(_columns, _backtest, frozenset({"level", "quantiles", "samples", "summary", "given"}))}

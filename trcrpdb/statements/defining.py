@@ -6,7 +6,7 @@ import apsw
 
 from ..data.csv_import import import_csv
 from ..data.panel import Layout, Panel
-from ..data.roles import guess_time, inspect_columns
+from ..data.roles import guess_roles, guess_time, inspect_columns
 from ..data.tables import table_exists, table_names
 from ..errors import DataError, NotSupportedError, ProgrammingError
 from ..language import syntax
@@ -16,7 +16,7 @@ from ..store.transactions import atomic
 from .definition import LONGEST_WINDOW, MODELS, Definition
 from .live import settings_of
 from .selection import select
-from .session import Result, Session
+from .session import Result, Row, Session
 from .sources import read_panel
 
 _MOST_SEASONS = 8
@@ -34,6 +34,10 @@ def import_table(session: Session, statement: syntax.ImportTable) -> Result:
     return Result(changes=db.total_changes() - before)
 
 
+def guess_schema(db: apsw.Connection, table: str) -> list[Row]:
+    return list(guess_roles(db, resolve(table, table_names(db), "table or view")))
+
+
 def create_population(session: Session, statement: syntax.CreatePopulation) -> Result:
     db, name, schema = session.db, statement.population, statement.schema
     if catalog.find(db, name):
@@ -46,8 +50,7 @@ def create_population(session: Session, statement: syntax.CreatePopulation) -> R
     panel = read_panel(db, definition.layout, name)
     for selection in schema.dependent + schema.independent:
         select(panel.series, selection, name)
-    settings_of(definition, panel)
-    _refuse_logs_of_negatives(definition, panel)
+    check_against_data(definition, panel)
     with atomic(db):
         catalog.add(db, name, definition.to_record())
     return Result()
@@ -94,7 +97,9 @@ def _definition(layout: Layout, schema: syntax.Schema, seed: int) -> Definition:
     )
 
 
-def _refuse_logs_of_negatives(definition: Definition, panel: Panel) -> None:
+def check_against_data(definition: Definition, panel: Panel) -> None:
+    """Raise an error if the constraints contradict each other, or a transform cannot apply."""
+    settings_of(definition, panel)
     for series, values in zip(panel.series, panel.values, strict=True):
         if definition.transforms.get(series.variable, definition.transforms[""]) == "LOG" and (values < 0).any():
             raise DataError(
@@ -122,4 +127,4 @@ def _layout(db: apsw.Connection, source: str, schema: syntax.Schema) -> Layout:
     variables = variables or tuple(c.name for c in columns if c.name not in roles and c.is_numeric)
     if not variables:
         raise ProgrammingError(f"{source} has no numeric column to model. Name one in VARIABLES.")
-    return Layout(source, time, schema.every, keys, variables)
+    return Layout(source, time, schema.every, keys, variables, tuple(map(str, schema.missing)), schema.duplicates)

@@ -45,6 +45,8 @@ def definition_of(entry: Entry) -> Definition:
             every=every and (max(int(every[0]), 1), str(every[1])),
             keys=tuple(map(str, record["keys"])),
             variables=tuple(map(str, record["variables"])),
+            missing=tuple(record["missing"]),
+            duplicates=record["duplicates"] and str(record["duplicates"]),
         )
         return Definition(
             layout,

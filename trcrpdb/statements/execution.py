@@ -1,14 +1,17 @@
 """Sending each statement where it belongs. Plain SQL loads neither the parser nor numpy."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import apsw
 
 from ..data.tables import table_exists
+from ..errors import ProgrammingError
 from ..language import syntax
+from ..language.bql import refuse_bql
 from ..language.parameters import Parameters, bind
-from ..language.script import QUERY_WORDS, Source, created_kind
+from ..language.script import QUERY_WORDS, Source, created_kind, split
 from ..store import catalog
 from .session import Result, Session
 from .sql_errors import is_syntax_error, syntax_error
@@ -17,6 +20,19 @@ _WRITES = frozenset({"INSERT", "UPDATE", "DELETE", "REPLACE", "WITH"})
 
 
 def execute(session: Session, source: Source, parameters: Parameters) -> Result:
+    try:
+        return _dispatch(session, source, parameters)
+    except ProgrammingError as error:
+        if str(error).startswith("Syntax error"):
+            refuse_bql(source)
+        raise
+
+
+def execute_text(session: Session, sql: str, parameters: Parameters) -> Result:
+    return _dispatch(session, next(split(sql)), parameters)
+
+
+def _dispatch(session: Session, source: Source, parameters: Parameters) -> Result:
     if source.is_command or _analyzes_a_population(session, source):
         return _run_command(session, source, parameters)
     if source.keys[0] not in QUERY_WORDS:
@@ -44,12 +60,15 @@ def _analyzes_a_population(session: Session, source: Source) -> bool:
 
 def _run_command(session: Session, source: Source, parameters: Parameters) -> Result:
     from ..language.parser import parse
-    from . import defining, learning
+    from . import defining, learning, managing
 
     handlers: dict[type, Callable[[Session, Any], Result]] = {
         syntax.ImportTable: defining.import_table,
         syntax.CreatePopulation: defining.create_population,
         syntax.DropPopulation: defining.drop_population,
+        syntax.RenamePopulation: managing.rename_population,
+        syntax.AlterVariable: managing.alter_variable,
+        syntax.DropModels: managing.drop_models,
         syntax.Initialize: learning.initialize,
         syntax.Analyze: learning.analyze,
     }
@@ -63,11 +82,15 @@ def _run_with_queries(session: Session, source: Source, parameters: Parameters) 
     from .rewriting import rewrite, suggest_column
 
     mixture = find_queries(source, bind(source.tokens, parameters))
-    if len(mixture.parts) == 1 and isinstance(only := mixture.parts[0], Embedded):
-        return Result(columns_of(session, only.query), iter(rows_of(session, only.query)))
+    first = next((part.query for part in mixture.parts if isinstance(part, Embedded)), None)
+    if first and len(mixture.parts) == 1:
+        columns, rows = columns_of(session, first), rows_of(session, first)
+        return Result(columns, iter(rows), query=first, table=rows)
     pieces, values = rewrite(session, mixture, created_kind(source.keys) in ("VIEW", "TRIGGER"))
     try:
-        return _run_sql(session.db, source, "".join(text for text, _ in pieces), values)
+        result = _run_sql(session.db, source, "".join(text for text, _ in pieces), values)
+        rows = list(result.rows)
+        return replace(result, rows=iter(rows), query=first, table=rows)
     except apsw.SQLError as error:
         if is_syntax_error(error):
             raise mixture.near_miss or syntax_error(source, error, pieces) from None

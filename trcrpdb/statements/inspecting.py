@@ -2,19 +2,18 @@
 
 import numpy as np
 
-from ..data.panel import Layout
 from ..language import syntax
 from ..model.diagnostics import LARGEST_R_HAT, SMALLEST_ESS, Agreement, diagnose
 from ..model.fit import Fit
 from ..model.interface import MOVES
-from .answers import Kind, Request, series_columns
+from .answers import MODEL_OPTIONS, Source, Kind, Request, series_columns
 from .session import Row
 
 
-def _describe_columns(query: syntax.Describe, layout: Layout) -> list[str]:
+def _describe_columns(query: syntax.Describe, source: Source) -> list[str]:
     data = ("observed", "missing", "first_time", "last_time", "every")
     model = ("model", "window", "models", "iterations")
-    return series_columns(layout, "status", *data, "transform", "seasons", "covariates", *model)
+    return series_columns(source, "status", *data, "transform", "seasons", "covariates", *model)
 
 
 def _describe(request: Request, query: syntax.Describe) -> list[Row]:
@@ -82,7 +81,7 @@ def _advice(agreements: list[Agreement], name: str, more: int) -> str:
 KINDS = {
     syntax.Describe: Kind(_describe_columns, _describe),
     syntax.Diagnose: Kind(
-        lambda query, layout: ["quantity", "value", "r_hat", "ess", "acceptance", "advice"],
+        lambda query, source: ["quantity", "value", "r_hat", "ess", "acceptance", "advice"],
         _diagnose,
         frozenset({"models"}),
     ),

@@ -1,6 +1,7 @@
 """A population as it stands now: today's rows, and the stored chains brought up to them."""
 
 import zlib
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -24,7 +25,7 @@ from ..store.layouts import StoredLayout
 from ..store.transactions import change_stamp, snapshot
 from .definition import Definition, definition_of
 from .selection import groups_of
-from .session import Session
+from .session import Row, Session
 from .sources import is_plain_table, read_panel
 from .stored import Stored, damaged, load
 
@@ -35,6 +36,7 @@ class Live:
     panel: Panel
     stored: Stored
     stamp: object = None  # of the database when the panel was read
+    given: Sequence[Row] = ()  # hypothetical rows that the panel includes
 
     @property
     def name(self) -> str:
@@ -112,15 +114,7 @@ def open_population(session: Session, name: str) -> Live:
             stored = old.stored
         else:
             stored, old = load(db, entry, definition.model), None
-        if entry.population in session.reading:
-            raise ProgrammingError(
-                f"{entry.name} is defined on a view that queries {entry.name}. Redefine the view."
-            )
-        session.reading.add(entry.population)
-        try:
-            panel = read_panel(db, definition.layout, entry.name)
-        finally:
-            session.reading.discard(entry.population)
+        panel = read_panel(db, definition.layout, entry.name)
     live = old if old and old.panel.same_as(panel) else Live(definition, panel, stored)
     live.stamp, session.cache[entry.population] = stamp, live
     return live

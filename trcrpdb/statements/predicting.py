@@ -1,14 +1,16 @@
-"""FORECAST and INFER MISSING."""
+"""FORECAST and INFER MISSING, and SIMULATE, which gives the draws that they summarise."""
+
+from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from numpy import ndarray
 
-from ..data.panel import Layout
 from ..language import syntax
 from ..model.fit import Fit
 from ..model.summaries import summarise
 from .answers import (
-    Kind,
+    MODEL_OPTIONS, MOST_DRAWS, MOST_ROWS, Source, Kind,
     Request,
     check_positive,
     draws_of,
@@ -17,8 +19,10 @@ from .answers import (
     series_columns,
 )
 from .session import Row
+from .supposing import warn_of_few_survivors
 
-_OPTIONS = frozenset({"level", "quantiles", "samples", "models"})
+_OPTIONS = MODEL_OPTIONS | {"level", "quantiles", "samples"}
+Drawn = Iterator[tuple[int, list[Any], ndarray]]  # each series, its times and [draws, times]
 _FIGURES = ("value", "mean", "lower", "upper")
 
 
@@ -30,42 +34,76 @@ def figures(fit: Fit, series: int, draws: ndarray, options: syntax.Options) -> n
     return summary
 
 
-def _forecast_columns(query: syntax.Forecast, layout: Layout) -> list[str]:
+def _forecast_columns(query: syntax.Forecast, source: Source) -> list[str]:
     quantiles = quantile_columns(query.options.quantiles)
-    return series_columns(layout, "time", "step", *_FIGURES, *quantiles)
+    return series_columns(source, "time", "step", *_FIGURES, *quantiles)
 
 
-def _forecast(request: Request, query: syntax.Forecast) -> list[Row]:
+def _futures(request: Request, query: syntax.Forecast) -> Drawn:
     check_positive(query.horizon, "HORIZON")
     live, asked = request.live, request.select(query.series)
     start, wanted = live.fit.steps_observed(asked), request.wanted(asked)
-    draws = draws_of(query.options, len(asked) * query.horizon)
-    times = live.panel.calendar.times(start, start + query.horizon)
-    paths = live.posterior(query.options.models).forecast(wanted, start, query.horizon, draws)
+    draws = _draws(query, len(asked) * query.horizon)
+    times, posterior = live.panel.calendar.times(start, start + query.horizon), live.posterior(query.options.models)
+    paths = posterior.forecast(wanted, start, query.horizon, draws)
+    if query.options.given and posterior.survivals:
+        warn_of_few_survivors(float(np.mean(posterior.survivals)))
+    return ((series, times, own) for series, own in zip(wanted.tolist(), paths, strict=True))
+
+
+def _gaps(request: Request, query: syntax.InferMissing) -> Drawn:
+    live, wanted = request.live, request.wanted(request.select(query.series))
+    posterior, missing = live.posterior(query.options.models), np.isnan(live.panel.values[wanted])
+    counts = missing.sum(axis=1)
+    draws = _draws(query, int(counts.sum() if isinstance(query, syntax.SimulateMissing) else counts.max(initial=0)))
+    for series, gaps in zip(wanted.tolist(), missing, strict=True):
+        times = [live.panel.calendar.time_at(step) for step in np.flatnonzero(gaps).tolist()]
+        yield series, times, posterior.impute(series, draws)
+
+
+def _draws(query: syntax.Query, cells: int) -> int:
+    is_a_row_each = isinstance(query, syntax.Simulate | syntax.SimulateMissing)
+    return draws_of(query.options, cells, MOST_ROWS if is_a_row_each else MOST_DRAWS)
+
+
+def _forecast(request: Request, query: syntax.Forecast) -> list[Row]:
     rows = []
-    for series, own in zip(wanted, paths, strict=True):
-        summary = figures(live.fit, series, own, query.options)
+    for series, times, draws in _futures(request, query):
+        summary = figures(request.live.fit, series, draws, query.options)
         rows += request.labelled(series, times, range(1, query.horizon + 1), *summary)
     return rows
 
 
-def _infer_columns(query: syntax.InferMissing, layout: Layout) -> list[str]:
-    return series_columns(layout, "time", *_FIGURES, *quantile_columns(query.options.quantiles))
+def _infer_columns(query: syntax.InferMissing, source: Source) -> list[str]:
+    return series_columns(source, "time", *_FIGURES, *quantile_columns(query.options.quantiles))
 
 
 def _infer_missing(request: Request, query: syntax.InferMissing) -> list[Row]:
-    live, rows = request.live, []
-    wanted = request.wanted(request.select(query.series))
-    posterior = live.posterior(query.options.models)
-    for series in wanted:
-        gaps = np.flatnonzero(np.isnan(live.panel.values[series])).tolist()
-        draws = posterior.impute(series, draws_of(query.options, len(gaps)))
-        summary = figures(live.fit, series, draws, query.options)
-        rows += request.labelled(series, map(live.panel.calendar.time_at, gaps), *summary)
+    rows = []
+    for series, times, draws in _gaps(request, query):
+        rows += request.labelled(series, times, *figures(request.live.fit, series, draws, query.options))
     return rows
+
+
+def _simulate_columns(query: syntax.Query, source: Source) -> list[str]:
+    step = ["step"] if isinstance(query, syntax.Simulate) else []
+    return ["sample", *series_columns(source, "time", "value", *step, reserved=["sample"])]
+
+
+def _simulate(request: Request, query: syntax.Simulate | syntax.SimulateMissing) -> list[Row]:
+    has_steps = isinstance(query, syntax.Forecast)
+    drawn = list(_futures(request, query) if isinstance(query, syntax.Forecast) else _gaps(request, query))
+    return [
+        (sample, *row)
+        for sample in range(len(drawn[0][2]) if drawn else 0)
+        for series, times, draws in drawn
+        for row in request.labelled(series, times, draws[sample], *[range(1, len(times) + 1)] * has_steps)
+    ]
 
 
 KINDS = {
     syntax.Forecast: Kind(_forecast_columns, _forecast, _OPTIONS),
     syntax.InferMissing: Kind(_infer_columns, _infer_missing, _OPTIONS),
+    syntax.Simulate: Kind(_simulate_columns, _simulate, MODEL_OPTIONS | {"samples"}),
+    syntax.SimulateMissing: Kind(_simulate_columns, _simulate, MODEL_OPTIONS | {"samples"}),
 }

@@ -4,34 +4,54 @@ from dataclasses import fields
 from typing import Any
 
 from ..errors import ProgrammingError
-from ..language.syntax import Options, Query
+from ..language.syntax import GuessSchema, Options, Query
 from ..store import catalog
-from . import backtesting, inspecting, predicting, structure
-from .answers import Kind, Request, check_positive, quantile_columns
+from . import backtesting, completing, inspecting, judging, predicting, structure
+from .answers import Kind, Request, Source, check_positive, quantile_columns
+from .defining import guess_schema
 from .definition import definition_of
 from .live import open_population
 from .session import Row, Session
+from .supposing import suppose
 
-_KINDS: dict[Any, Kind] = {**predicting.KINDS, **structure.KINDS, **inspecting.KINDS, **backtesting.KINDS}
+_KINDS: dict[Any, Kind] = {**predicting.KINDS, **structure.KINDS, **inspecting.KINDS, **backtesting.KINDS, **completing.KINDS, **judging.KINDS}
+_DEEPEST = 8
 _SPELLINGS = {"samples": "USING n SAMPLES", "models": "USING MODELS"}
 
 
 def columns_of(session: Session, query: Query) -> list[str]:
     """The result's columns, found without reading any data."""
+    if isinstance(query, GuessSchema):
+        _check_options(query.options, frozenset())
+        return ["column", "role", "reason"]
     kind = _KINDS[type(query)]
-    _check_options(query.options, kind)
-    return kind.columns(query, definition_of(catalog.require(session.db, query.population)).layout)
+    _check_options(query.options, kind.options)
+    layout = definition_of(catalog.require(session.db, query.population)).layout
+    return kind.columns(query, Source(session.db, layout))
 
 
 def rows_of(session: Session, query: Query, only: frozenset[Any] | None = None) -> list[Row]:
     """The result's rows; those of series outside `only` may be left out."""
-    request = Request(session, open_population(session, query.population), only)
-    return _KINDS[type(query)].rows(request, query)
+    if session.depth >= _DEEPEST:
+        raise ProgrammingError(
+            f"Queries are nested more than {_DEEPEST} deep. Is {query.population} defined on a view "
+            "that queries it? Store an inner result in a table."
+        )
+    session.depth += 1
+    try:
+        if isinstance(query, GuessSchema):
+            return guess_schema(session.db, query.population)
+        live = open_population(session, query.population)
+        if query.options.given:
+            live = suppose(session, live, query.options.given)
+        return _KINDS[type(query)].rows(Request(session, live, only), query)
+    finally:
+        session.depth -= 1
 
 
-def _check_options(options: Options, kind: Kind) -> None:
+def _check_options(options: Options, allowed: frozenset[str]) -> None:
     for field in fields(options):
-        if getattr(options, field.name) != field.default and field.name not in kind.options:
+        if getattr(options, field.name) != field.default and field.name not in allowed:
             spelling = _SPELLINGS.get(field.name, field.name.upper())
             raise ProgrammingError(f"{spelling} does not apply to this query. Leave it out.")
     if options.level is not None and not 0 < options.level < 1:

@@ -1,17 +1,19 @@
-"""trcrp_rows(query, columns): the table-valued function through which SQLite reads our queries.
+"""The table-valued functions through which SQLite reads our queries.
 
-Column ci holds the i-th of `columns`, a JSON list of names. `query` is a `Pending` bound by our
-own rewriting, or the text of a query, which is how a view stores one.
+In trcrp_rows(query, columns), column ci holds the i-th of `columns`, a JSON list of names. `query`
+is a `Pending` bound by our own rewriting, or the text of a query, which is how a view stores one.
 """
 
 import json
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import apsw
 
 from ..errors import ProgrammingError
+from ..names import quote
 from .session import Row, Session
 
 if TYPE_CHECKING:
@@ -19,6 +21,7 @@ if TYPE_CHECKING:
 
 FUNCTION = "trcrp_rows"
 WIDTH = 1998  # SQLite's limit of 2000 columns, less the two arguments
+_POSITIONS = [f"c{index}" for index in range(WIDTH)]
 
 
 class Pending:
@@ -61,72 +64,88 @@ class Pending:
         return [tuple(row[place] for place in places) for row in rows]
 
 
-def register(session: Session) -> None:
-    module: Any = _Table(session)
-    session.db.create_module(FUNCTION, module, use_bestindex_object=True, eponymous_only=True, read_only=True)
+def register_rows(session: Session) -> None:
+    def pending(arguments: dict[str, Any]) -> Pending:
+        from ..language.embedding import parse_query
+
+        if isinstance(arguments.get("query"), Pending):
+            return arguments["query"]
+        try:
+            names = [str(name) for name in json.loads(arguments["columns"])]
+        except (ValueError, TypeError, KeyError, RecursionError):
+            raise ProgrammingError(f"{FUNCTION} needs a query and a JSON list of column names.") from None
+        return Pending(session, parse_query(str(arguments.get("query"))), names)
+
+    add_function(session.db, FUNCTION, ["query", "columns"], _POSITIONS, pending)
 
 
+def add_function(
+    db: apsw.Connection, name: str, parameters: list[str], columns: Sequence[str], pending: Callable[[dict[str, Any]], Pending]
+) -> None:
+    """Make a table-valued function of whatever query some arguments stand for."""
+    module: Any = _Table(parameters, columns, pending)
+    db.create_module(name, module, use_bestindex_object=True, eponymous_only=True, read_only=True)
+
+
+@dataclass
 class _Table:
-    """Both the module and its one table, in apsw's protocol."""
+    """Both a module and its one table, in apsw's protocol. Parameters come before the columns."""
 
-    def __init__(self, session: Session) -> None:
-        self._session = session
+    parameters: list[str]
+    columns: Sequence[str]
+    pending: Callable[[dict[str, Any]], Pending]
 
     def Connect(self, *arguments: Any) -> tuple[str, "_Table"]:
-        columns = ", ".join(f"c{index}" for index in range(WIDTH))
-        return f"CREATE TABLE x(query HIDDEN, columns HIDDEN, {columns})", self
+        declared = [f"{quote(name)} HIDDEN" for name in self.parameters] + list(map(quote, self.columns))
+        return f"CREATE TABLE x({', '.join(declared)})", self
 
     def BestIndexObject(self, plan: apsw.IndexInfo) -> bool:
+        """Ask for every argument, and for an equality on the first column if there is one."""
+        first_column = len(self.parameters)
         equal: dict[int, int] = {}
+        unusable = set()
         for index in range(plan.nConstraint):
-            is_equality = plan.get_aConstraint_op(index) == apsw.SQLITE_INDEX_CONSTRAINT_EQ
-            if is_equality and plan.get_aConstraint_usable(index):
-                column = plan.get_aConstraint_iColumn(index)
-                if column < 2 or plan.get_aConstraint_collation(index) == "BINARY":
-                    equal.setdefault(column, index)
-        if not equal.keys() >= {0, 1}:
+            column = plan.get_aConstraint_iColumn(index)
+            if plan.get_aConstraint_op(index) != apsw.SQLITE_INDEX_CONSTRAINT_EQ or not 0 <= column <= first_column:
+                continue
+            if not plan.get_aConstraint_usable(index):
+                unusable.add(column)
+            elif column < first_column or plan.get_aConstraint_collation(index) == "BINARY":
+                equal.setdefault(column, index)
+        if unusable - equal.keys() - {first_column}:
             return False
-        for column in equal.keys() & {0, 1, 2}:
-            plan.set_aConstraintUsage_argvIndex(equal[column], column + 1)
-            plan.set_aConstraintUsage_omit(equal[column], column < 2)
-        if 2 in equal and plan.get_aConstraintUsage_in(equal[2]):
-            plan.set_aConstraintUsage_in(equal[2], True)
-        plan.estimatedCost, plan.estimatedRows = (1e3, 10) if 2 in equal else (1e6, 10_000)
+        for place, (column, index) in enumerate(sorted(equal.items()), start=1):
+            plan.set_aConstraintUsage_argvIndex(index, place)
+            plan.set_aConstraintUsage_omit(index, column < first_column)
+            plan.idxNum |= 1 << column
+            if column == first_column and plan.get_aConstraintUsage_in(index):
+                plan.set_aConstraintUsage_in(index, True)
+        plan.estimatedCost, plan.estimatedRows = (1e3, 10) if first_column in equal else (1e6, 10_000)
         return True
 
     def Open(self) -> "_Cursor":
-        return _Cursor(self._session)
+        return _Cursor(self)
 
     def Disconnect(self) -> None:
         """There is nothing to release."""
 
 
 class _Cursor:
-    def __init__(self, session: Session) -> None:
-        self._session = session
-        self._parsed: dict[tuple[Any, Any], Pending] = {}
+    def __init__(self, table: _Table) -> None:
+        self._table, self._first_column = table, len(table.parameters)
+        self._latest: tuple[dict[str, Any], Pending] | None = None
         self._rows: list[Row] = []
         self._place = 0
 
-    def Filter(self, number: int, name: str, arguments: Sequence[Any]) -> None:
-        pending, columns, *filters = arguments
-        if not isinstance(pending, Pending):
-            if (pending, columns) not in self._parsed:
-                self._parsed[pending, columns] = self._parse(pending, columns)
-            pending = self._parsed[pending, columns]
+    def Filter(self, given: int, name: str, values: Sequence[Any]) -> None:
+        names = [name for place, name in enumerate(self._table.parameters) if given >> place & 1]
+        arguments, filters = dict(zip(names, values, strict=False)), values[len(names) :]
+        if self._latest is None or self._latest[0] != arguments:
+            self._latest = arguments, self._table.pending(arguments)
         only = frozenset(filters[0] if isinstance(filters[0], set) else filters) if filters else None
         if only is not None and not all(isinstance(name, str) for name in only):
             only = None  # SQLite may yet find '12' equal to 12.
-        self._rows, self._place = pending.rows(only), 0
-
-    def _parse(self, text: Any, columns: Any) -> Pending:
-        from ..language.embedding import parse_query
-
-        try:
-            names = [str(name) for name in json.loads(columns)]
-        except (ValueError, TypeError, RecursionError):
-            raise ProgrammingError(f"{FUNCTION} needs a JSON list of column names.") from None
-        return Pending(self._session, parse_query(str(text)), names)
+        self._rows, self._place = self._latest[1].rows(only), 0
 
     def Eof(self) -> bool:
         return self._place >= len(self._rows)
@@ -135,8 +154,8 @@ class _Cursor:
         self._place += 1
 
     def Column(self, index: int) -> Any:
-        row = self._rows[self._place]
-        return row[index - 2] if 2 <= index < len(row) + 2 else None
+        row, index = self._rows[self._place], index - self._first_column
+        return row[index] if 0 <= index < len(row) else None
 
     def Rowid(self) -> int:
         return hash(self._rows[self._place])

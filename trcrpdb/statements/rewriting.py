@@ -7,6 +7,7 @@ import apsw
 
 from ..errors import ProgrammingError
 from ..language.embedding import Embedded, Mixture, Value
+from ..language.syntax import Infer
 from ..names import quote, suggestion
 from .queries import columns_of
 from .relations import FUNCTION, WIDTH, Pending
@@ -23,10 +24,11 @@ def rewrite(session: Session, mixture: Mixture, is_stored: bool) -> tuple[list[t
             values.append(part.value)
         elif isinstance(part, Embedded):
             columns = columns_of(session, part.query)
+            has_series = not isinstance(part.query, Infer)
             if is_stored:
-                pieces.append(_select(columns, _as_literals(part, columns)))
+                pieces.append(_select(columns, _as_literals(part, columns), has_series))
             else:
-                pieces.append(_select(columns, "?, ''"))
+                pieces.append(_select(columns, "?, ''", has_series))
                 values.append(apsw.pyobject(Pending(session, part.query, columns)))
         else:
             pieces.append(part)
@@ -39,13 +41,13 @@ def _as_literals(part: Embedded, columns: list[str]) -> str:
     return ", ".join(map(apsw.format_sql_value, (part.text, json.dumps(columns))))
 
 
-def _select(columns: list[str], arguments: str) -> str:
+def _select(columns: list[str], arguments: str, has_series: bool) -> str:
     if len(columns) > WIDTH:
         raise ProgrammingError(f"Inside SQL a query has at most {WIDTH} columns. Ask for fewer.")
     names = ", ".join(f"c{index} AS {quote(name)}" for index, name in enumerate(columns))
     # Either form makes SQLite read the rows once and index them for a join. DISTINCT, which
     # changes nothing where each row has its series, also lets a filter on series reach us.
-    if columns[0] == "series":
+    if columns[0] == "series" and has_series:
         return f"SELECT * FROM (SELECT DISTINCT {names} FROM {FUNCTION}({arguments})) "
     return f"SELECT * FROM (SELECT {names} FROM {FUNCTION}({arguments}) LIMIT -1 OFFSET 0) "
 

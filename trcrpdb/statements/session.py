@@ -1,6 +1,6 @@
 """What a connection carries from one statement to the next."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -27,9 +27,14 @@ class Session:
     db: apsw.Connection
     seed: int
     threads: int
+    # Runs a statement, which may itself hold queries. It is handed in so that imports run one way.
+    run: Callable[["Session", str, Sequence[Any]], "Result"]
     progress: Progress = field(default_factory=Progress)
     cache: dict[int, Any] = field(default_factory=dict)  # by population; see live.py
-    reading: set[int] = field(default_factory=set)  # populations whose source is being read
+    depth: int = 0  # of queries that are being computed inside each other
+
+    def select(self, sql: str, values: Sequence[Any]) -> "Result":
+        return self.run(self, sql, values)
 
 
 @dataclass
@@ -38,3 +43,5 @@ class Result:
     rows: Iterator[Row] = field(default_factory=lambda: iter(()))
     changes: int = -1
     notice: str | None = None  # says in a sentence what the rows of a command say
+    query: Any = None  # the first of our queries in the statement
+    table: list[Row] | None = None  # all the rows, kept for a picture if there is such a query

@@ -1,5 +1,8 @@
 """Reading a population's table or view."""
 
+from collections.abc import Sequence
+from typing import Any
+
 import apsw
 
 from ..data.panel import Layout, Panel, build_panel
@@ -9,6 +12,18 @@ from ..names import fold, quote
 
 
 def read_panel(db: apsw.Connection, layout: Layout, population: str) -> Panel:
+    return build_panel(layout, read_rows(db, layout, population))
+
+
+def read_rows(db: apsw.Connection, layout: Layout, population: str, more: Sequence[str] = ()) -> list[Any]:
+    """The layout's columns, and then some more."""
+    require_columns(db, layout, population)
+    names = ", ".join(map(quote, (*layout.columns, *more)))
+    # An index would change the order of the rows, which is time when there is no time column.
+    return db.execute(f"SELECT {names} FROM {quote(layout.source)} NOT INDEXED").fetchall()
+
+
+def require_columns(db: apsw.Connection, layout: Layout, population: str) -> None:
     present = {fold(name) for name in column_names(db, layout.source)}
     if not present:
         raise ProgrammingError(
@@ -19,11 +34,8 @@ def read_panel(db: apsw.Connection, layout: Layout, population: str) -> Panel:
         if fold(column) not in present:
             raise ProgrammingError(
                 f"{population} uses the column {column} of {layout.source}, which has been dropped "
-                "or renamed. Restore it, or create the population again."
+                "or renamed. Restore it, or ALTER the population, or create it again."
             )
-    # An index would change the order of the rows, which is time when there is no time column.
-    sql = f"SELECT {', '.join(map(quote, layout.columns))} FROM {quote(layout.source)} NOT INDEXED"
-    return build_panel(layout, db.execute(sql).fetchall())
 
 
 def is_plain_table(db: apsw.Connection, name: str) -> bool:

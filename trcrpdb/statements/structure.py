@@ -4,18 +4,17 @@ import itertools
 
 import numpy as np
 
-from ..data.panel import Layout
 from ..errors import ProgrammingError
 from ..language import syntax
-from .answers import Kind, Request, nullable, series_columns
+from ..model.correlation import correlation
+from .answers import MODEL_OPTIONS, MOST_ROWS, Source, Kind, Request, nullable, series_columns
 from .selection import select_one
 from .session import Row
 
 _DEFAULT_THRESHOLD = 0.8
-_OPTIONS = frozenset({"models"})
 
 
-def _pairwise_columns(query: syntax.Pairwise, layout: Layout) -> list[str]:
+def _pairwise_columns(query: syntax.Pairwise, source: Source) -> list[str]:
     return [["name0", "name1", "value"], ["name", "value"], ["value"]][len(query.fixed)]
 
 
@@ -24,7 +23,14 @@ def _pairwise(request: Request, query: syntax.Pairwise) -> list[Row]:
     fixed = [np.array([select_one(series, reference, live.name)]) for reference in query.fixed]
     free = 2 - len(fixed)
     rows, columns = fixed + [np.arange(len(series))] * free
-    values = live.posterior(query.options.models).dependence(rows, columns)
+    if len(rows) * len(columns) > MOST_ROWS:
+        raise ProgrammingError(f"That is over {MOST_ROWS:,} pairs. Ask for one series at a time, with WITH.")
+    if query.measure == "CORRELATION":
+        values = correlation(live.panel.values[rows], live.panel.values[columns])
+    elif query.measure == "MUTUAL INFORMATION":
+        values = live.posterior(query.options.models).information(rows, columns)
+    else:
+        values = live.posterior(query.options.models).dependence(rows, columns)
     names = itertools.product([one.name for one in series], repeat=free)
     return [(*pair, value) for pair, value in zip(names, nullable(values.ravel()), strict=True)]
 
@@ -54,14 +60,26 @@ def _regimes(request: Request, query: syntax.Regimes) -> list[Row]:
     return rows
 
 
+def _similarity(request: Request, query: syntax.Similarity) -> list[Row]:
+    live = request.live
+    series, times = select_one(live.panel.series, query.context, live.name), live.panel.calendar.times(0, live.panel.calendar.steps)
+    spelled = [str(time) for time in times]
+    if query.time not in times and str(query.time) not in spelled:
+        raise ProgrammingError(f"{query.time} is not a time of {live.name}. They run {', '.join(spelled[:2])} ... {spelled[-1]}.")
+    step = times.index(query.time) if query.time in times else spelled.index(str(query.time))
+    regimes = live.posterior(query.options.models).regimes(series)
+    return list(zip(times, (regimes == regimes[:, [step]]).mean(axis=0).tolist(), strict=True))
+
+
 KINDS = {
-    syntax.Pairwise: Kind(_pairwise_columns, _pairwise, _OPTIONS),
+    syntax.Similarity: Kind(lambda query, source: ["time", "value"], _similarity, MODEL_OPTIONS),
+    syntax.Pairwise: Kind(_pairwise_columns, _pairwise, MODEL_OPTIONS),
     syntax.Clusters: Kind(
-        lambda query, layout: series_columns(layout, "cluster", "probability"), _clusters, _OPTIONS
+        lambda query, source: series_columns(source, "cluster", "probability"), _clusters, MODEL_OPTIONS
     ),
     syntax.Regimes: Kind(
-        lambda query, layout: series_columns(layout, "time", "regime", "probability", "change_probability"),
+        lambda query, source: series_columns(source, "time", "regime", "probability", "change_probability"),
         _regimes,
-        _OPTIONS,
+        MODEL_OPTIONS,
     ),
 }

@@ -11,6 +11,12 @@ from ..errors import OperationalError
 from ..names import resolve
 from .format import LAYOUT_TABLES, MODEL_TABLES, install, is_installed
 
+SUMMARY = """
+    SELECT name, definition ->> 'source' AS source, definition ->> 'model' AS model,
+           count(iterations) AS models, coalesce(min(iterations), 0) AS iterations
+    FROM main.trcrp_populations LEFT JOIN main.trcrp_models USING (population)
+    GROUP BY name ORDER BY name"""
+
 
 @dataclass(frozen=True)
 class Entry:
@@ -48,8 +54,20 @@ def add(db: apsw.Connection, name: str, definition: dict[str, Any]) -> None:
 
 
 def remove(db: apsw.Connection, entry: Entry) -> None:
-    for table in (*MODEL_TABLES, *LAYOUT_TABLES, "trcrp_populations"):
+    clear_models(db, entry)
+    db.execute("DELETE FROM main.trcrp_populations WHERE population = ?", (entry.population,))
+
+
+def clear_models(db: apsw.Connection, entry: Entry) -> None:
+    for table in (*MODEL_TABLES, *LAYOUT_TABLES):
         db.execute(f"DELETE FROM main.{table} WHERE population = ?", (entry.population,))
+    db.execute("UPDATE main.trcrp_populations SET choices = '{}' WHERE population = ?", (entry.population,))
+
+
+def update(db: apsw.Connection, entry: Entry, name: str, definition: dict[str, Any]) -> None:
+    revise(db, entry)
+    sql = "UPDATE main.trcrp_populations SET name = ?, definition = ? WHERE population = ?"
+    db.execute(sql, (name, json.dumps(definition), entry.population))
 
 
 def revise(db: apsw.Connection, entry: Entry) -> Entry:

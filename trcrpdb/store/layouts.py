@@ -52,3 +52,9 @@ def write_layout(db: apsw.Connection, population: int, layout: StoredLayout) -> 
         "INSERT INTO main.trcrp_steps VALUES (?, ?, ?, ?)",
         ((population, step, time, digest) for step, (time, digest) in steps),
     )
+
+
+def rename_series(db: apsw.Connection, population: int, names: dict[str, str]) -> None:
+    rows = db.execute("SELECT series, name FROM main.trcrp_series WHERE population = ?", (population,))
+    changes = [(names[name], population, series) for series, name in rows if name in names]
+    db.executemany("UPDATE main.trcrp_series SET name = ? WHERE population = ? AND series = ?", changes)

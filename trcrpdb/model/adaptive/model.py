@@ -1,6 +1,6 @@
 """The ADAPTIVE model behind the interface that chains and queries use."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -12,9 +12,12 @@ from ..interface import Forecast, Report, Sampler
 from ..kernels.adaptive.predict import draw_futures, draw_values
 from ..kernels.adaptive.tables import NOISE, VARIANCE
 from ..kernels.blocks import Blocks
+from ..mixtures import Mixture
 from ..sample import UNASSIGNED, Sample
 from . import samples, states
 from .design import Design
+from .held_out import held_out
+from .information import information
 from .sampler import Stage, Target, iterate, warm_up
 from .starts import start_factor, starting_state
 from .states import ChainState
@@ -93,6 +96,17 @@ class Adaptive:
     def impute(self, states: Sequence[ChainState], series: int, shares: ndarray, rng: Generator) -> ndarray:
         pairs = zip(states, shares.tolist(), strict=True)
         return np.concatenate([draw_values(self.target.data, s.arrays, int(series), n, rng) for s, n in pairs])
+
+    def held_out(self, state: ChainState, series: Sequence[int]) -> Iterator[Mixture]:
+        return held_out(self.target.data, state.arrays, series)
+
+    def information(self, state: ChainState, rng: Generator) -> ndarray:
+        inputs = [
+            (series, other, float(self.design.covariate_column(other, state.arrays.coefficients[series, term])))
+            for series, others in enumerate(self.design.covariates)
+            for term, other in enumerate(others, start=1)
+        ]
+        return information(self.target.data, state.arrays, inputs)
 
     def links(self, sample: Sample) -> list[tuple[int, int]]:
         rungs = sample.series_parameters["rungs"]

@@ -1,6 +1,6 @@
 """The hierarchical TRCRP mixture of Saad and Mansinghka (2018)."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -18,9 +18,12 @@ from ..kernels.classic.tables import State, lag_table
 from ..kernels.draws import relabel
 from ..kernels.gibbs import sweep_regimes
 from ..kernels.resampling import Paths
+from ..mixtures import Mixture
 from ..sample import UNASSIGNED, Sample, parameter, shortened
 from . import grids
 from .emission import draw_gaps
+from .held_out import held_out
+from .information import information
 from .samplers import ChainState, Target, iterate, with_spare_slots, without_spare_slots
 from .search import first_hypers, search
 
@@ -123,6 +126,12 @@ class Classic:
     ) -> ndarray:
         pairs = zip(states, shares, strict=True)
         return np.concatenate([draw_gaps(self.target.data, s.arrays, series, n, rng) for s, n in pairs])
+
+    def held_out(self, state: ChainState, series: Sequence[int]) -> Iterator[Mixture]:
+        return held_out(self.target.data, state.arrays, series)
+
+    def information(self, state: ChainState, rng: Generator) -> ndarray:
+        return information(self.target.data, state.arrays, rng)
 
     def links(self, sample: Sample) -> list[tuple[int, int]]:
         return []

@@ -147,3 +147,19 @@ def split_or_merge_regimes(
             regimes[order[i]] = label
     relabel(regimes)
     return True
+
+
+@kernel
+def held_out_scores(rows: ndarray, prior: ndarray, regimes: ndarray, concentration: float) -> ndarray:
+    """[steps, regimes + 1] log CRP(k) p(row t | k) with step t taken out; the last is a new regime."""
+    used = label_count(regimes)
+    stats = tally(rows, regimes, used + 1)
+    predictive, sizes = predictives(stats, prior), regime_sizes(regimes, used + 1)
+    scores = np.empty((len(regimes), used + 1), np.float64)
+    for t, own in enumerate(regimes):
+        seat(stats, predictive, sizes, prior, own, rows, t, -1)
+        score_regimes(scores[t], predictive, sizes, used + 1, concentration, rows, t)
+        if sizes[own] == 0:
+            scores[t, own], scores[t, used] = IMPOSSIBLE, scores[t, own]
+        seat(stats, predictive, sizes, prior, own, rows, t, 1)
+    return scores

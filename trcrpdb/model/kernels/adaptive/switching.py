@@ -11,7 +11,7 @@ import numpy as np
 from numpy import ndarray
 from numpy.random import Generator
 
-from ..draws import accepts, below, draw_concentration, label_count, padded
+from ..draws import accepts, below, draw_concentration, label_count
 from ..gibbs import split_or_merge_regimes, sweep_regimes
 from ..jit import kernel, leaf, routine
 from ..student import (
@@ -44,7 +44,7 @@ from .tables import (
     Processes,
     State,
 )
-from .windows import fill_window, gather, window_prior
+from .windows import window_rows
 
 # By style: none, variance alone, and then ever larger shifts. σ² ~ IG(a, a q), μ ~ N(0, σ² / κ),
 # and the feedback has the given deviation when σ² = q.
@@ -123,11 +123,7 @@ def draw_regimes(
     regimes, steps, active = state.regimes[cluster], data.values.shape[1], 0
     for style in streams.styles:
         active += style > 0
-    rows = np.zeros((steps, 3 if active else 2, padded(max(data.window + active, 1))), np.float32)
-    prior = window_prior(rows.shape[1] + 2, rows.shape[2])
-    summary = gather(data, state.loadings, members, steps)[4]
-    for t in range(steps):
-        fill_window(rows, t, summary, t, data.window)
+    rows, prior = window_rows(data, state.loadings, members, active)
     j = data.window
     for stream, style in enumerate(streams.styles):
         if style > 0:

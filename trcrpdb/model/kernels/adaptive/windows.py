@@ -7,6 +7,7 @@ large cluster drown out its shocks.
 import numpy as np
 from numpy import ndarray
 
+from ..draws import padded
 from ..jit import leaf, routine
 from ..student import MEAN, PRECISION, SCALE, SEEN, SHAPE, SLOPE_PRECISION, VALUE
 from .tables import Data
@@ -69,3 +70,14 @@ def window_prior(parts: int, width: int) -> ndarray:
         if parts > SLOPE_PRECISION:
             prior[SLOPE_PRECISION, j] = 1.0
     return prior
+
+
+@routine
+def window_rows(data: Data, loadings: ndarray, members: ndarray, spare: int) -> tuple[ndarray, ndarray]:
+    """A cluster's table of windows and its prior. With spare columns, it is a sloped table."""
+    steps = data.values.shape[1]
+    rows = np.zeros((steps, 3 if spare else 2, padded(max(data.window + spare, 1))), np.float32)
+    summary = gather(data, loadings, members, steps)[4]
+    for t in range(steps):
+        fill_window(rows, t, summary, t, data.window)
+    return rows, window_prior(rows.shape[1] + 2, rows.shape[2])

@@ -1,0 +1,1 @@
+"""Pictures of results. A result becomes a `Picture`, which a figure or a terminal then draws."""

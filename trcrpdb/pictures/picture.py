@@ -1,0 +1,63 @@
+"""What a picture shows, apart from how it is drawn."""
+
+import importlib
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy import ndarray
+
+from ..errors import NotSupportedError
+
+INK, ESTIMATE, ALARM, FAINT = "#333333", "#1f77b4", "#d62728", "#9db7cf"
+PALETTE = (
+    *("#1f77b4", "#ff7f0e", "#2ca02c", "#d62728", "#9467bd", "#8c564b", "#e377c2", "#7f7f7f"),
+    *("#bcbd22", "#17becf", "#aec7e8", "#ffbb78", "#98df8a", "#ff9896", "#c5b0d5", "#c49c94"),
+)
+
+
+@dataclass(frozen=True)
+class Mark:
+    """A line, dots, or a band up to `upper`, over steps. NaN breaks a line or a band."""
+
+    kind: str
+    steps: ndarray
+    values: ndarray
+    colour: str
+    upper: ndarray | None = None
+
+
+@dataclass(frozen=True)
+class Chart:
+    title: str
+    marks: list[Mark]
+
+    def ticks(self, count: int) -> list[int]:
+        steps = np.concatenate([mark.steps for mark in self.marks])
+        return sorted(set(np.linspace(steps.min(), steps.max(), count).round().astype(int).tolist()))
+
+
+@dataclass(frozen=True)
+class Heatmap:
+    rows: Sequence[str]
+    columns: Sequence[str]
+    values: ndarray
+    limits: tuple[float, float]
+
+
+@dataclass(frozen=True)
+class Picture:
+    title: str
+    charts: list[Chart] = field(default_factory=list)
+    labels: Sequence[str] = ()  # of the steps
+    heatmap: Heatmap | None = None
+
+
+def plotting_library(name: str) -> Any:
+    try:
+        return importlib.import_module(name)
+    except ImportError:
+        raise NotSupportedError(
+            f'Pictures need {name.partition(".")[0]}. In the project folder, run pip install ".[plot]".'
+        ) from None

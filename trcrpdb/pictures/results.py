@@ -1,0 +1,140 @@
+"""The picture that suits each kind of result."""
+
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from numpy import ndarray
+
+from ..data.panel import Panel
+from ..errors import NotSupportedError
+from ..language import syntax
+from ..statements.live import open_population
+from ..statements.session import Result, Session
+from .heatmaps import heatmap_of
+from .picture import ALARM, ESTIMATE, FAINT, INK, PALETTE, Chart, Mark, Picture
+
+Columns = dict[str, list[Any]]
+_MOST_CHARTS = 12
+_MOST_PATHS = 40
+_HISTORIES, _LEAST_HISTORY = 5, 60
+
+
+def picture_of(session: Session, result: Result) -> Picture:
+    query = result.query
+    if query is None or not (type(query) in _CHARTS or isinstance(query, _OTHERS)):
+        raise NotSupportedError("There is no picture of this result. Plot a FORECAST, INFER MISSING, SIMULATE, ESTIMATE, DETECT ANOMALIES or BACKTEST.")
+    if not result.table or not result.columns:
+        raise NotSupportedError("The result has no rows, so there is nothing to draw.")
+    columns = dict(zip(result.columns, map(list, zip(*result.table, strict=True)), strict=True))
+    try:
+        if isinstance(query, syntax.Pairwise) or query.options.summary:
+            return heatmap_of(query, columns)
+        return _charts_of(query, columns, open_population(session, query.population).panel)
+    except (KeyError, ValueError, TypeError):
+        raise NotSupportedError("A picture needs the query's own columns and values. Plot SELECT * of it.") from None
+
+
+def _charts_of(query: syntax.Query, columns: Columns, panel: Panel) -> Picture:
+    times = panel.calendar.times(0, panel.calendar.steps + getattr(query, "horizon", 0))
+    histories = {one.name: values for one, values in zip(panel.series, panel.values, strict=True)}
+    labels = ["" if time is None else str(time) for time in times]
+    if isinstance(query, syntax.Clusters):
+        return _limited("Clusters, each series scaled to its own range", "clusters", _clusters(columns, histories), labels)
+    steps = {time: step for step, time in enumerate(times)}
+    # Past the end of EVERY ROW there are no times, only steps.
+    columns["at"] = [
+        steps[time] if time is not None else panel.calendar.steps - 1 + columns["step"][row]
+        for row, time in enumerate(columns["time"])
+    ]
+    if isinstance(query, syntax.Similarity):
+        line = Mark("line", np.array(columns["at"]), np.array(columns["value"], float), ESTIMATE)
+        return Picture(f"Similarity to {query.time}", [Chart(query.context.name, [line])], labels)
+    title, marks_of = _CHARTS[type(query)]
+    groups = list(_grouped(columns, "series").items())
+    charts = [Chart(name, marks_of(rows, histories.get(name, np.full(1, np.nan)))) for name, rows in groups[:_MOST_CHARTS]]
+    return _limited(title, "series", charts, labels, len(groups))
+
+
+def _limited(title: str, things: str, charts: list[Chart], labels: Sequence[str], total: int = 0) -> Picture:
+    total = max(total, len(charts))
+    note = f" ({_MOST_CHARTS} of {total} {things}; choose others with WHERE)" if total > _MOST_CHARTS else ""
+    return Picture(title + note, charts[:_MOST_CHARTS], labels)
+
+
+def _grouped(columns: Columns, by: str) -> dict[Any, Columns]:
+    rows = defaultdict(list)
+    for row, key in enumerate(columns[by]):
+        rows[key].append(row)
+    return {key: {name: [cells[row] for row in own] for name, cells in columns.items()} for key, own in rows.items()}
+
+
+def _history(values: ndarray, first: int = 0, colour: str = INK) -> Mark:
+    return Mark("line", np.arange(first, len(values)), values[first:], colour)
+
+
+def _recent(rows: Columns, values: ndarray) -> Mark:
+    reach = max(_HISTORIES * (max(rows["at"]) - min(rows["at"]) + 1), _LEAST_HISTORY)
+    return _history(values[: max(rows["at"]) + 1], min(max(min(rows["at"]) - reach, 0), len(values)))
+
+
+def _along(rows: Columns, name: str) -> tuple[ndarray, ndarray]:
+    """A column over every step from its first to its last, NaN where it has no row."""
+    steps = np.arange(min(rows["at"]), max(rows["at"]) + 1)
+    values = np.full(len(steps), np.nan)
+    values[np.array(rows["at"]) - steps[0]] = np.array(rows[name], float)
+    return steps, values
+
+
+def _estimate(rows: Columns) -> list[Mark]:
+    quantiles = sorted((name for name in rows if name[:1] == "q" and name[1:2].isdigit()), key=lambda name: rows[name][0] or 0)
+    pairs = [("lower", "upper"), *zip(quantiles[: len(quantiles) // 2], reversed(quantiles), strict=False)]
+    bands = [Mark("band", *_along(rows, low), ESTIMATE, _along(rows, high)[1]) for low, high in pairs]
+    return [*bands, Mark("line", *_along(rows, "value"), ESTIMATE)]
+
+
+def _paths(rows: Columns) -> list[Mark]:
+    return [Mark("line", *_along(path, "value"), FAINT) for path in list(_grouped(rows, "sample").values())[:_MOST_PATHS]]
+
+
+def _regimes(rows: Columns, values: ndarray) -> list[Mark]:
+    dots = [
+        Mark("dots", np.array(own["at"]), values[own["at"]], PALETTE[regime % len(PALETTE)])
+        for regime, own in _grouped(rows, "regime").items()
+    ]
+    return [_history(values, colour=FAINT), *dots]
+
+
+def _anomalies(rows: Columns, values: ndarray) -> list[Mark]:
+    band = Mark("band", *_along(rows, "lower"), ESTIMATE, _along(rows, "upper")[1])
+    return [_history(values), band, Mark("dots", *_along(rows, "actual"), ALARM)]
+
+
+def _backtest(rows: Columns, values: ndarray) -> list[Mark]:
+    return [_recent(rows, values), *(mark for fold in _grouped(rows, "cutoff").values() for mark in _estimate(fold))]
+
+
+def _clusters(columns: Columns, histories: dict[str, ndarray]) -> list[Chart]:
+    charts = []
+    for cluster, rows in sorted(_grouped(columns, "cluster").items(), key=lambda item: -len(item[1]["series"])):
+        marks = []
+        for index, name in enumerate(rows["series"]):
+            low, high = np.fmin.reduce(histories[name]), np.fmax.reduce(histories[name])
+            marks.append(_history((histories[name] - low) / ((high - low) or 1), colour=PALETTE[index % len(PALETTE)]))
+        more = f" and {len(marks) - 2} more" if len(marks) > 2 else ""
+        charts.append(Chart(f"{cluster}: {', '.join(name[:16] for name in rows['series'][:2])}{more}", marks))
+    return charts
+
+
+_OTHERS = (syntax.Pairwise, syntax.Clusters, syntax.Similarity)
+_CHARTS: dict[type, tuple[str, Callable[[Columns, ndarray], list[Mark]]]] = {
+    syntax.Forecast: ("Forecast", lambda rows, values: [_recent(rows, values), *_estimate(rows)]),
+    syntax.InferMissing: ("Imputed gaps", lambda rows, values: [_history(values), *_estimate(rows)]),
+    syntax.Simulate: ("Simulated paths", lambda rows, values: [*_paths(rows), _recent(rows, values)]),
+    syntax.SimulateMissing: ("Simulated gaps", lambda rows, values: [*_paths(rows), _history(values)]),
+    syntax.Regimes: ("Regimes", _regimes),
+    syntax.Anomalies: ("Anomalies", _anomalies),
+    syntax.PredictiveProbability: ("Log density", lambda rows, values: [Mark("line", *_along(rows, "log_density"), ESTIMATE)]),
+    syntax.Backtest: ("Backtest", _backtest),
+}
