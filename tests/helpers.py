@@ -46,7 +46,9 @@ def long_shop(steps=40, seed=0):
     rng = np.random.default_rng(seed)
     months = pd.date_range("2020-01-01", periods=steps, freq="MS")
     return pd.concat(
-        pd.DataFrame({"month": months, "store": store, "item": item, "units": level + rng.normal(size=steps)})
+        pd.DataFrame(
+            {"month": months, "store": store, "item": item, "units": level + rng.normal(size=steps)}
+        )
         for store in (7, 12)
         for item, level in (("tea", 20 + store), ("rye", 50 + store))
     )

@@ -6,7 +6,7 @@ from .helpers import population
 
 
 def forks(rng, episodes):
-    """Rises that climb on or fall back, equally often and at uneven intervals, then one more rise."""
+    """Rises that climb on or fall back, equally often, at uneven intervals; then one more."""
     values = []
     for climbs in rng.permutation(np.arange(episodes) % 2):
         values += [0] * rng.integers(1, 4) + [1, 2, 3] + ([5, 7] if climbs else [1, -1])

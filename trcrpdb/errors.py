@@ -41,3 +41,9 @@ class ProgrammingError(DatabaseError):
 
 class NotSupportedError(DatabaseError):
     """A statement asks for something that trcrpdb does not do."""
+
+
+def missing_extra(package: str, extra: str) -> NotSupportedError:
+    return NotSupportedError(
+        f'This needs {package}. In the project folder, run pip install ".[{extra}]".'
+    )

@@ -54,7 +54,9 @@ def planted(model, seed):
     frame, groups = planted_panel(seed)
     db = analyzed(frame, f"MODEL {model}, WINDOW 5", seed)
     found = db.execute("ESTIMATE CLUSTERS FROM p").df().cluster
-    report(f"planted, {model}: adjusted Rand index", adjusted_rand_index(found, groups), (">=", 0.9))
+    report(
+        f"planted, {model}: adjusted Rand index", adjusted_rand_index(found, groups), (">=", 0.9)
+    )
     report(f"planted, {model}: correlation between starts", agreement_of_starts(db))
 
 

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 _COMPARISONS = {"<=": operator.le, ">=": operator.ge, "<": operator.lt}
+VARIANTS = {"default": "", "one-regime": "REGIMES NONE", "independent": "INDEPENDENT (*)"}
 REGIONS = [f"r{number:02}" for number in range(1, 11)]
 
 
@@ -16,16 +17,15 @@ def arguments(description, **flags):
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument("data", type=Path, help="the folder of benchmark data")
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--ablations", action="store_true", help="also with parts of the model off")
+    parser.add_argument("--variant", action="append", choices=VARIANTS, help="default: the default")
     for name, default in flags.items():
         parser.add_argument(f"--{name}", type=type(default), default=default)
     return parser.parse_args()
 
 
 def variants(options):
-    """The clauses of the default model and, if asked for, of its two ablations."""
-    ablations = {"one regime": "REGIMES NONE", "independent series": "INDEPENDENT (*)"}
-    return {"default": ""} | (ablations if options.ablations else {})
+    """The clauses of each variant of the default model that was asked for."""
+    return {name: VARIANTS[name] for name in options.variant or ["default"]}
 
 
 def report(name, figure, *targets):

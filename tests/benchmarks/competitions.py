@@ -23,7 +23,10 @@ def read_set(name, kind):
     every = [series for series in {"M3": M3, "Tourism": Tourism}[name] if series.type == kind]
     chosen = [every[index] for index in np.linspace(0, len(every) - 1, SERIES).astype(int)]
     longest = max(len(series.x) for series in chosen)
-    columns = {s.sn: np.pad(np.array(s.x, float), (longest - len(s.x), 0), constant_values=np.nan) for s in chosen}
+    columns = {
+        s.sn: np.pad(np.array(s.x, float), (longest - len(s.x), 0), constant_values=np.nan)
+        for s in chosen
+    }
     times = pd.date_range(end="2020-01-01", periods=longest, freq=FREQUENCIES[kind], name="time")
     return pd.DataFrame(columns, times), np.array([s.xx for s in chosen], float), chosen[0].period
 
@@ -46,8 +49,13 @@ def main():
     for name, kind in SETS:
         history, actual, period = read_set(name, kind)
         for peer in ("AutoETS", "AutoTheta"):
-            forecasts = [UNIVARIATE[peer](column.dropna(), actual.shape[1], period) for _, column in history.items()]
-            report(f"{name} {kind}, {peer}: MASE", mase(history, actual, np.array(forecasts), period))
+            forecasts = [
+                UNIVARIATE[peer](column.dropna(), actual.shape[1], period)
+                for _, column in history.items()
+            ]
+            report(
+                f"{name} {kind}, {peer}: MASE", mase(history, actual, np.array(forecasts), period)
+            )
         value, lower, upper = ours(history, actual.shape[1])
         report(f"{name} {kind}, default: MASE", mase(history, actual, value, period))
         report(f"{name} {kind}, default: coverage", np.mean((lower <= actual) & (actual <= upper)))

@@ -31,7 +31,9 @@ def rolling_forecasts(flu, season, clauses="", budget="", seed=0, together=False
     """Fit once before the season, then add a week at a time. A row for each forecast value."""
     results = []
     for regions in [REGIONS] if together else [[region] for region in REGIONS]:
-        table = flu[["week", *(f"{r}_{kind}" for r in regions for kind in ("ili", "tmin", "tweets"))]]
+        table = flu[
+            ["week", *(f"{r}_{kind}" for r in regions for kind in ("ili", "tmin", "tweets"))]
+        ]
         rates = ", ".join(f"{region}_ili" for region in regions)
         db = trcrpdb.connect(seed=seed)
         db.load(known_at(table, origins(flu, season)[0]), "flu")
@@ -44,7 +46,9 @@ def rolling_forecasts(flu, season, clauses="", budget="", seed=0, together=False
 
 
 def with_actuals(estimates, flu):
-    actual = flu.melt("week", var_name="series", value_name="actual").rename(columns={"week": "time"})
+    actual = flu.melt("week", var_name="series", value_name="actual").rename(
+        columns={"week": "time"}
+    )
     scored = estimates.merge(actual.dropna(), on=["series", "time"])
     scored["error"] = (scored.value - scored.actual).abs()
     if "lower" in scored:
@@ -73,5 +77,7 @@ def impute(table, clauses="", budget="", seed=0):
 def imputation_scores(flu, gaps, method):
     """Each region's mean error and coverage, averaged over masks, for method(table)."""
     scored = [with_actuals(method(table), flu) for table in masked_rates(flu, gaps)]
-    figures = [s.groupby("series")[s.columns.intersection(["error", "covered"])].mean() for s in scored]
+    figures = [
+        s.groupby("series")[s.columns.intersection(["error", "covered"])].mean() for s in scored
+    ]
     return sum(figures) / len(figures)

@@ -11,7 +11,11 @@ from .flu import CLASSIC, DELAY, imputation_scores, impute, rolling_forecasts
 def main():
     options = arguments(__doc__, sampler="FAST", iterations=100)
     flu, gaps = read_flu(options.data), pd.read_csv(options.data / "flu-gaps.csv")
-    settings = {"clauses": CLASSIC, "budget": f"FOR {options.iterations} ITERATIONS USING {options.sampler}", "seed": options.seed}
+    settings = {
+        "clauses": CLASSIC,
+        "budget": f"FOR {options.iterations} ITERATIONS USING {options.sampler}",
+        "seed": options.seed,
+    }
     scores = imputation_scores(flu, gaps, partial(impute, **settings)).mean()
     report(f"imputation, {options.sampler}", scores.error, ("<=", 0.5))
     report_coverage("imputation", scores.covered)

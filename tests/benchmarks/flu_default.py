@@ -1,4 +1,6 @@
-"""The default model on the flu tasks, beside the peers: python -m tests.benchmarks.flu_default DATA."""
+"""The default model on the flu tasks, beside the peers: python -m tests.benchmarks.flu_default
+DATA.
+"""
 
 from functools import partial
 
@@ -11,10 +13,15 @@ from .flu import SEASONS, imputation_scores, impute, rolling_forecasts, with_act
 
 
 def imputation(flu, gaps, options):
-    for name, method in (("linear interpolation", peers.linear_interpolation), ("DynamicFactorMQ", peers.dynamic_factor)):
+    for name, method in (
+        ("linear interpolation", peers.linear_interpolation),
+        ("DynamicFactorMQ", peers.dynamic_factor),
+    ):
         report(f"imputation, {name}", imputation_scores(flu, gaps, method).error.mean())
     for name, clauses in variants(options).items():
-        scores = imputation_scores(flu, gaps, partial(impute, clauses=clauses, seed=options.seed)).mean()
+        scores = imputation_scores(
+            flu, gaps, partial(impute, clauses=clauses, seed=options.seed)
+        ).mean()
         report(f"imputation, {name}", scores.error, *([] if clauses else [("<=", 0.32)]))
         if not clauses:
             report_coverage("imputation", scores.covered)
@@ -23,8 +30,16 @@ def imputation(flu, gaps, options):
 def forecasts(flu, options):
     def show(name, seasons, last_target=(), mean_target=()):
         for season, rows in zip(SEASONS, seasons, strict=True):
-            report(f"forecasts {season}, {name}", rows.error.mean(), *(last_target if season == "2014-15" else ()))
-        report(f"forecasts over three seasons, {name}", np.mean([rows.error.mean() for rows in seasons]), *mean_target)
+            report(
+                f"forecasts {season}, {name}",
+                rows.error.mean(),
+                *(last_target if season == "2014-15" else ()),
+            )
+        report(
+            f"forecasts over three seasons, {name}",
+            np.mean([rows.error.mean() for rows in seasons]),
+            *mean_target,
+        )
 
     show("LightGBM", [with_actuals(peers.lightgbm(flu, season), flu) for season in SEASONS])
     for name, clauses in variants(options).items():

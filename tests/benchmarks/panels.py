@@ -31,7 +31,9 @@ PANELS = {
 def ours(folder, panel, clauses, seed):
     """MASE, coverage, and the CPU seconds from the file to the last forecast."""
     began = time.process_time()
-    clauses = ", ".join(filter(None, [clauses, panel.keys and f"SERIES BY ({', '.join(panel.keys)})"]))
+    clauses = ", ".join(
+        filter(None, [clauses, panel.keys and f"SERIES BY ({', '.join(panel.keys)})"])
+    )
     db = trcrpdb.connect(seed=seed)
     db.execute("CREATE TABLE t FROM ?", (folder / panel.file,))
     db.execute(f"CREATE POPULATION p FOR t ({clauses})")
@@ -48,8 +50,12 @@ def peer(folder, panel, method):
     for cutoff in len(frame) - panel.horizon * np.arange(1, FOLDS + 1):
         for _, column in frame.items():
             history, actual = column.iloc[:cutoff], column.iloc[cutoff : cutoff + panel.horizon]
-            forecast = method(history.interpolate(limit_direction="both"), panel.horizon, panel.period)
-            scores.append((actual - forecast).abs().mean() / history.diff(panel.period).abs().mean())
+            forecast = method(
+                history.interpolate(limit_direction="both"), panel.horizon, panel.period
+            )
+            scores.append(
+                (actual - forecast).abs().mean() / history.diff(panel.period).abs().mean()
+            )
     return np.nanmean(scores), time.process_time() - began
 
 
@@ -70,7 +76,8 @@ def main():
                 report(f"{name}: ratio to the best peer", ratios[-1], ("<=", 1.03))
                 report_coverage(name, coverage)
                 report(f"{name}: CPU seconds", seconds, ("<", round(peers["AutoETS"][1], 1)))
-    report("geometric mean of the ratios", np.exp(np.log(ratios).mean()), ("<=", 0.95))
+    if ratios:
+        report("geometric mean of the ratios", np.exp(np.log(ratios).mean()), ("<=", 0.95))
 
 
 if __name__ == "__main__":

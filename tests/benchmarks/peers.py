@@ -24,7 +24,9 @@ def _statsforecast(name):
 
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            return getattr(models, name)(season_length=period).forecast(history.to_numpy(), horizon)["mean"]
+            return getattr(models, name)(season_length=period).forecast(
+                history.to_numpy(), horizon
+            )["mean"]
 
     return forecast
 
@@ -35,7 +37,10 @@ def sqlite_predict(history, horizon, period):
     with closing(sqlite3.connect(":memory:")) as db:
         sqlite_predict.load(db)
         db.execute("CREATE TABLE t (time TEXT, value REAL)")
-        db.executemany("INSERT INTO t VALUES (?, ?)", zip(pd.to_datetime(history.index).strftime("%Y-%m-%dT%H:%M:%SZ"), history, strict=True))
+        db.executemany(
+            "INSERT INTO t VALUES (?, ?)",
+            zip(pd.to_datetime(history.index).strftime("%Y-%m-%dT%H:%M:%SZ"), history, strict=True),
+        )
         [(document,)] = db.execute("SELECT forecast(time, value, ?) FROM t", (horizon,))
     return np.array([row["forecast"] for row in json.loads(document)["rows"]])
 
@@ -82,13 +87,31 @@ def lightgbm(flu, season):
         lags, a_year_ago = own[last - 6 : last + 1], own[origin + ahead - 52]
         slopes = own[last] - own[[last - 1, last - 2, last - 4]]
         national = logs[last].mean(), logs[last].mean() - logs[last - 2].mean()
-        return [ahead, region, week_of_year[origin], *lags, *slopes, *national, temperatures[origin, region], a_year_ago, own[last - 52], a_year_ago - own[last]]
+        return [
+            ahead,
+            region,
+            week_of_year[origin],
+            *lags,
+            *slopes,
+            *national,
+            temperatures[origin, region],
+            a_year_ago,
+            own[last - 52],
+            a_year_ago - own[last],
+        ]
 
     def cases(some_origins):
-        return [(o, ahead, r) for o in some_origins for ahead in range(WEEKS) for r in range(len(REGIONS))]
+        return [
+            (o, ahead, r)
+            for o in some_origins
+            for ahead in range(WEEKS)
+            for r in range(len(REGIONS))
+        ]
 
     tested, first = origins(flu, season), int(np.searchsorted(flu.week, _FIRST_UNBROKEN_WEEK)) + 54
-    training = [case for case in cases(range(first, tested[0])) if case[0] + case[1] <= tested[0] - DELAY]
+    training = [
+        case for case in cases(range(first, tested[0])) if case[0] + case[1] <= tested[0] - DELAY
+    ]
     changes = [logs[o + ahead, r] - logs[o - DELAY, r] for o, ahead, r in training]
     model = LGBMRegressor(n_estimators=400, objective="l1", learning_rate=0.05, verbose=-1)
     model.fit(np.array([features(*case) for case in training]), changes)

@@ -41,12 +41,23 @@ def main():
     for name, (frame, clauses) in workloads(flu).items():
         each = milliseconds(frame, clauses, "FAST", 300, options.seed)
         report(f"{name}, FAST: ms per iteration", each)
-        report(f"{name}, FAST: times faster than the authors' program", AUTHORS_MILLISECONDS[name] / each, (">=", 20))
+        report(
+            f"{name}, FAST: times faster than the authors' program",
+            AUTHORS_MILLISECONDS[name] / each,
+            (">=", 20),
+        )
     report("peak memory, MB", resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024, ("<", 500))
     frame, clauses = workloads(flu)["W1"]
-    report("W1, EXACT: ms per iteration", milliseconds(frame, clauses, "EXACT", 60, options.seed), ("<=", 34))
+    report(
+        "W1, EXACT: ms per iteration",
+        milliseconds(frame, clauses, "EXACT", 60, options.seed),
+        ("<=", 34),
+    )
     for name, steps in (("W1", len(frame)), ("the first half of W1", len(frame) // 2)):
-        report(f"{name}, SMC: ms per iteration", milliseconds(frame.head(steps), clauses, "SMC", 30, options.seed))
+        report(
+            f"{name}, SMC: ms per iteration",
+            milliseconds(frame.head(steps), clauses, "SMC", 30, options.seed),
+        )
 
 
 if __name__ == "__main__":

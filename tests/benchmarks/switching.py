@@ -1,4 +1,6 @@
-"""Regimes against one regime, on generated series that switch: python -m tests.benchmarks.switching."""
+"""Regimes against one regime, on generated series that switch: python -m
+tests.benchmarks.switching.
+"""
 
 import numpy as np
 
@@ -11,7 +13,10 @@ SEEDS = 3
 def main():
     for series in (threshold_autoregression, switching_drift):
         for clauses in ("REGIMES AUTO", "REGIMES NONE"):
-            errors = [one_step_error(series(np.random.default_rng(seed), 500), 100, clauses) for seed in range(SEEDS)]
+            errors = [
+                one_step_error(series(np.random.default_rng(seed), 500), 100, clauses)
+                for seed in range(SEEDS)
+            ]
             report(f"{series.__name__}, {clauses}: one-step error", np.mean(errors))
 
 

@@ -14,12 +14,16 @@ def imported(db, tmp_path, text):
 
 
 def test_a_csv_gets_types_and_nulls(db, tmp_path):
-    rows = imported(db, tmp_path, 'day,code,n,x,land\n2020-01-01,007,1,NA,NA\n2020-01-02,12,,2.5,"a, b"\n')
+    rows = imported(
+        db, tmp_path, 'day,code,n,x,land\n2020-01-01,007,1,NA,NA\n2020-01-02,12,,2.5,"a, b"\n'
+    )
     assert rows == [("2020-01-01", "007", 1, None, "NA"), ("2020-01-02", "12", None, 2.5, "a, b")]
     db.execute("CREATE TABLE IF NOT EXISTS t FROM 'nowhere.csv'")
 
 
-@pytest.mark.parametrize(("text", "message"), [("", "is empty"), ("a,b\n1,2\n1,2,3\n", "Line 3"), ("a,A\n", "repeated")])
+@pytest.mark.parametrize(
+    ("text", "message"), [("", "is empty"), ("a,b\n1,2\n1,2,3\n", "Line 3"), ("a,A\n", "repeated")]
+)
 def test_a_bad_file_leaves_no_table(db, tmp_path, text, message):
     with pytest.raises(trcrpdb.DataError, match=message):
         imported(db, tmp_path, text)
@@ -33,7 +37,8 @@ def test_a_missing_file_is_named(db):
 
 def test_a_table_of_text_models_correctly_and_a_stray_word_is_reported(db):
     db.executescript(
-        "CREATE TABLE t (year TEXT, x TEXT); INSERT INTO t VALUES ('2001', '4'), ('2002', ''), ('2003', ' 4.0');"
+        "CREATE TABLE t (year TEXT, x TEXT); INSERT INTO t VALUES ('2001', '4'), ('2002', ''), "
+        "('2003', ' 4.0');"
         "CREATE POPULATION p FOR t"
     )
     assert db.execute("INFER MISSING FROM p").fetchall() == [("x", "2002", 4, 4, 4, 4)]

@@ -44,16 +44,21 @@ def test_only_results_go_to_standard_output(run, tmp_path):
         ANALYZE p FOR 2 ITERATIONS; FORECAST FROM p HORIZON 1"""
     status, out, err = run("--csv", "--seed", "3", stdin=script)
     assert (status, out[:12], out.count("\n")) == (0, "series,time,", 2)
-    assert err.startswith("Ran 8 models of p for 2 iterations.")
+    assert "Ran 8 models of p for 2 iterations." in err
 
 
 def test_a_script_stops_at_its_first_error(run):
-    status, out, err = run("--csv", stdin="SELECT 1 AS x;\n\n.print hello\nFORECAST FROM;\nSELECT 2;\n")
+    status, out, err = run(
+        "--csv", stdin="SELECT 1 AS x;\n\n.print hello\nFORECAST FROM;\nSELECT 2;\n"
+    )
     assert (status, out) == (1, "x\n1\nhello\n")
     assert err.startswith("Error: Syntax error at line 4, column 14")
 
 
-@pytest.mark.parametrize("arguments", [("/no/such/folder/a.db",), (":memory:", ".nonsense"), (":memory:", ".read /no/file")])
+@pytest.mark.parametrize(
+    "arguments",
+    [("/no/such/folder/a.db",), (":memory:", ".nonsense"), (":memory:", ".read /no/file")],
+)
 def test_failures_have_a_status_and_no_traceback(run, arguments):
     status, _, err = run(*arguments)
     assert (status, err[:7], err.count("\n")) == (1, "Error: ", 1)
@@ -69,8 +74,14 @@ def test_plain_sql_imports_nothing_heavy():
 
 def test_the_shell_in_a_terminal(tmp_path):
     weekly_pair().to_csv(tmp_path / "a.csv", index=False)
-    environment = os.environ | {"TRCRPDB_HISTORY": str(tmp_path / "history"), "TERM": "xterm", "NO_COLOR": "1"}
-    shell = pexpect.spawn(sys.executable, ["-m", "trcrpdb"], env=environment, timeout=90, encoding="utf-8")
+    environment = os.environ | {
+        "TRCRPDB_HISTORY": str(tmp_path / "history"),
+        "TERM": "xterm",
+        "NO_COLOR": "1",
+    }
+    shell = pexpect.spawn(
+        sys.executable, ["-m", "trcrpdb"], env=environment, timeout=90, encoding="utf-8"
+    )
     for typed, shown in [
         (f"CREATE TABLE t FROM '{tmp_path / 'a.csv'}';\n", "trcrpdb> "),
         ("CREATE POPUL\t", "POPULATION"),

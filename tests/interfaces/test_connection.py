@@ -21,8 +21,20 @@ def test_description_and_rowcount(db):
 
 
 def test_numpy_and_datetime_parameters_are_not_blobs(db):
-    values = (np.int64(3), np.float32(0.5), np.bool_(True), datetime.date(2020, 1, 2), np.datetime64("2020-01-02"))
-    assert db.execute("SELECT ?, ?, ?, ?, ?", values).fetchone() == (3, 0.5, 1, "2020-01-02", "2020-01-02")
+    values = (
+        np.int64(3),
+        np.float32(0.5),
+        np.bool_(True),
+        datetime.date(2020, 1, 2),
+        np.datetime64("2020-01-02"),
+    )
+    assert db.execute("SELECT ?, ?, ?, ?, ?", values).fetchone() == (
+        3,
+        0.5,
+        1,
+        "2020-01-02",
+        "2020-01-02",
+    )
 
 
 def test_with_commits_or_rolls_back(db):
@@ -72,6 +84,8 @@ def test_an_apsw_connection_is_borrowed():
     raw = apsw.Connection(":memory:")
     raw.execute("CREATE TABLE t (x); INSERT INTO t VALUES (1), (1)")
     db = trcrpdb.connect(raw)
-    assert db.executescript("CREATE POPULATION p FOR t; FORECAST FROM p HORIZON 1").fetchone()[3] == 1
+    assert (
+        db.executescript("CREATE POPULATION p FOR t; FORECAST FROM p HORIZON 1").fetchone()[3] == 1
+    )
     db.close()
     assert raw.execute("SELECT name FROM trcrp_populations").get == "p"

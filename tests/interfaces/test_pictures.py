@@ -42,20 +42,30 @@ def test_each_result_has_its_picture(fitted, tmp_path, query, title, panels):
     assert (figure.get_suptitle().startswith(title), len(figure.axes)) == (True, panels)
     text = text_of(cursor._picture(), 70, coloured=False)
     assert text.startswith(title)
-    assert 4 < text.count("\n")
+    assert text.count("\n") > 4
     assert max(map(len, text.splitlines())) <= 70
 
 
 def test_a_fan_chart_draws_the_history_and_the_medians(fitted):
     cursor = fitted.execute("FORECAST b FROM p HORIZON 3")
     history, medians = cursor.plot().axes[0].lines
-    assert history.get_ydata()[-1] == fitted.execute("SELECT b FROM t ORDER BY week DESC").fetchone()[0]
-    assert (medians.get_xdata().tolist(), medians.get_ydata().tolist()) == ([80, 81, 82], cursor.df().value.tolist())
+    assert (
+        history.get_ydata()[-1]
+        == fitted.execute("SELECT b FROM t ORDER BY week DESC").fetchone()[0]
+    )
+    assert (medians.get_xdata().tolist(), medians.get_ydata().tolist()) == (
+        [80, 81, 82],
+        cursor.df().value.tolist(),
+    )
 
 
 @pytest.mark.parametrize(
     ("query", "message"),
-    [("SELECT 1", "no picture"), ("FORECAST FROM p HORIZON 1 LIMIT 0", "no rows"), ("SELECT value FROM (FORECAST FROM p HORIZON 1)", "own columns")],
+    [
+        ("SELECT 1", "no picture"),
+        ("FORECAST FROM p HORIZON 1 LIMIT 0", "no rows"),
+        ("SELECT value FROM (FORECAST FROM p HORIZON 1)", "own columns"),
+    ],
 )
 def test_what_cannot_be_drawn_says_so(fitted, query, message):
     with pytest.raises(trcrpdb.NotSupportedError, match=message):
@@ -70,8 +80,18 @@ def test_jupyter_shows_a_table_and_leaves_the_rows(db):
 
 def test_the_shell_plots_saves_and_lists(tmp_path, capsys, monkeypatch):
     monkeypatch.setattr("warnings.showwarning", None)
-    population(weekly_pair(), budget="FOR 2 ITERATIONS", db=trcrpdb.connect(tmp_path / "a.db"), models=1).close()
-    commands = ["FORECAST a FROM p HORIZON 4", ".populations", ".plot", f".plot {tmp_path / 'a.png'}"]
+    population(
+        weekly_pair(), budget="FOR 2 ITERATIONS", db=trcrpdb.connect(tmp_path / "a.db"), models=1
+    ).close()
+    commands = [
+        "FORECAST a FROM p HORIZON 4",
+        ".populations",
+        ".plot",
+        f".plot {tmp_path / 'a.png'}",
+    ]
     assert main(["--csv", str(tmp_path / "a.db"), *commands]) == 0
-    assert "name,source,model,models,iterations\np,t,ADAPTIVE,1,2\nForecast\n" in capsys.readouterr().out
+    assert (
+        "name,source,model,models,iterations\np,t,ADAPTIVE,1,2\nForecast\n"
+        in capsys.readouterr().out
+    )
     assert (tmp_path / "a.png").read_bytes()[1:4] == b"PNG"

@@ -26,7 +26,11 @@ def test_every_clause_in_any_order_and_case():
             dependent (a, 'x/b'), dependent (*), independent (a, b), transform log of (a),
             bounds between -1.5 and null, regimes auto;)"""
     )
-    assert (statement.population, statement.source, statement.if_not_exists) == ("my p", "my t", True)
+    assert (statement.population, statement.source, statement.if_not_exists) == (
+        "my p",
+        "my t",
+        True,
+    )
     assert statement.schema == syntax.Schema(
         time="when",
         every=(2, "week"),
@@ -46,7 +50,8 @@ def test_every_clause_in_any_order_and_case():
 
 
 def test_analyze_with_every_option():
-    text = "ANALYZE p MODELS 0-3, 7 FOR 9 ITERATIONS OR 2 MINUTES CHECKPOINT 5 SECONDS USING SMC 8 PARTICLES"
+    text = """ANALYZE p MODELS 0-3, 7 FOR 9 ITERATIONS OR 2 MINUTES
+        CHECKPOINT 5 SECONDS USING SMC 8 PARTICLES"""
     budget, checkpoint = syntax.Amount(9, 120), syntax.Amount(seconds=5)
     assert parsed(text) == syntax.Analyze("p", ((0, 3), (7, 7)), budget, checkpoint, "SMC", 8)
 
@@ -56,14 +61,21 @@ def test_no_keyword_is_reserved(word):
     forecast = parsed(f"FORECAST {word}, {word} FROM {word} HORIZON 1")
     assert (forecast.series, forecast.population) == (variables(word, word), word)
     created = parsed(f"CREATE POPULATION {word} FOR {word} (TIME {word}, VARIABLES ({word}))")
-    assert (created.population, created.schema.time, created.schema.variables) == (word, word, (word,))
+    assert (created.population, created.schema.time, created.schema.variables) == (
+        word,
+        word,
+        (word,),
+    )
     assert parsed(f"ESTIMATE DEPENDENCE PROBABILITY FROM {word}").population == word
     assert parsed(f"ANALYZE {word} FOR 1 ITERATION").population == word
 
 
 def test_parameters_stand_wherever_a_literal_does():
     literal = parsed("FORECAST 'a' FROM p HORIZON 3 LEVEL 0.5 QUANTILES (0.5) USING 3 SAMPLES")
-    assert parsed("FORECAST ? FROM p HORIZON ? LEVEL ? QUANTILES (?3) USING ?2 SAMPLES", ("a", 3, 0.5)) == literal
+    assert (
+        parsed("FORECAST ? FROM p HORIZON ? LEVEL ? QUANTILES (?3) USING ?2 SAMPLES", ("a", 3, 0.5))
+        == literal
+    )
     named = "FORECAST :s FROM p HORIZON :n LEVEL @q QUANTILES ($q) USING :n SAMPLES"
     assert parsed(named, {"s": "a", "n": 3, "q": 0.5}) == literal
 
@@ -101,7 +113,12 @@ def test_splitting_respects_strings_comments_clauses_and_triggers():
 
 @pytest.mark.parametrize(
     ("text", "complete"),
-    [("SELECT 1; -- x", True), ("", True), ("SELECT ';", False), ("CREATE POPULATION p FOR t (TIME a;", False)],
+    [
+        ("SELECT 1; -- x", True),
+        ("", True),
+        ("SELECT ';", False),
+        ("CREATE POPULATION p FOR t (TIME a;", False),
+    ],
 )
 def test_completeness(text, complete):
     assert is_complete(text) is complete
@@ -113,7 +130,13 @@ WORDS = [*keywords(), "p", "t", "a", "1", "0", "1e999", "'a'", "?", ":x", '"', "
 @given(st.lists(st.sampled_from(WORDS) | st.text(max_size=3), max_size=12).map(" ".join))
 def test_any_text_gives_a_result_or_one_of_our_errors(text):
     db = trcrpdb.connect()
-    for opening in ("", "FORECAST ", "CREATE POPULATION p FOR t (", "ANALYZE p ", "SELECT * FROM (ESTIMATE "):
+    for opening in (
+        "",
+        "FORECAST ",
+        "CREATE POPULATION p FOR t (",
+        "ANALYZE p ",
+        "SELECT * FROM (ESTIMATE ",
+    ):
         try:
             outcome = db.executescript(opening + text).fetchall()
         except trcrpdb.Error as error:

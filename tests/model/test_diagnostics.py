@@ -30,6 +30,8 @@ def test_clusters_follow_the_threshold():
 
 
 def test_the_vote_on_regimes_ignores_labels():
-    samples = np.array([[0, 0, 0, 1, 1, 1], [5, 5, 5, 2, 2, 2], [1, 1, 1, 0, 0, 0], [0, 0, 1, 1, 1, 1]])
+    samples = np.array(
+        [[0, 0, 0, 1, 1, 1], [5, 5, 5, 2, 2, 2], [1, 1, 1, 0, 0, 0], [0, 0, 1, 1, 1, 1]]
+    )
     labels, probabilities = consensus_regimes(samples)
     assert (labels.tolist(), probabilities.tolist()) == ([0, 0, 0, 1, 1, 1], [1, 1, 0.75, 1, 1, 1])

@@ -68,7 +68,9 @@ def run_move(case, move, count):
     """Repeat one move, which changes the arrays in place."""
     window, values = CASES[case]
     model, rng = tiny_model(values, window), np.random.default_rng(2)
-    arrays = samplers.with_spare_slots(model.start(0, rng, lambda: True).arrays, model.target.blocks)
+    arrays = samplers.with_spare_slots(
+        model.start(0, rng, lambda: True).arrays, model.target.blocks
+    )
     arrays.concentrations[:] = ALPHA
 
     def draw():
@@ -149,9 +151,13 @@ def test_hyperparameters_match_their_posterior(sampler, part):
     """Eleven points, so that the grid spans more than one set of lanes."""
     values, alphas = [[0.1, 1.9, 2.1, -0.2]], (0.3, 3.0)
     grid = np.tile(np.array(PRIOR)[:, None], 11)
-    grid[part] = np.linspace(-3, 4, 11) if part == 0 else np.geomspace(0.5 if part == 2 else 0.02, 8, 11)
+    grid[part] = (
+        np.linspace(-3, 4, 11) if part == 0 else np.geomspace(0.5 if part == 2 else 0.02, 8, 11)
+    )
     weights = {}
-    for f, g, alpha, regimes in itertools.product(range(11), range(11), alphas, oracle.partitions(4)):
+    for f, g, alpha, regimes in itertools.product(
+        range(11), range(11), alphas, oracle.partitions(4)
+    ):
         density = oracle.log_joint(values, regimes, [grid.T[[f, g]]], alpha, sampler == "EXACT")
         weights[f, g, alpha, regimes] = density + math.log(alpha) - alpha
 
@@ -160,5 +166,7 @@ def test_hyperparameters_match_their_posterior(sampler, part):
 
     found = run_sampler(tiny_model(values, 1, grid, alphas), Sampler(sampler), 15_000, key)
     for index in range(4):
-        pair = [oracle.marginal(d, lambda s, i=index: s[i]) for d in (found, oracle.normalised(weights))]
+        pair = [
+            oracle.marginal(d, lambda s, i=index: s[i]) for d in (found, oracle.normalised(weights))
+        ]
         assert oracle.distance(*pair) < TOLERANCE

@@ -1,4 +1,4 @@
-"""Geweke's test: redrawing the data and running a sampler, in turn, must preserve the joint prior."""
+"""Geweke's test: redrawing the data and running a sampler in turn must keep the joint prior."""
 
 import numpy as np
 import pytest
@@ -35,7 +35,9 @@ def draw_data(rng, state):
         members = np.flatnonzero(arrays.clusters == cluster)
         priors = GRID[np.arange(4), arrays.hypers[members]]
         empty = [[] for _ in members]
-        values[members], arrays.regimes[cluster] = oracle.simulate(rng, empty, [], STEPS, priors, alpha)
+        values[members], arrays.regimes[cluster] = oracle.simulate(
+            rng, empty, [], STEPS, priors, alpha
+        )
     return values
 
 

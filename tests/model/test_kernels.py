@@ -68,7 +68,10 @@ def test_forecast_paths_follow_the_generative_process():
     values, regimes = [[0.1, 1.9, 2.1, -0.2, 2.0]], [0, 1, 1, 0, 1]
     model, rng = tiny_model(values, 2), np.random.default_rng(4)
     ours = model.forecast(fixed_state(model, regimes), 0, 5, 8, 20_000, rng).values[:, :, 0]
-    plain = [oracle.simulate(rng, values, regimes, 3, [[PRIOR] * 3], ALPHA)[0][0][5:] for _ in range(1500)]
+    plain = [
+        oracle.simulate(rng, values, regimes, 3, [[PRIOR] * 3], ALPHA)[0][0][5:]
+        for _ in range(1500)
+    ]
     for view in (lambda x: x[:, 0], lambda x: x[:, 2], lambda x: x[:, 1] - x[:, 0]):
         assert stats.ks_2samp(view(ours), view(np.array(plain))).pvalue > 0.001
 
@@ -84,7 +87,9 @@ def test_forecast_conditions_on_a_covariate_seen_later():
     def mass(x):
         filled = values.copy()
         filled[0, 4] = x
-        return sum(np.exp(oracle.log_joint(filled, z, [[PRIOR] * 2] * 2, ALPHA, True)) for z in futures)
+        return sum(
+            np.exp(oracle.log_joint(filled, z, [[PRIOR] * 2] * 2, ALPHA, True)) for z in futures
+        )
 
     points = np.linspace(-8, 10, 91)
     density = np.array([mass(x) for x in points])
@@ -95,5 +100,9 @@ def test_forecast_conditions_on_a_covariate_seen_later():
 def test_imputation_with_no_window_is_the_regimes_predictive():
     values, regimes = [[0.1, 1.9, np.nan, -0.2, 2.0]], [0, 1, 1, 0, 1]
     model = tiny_model(values, 0)
-    draws = model.impute([fixed_state(model, regimes)], 0, np.array([20_000]), np.random.default_rng(6))
-    assert stats.kstest(draws[:, 0], stats.t(*oracle.predictive((1.9, 2.0), PRIOR)).cdf).pvalue > 0.001
+    draws = model.impute(
+        [fixed_state(model, regimes)], 0, np.array([20_000]), np.random.default_rng(6)
+    )
+    assert (
+        stats.kstest(draws[:, 0], stats.t(*oracle.predictive((1.9, 2.0), PRIOR)).cdf).pvalue > 0.001
+    )

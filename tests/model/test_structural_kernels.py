@@ -41,13 +41,18 @@ def dense_law(dynamics, plan):
 def log_density(dynamics, plan, y, seen):
     mean, covariance = dense_law(dynamics, plan)
     root = np.linalg.cholesky(covariance[np.ix_(seen, seen)])
-    return -0.5 * (linalg.solve_triangular(root, (y - mean)[seen], lower=True) ** 2).sum() - np.log(np.diag(root)).sum()
+    return (
+        -0.5 * (linalg.solve_triangular(root, (y - mean)[seen], lower=True) ** 2).sum()
+        - np.log(np.diag(root)).sum()
+    )
 
 
 @pytest.fixture
 def case():
     rng = np.random.default_rng(0)
-    plan = np.column_stack([rng.normal(size=(STEPS, 4)) / 2, rng.random((STEPS, 4)) / 2, rng.normal(size=STEPS) / 3])
+    plan = np.column_stack(
+        [rng.normal(size=(STEPS, 4)) / 2, rng.random((STEPS, 4)) / 2, rng.normal(size=STEPS) / 3]
+    )
     return plan, 2 * rng.normal(size=STEPS), rng
 
 
@@ -79,7 +84,9 @@ def smoothed(dynamics, plan, y, seen, count, rng):
 def assert_gaussian(draws, mean, covariance):
     scale = np.sqrt(np.diag(covariance))
     np.testing.assert_allclose((draws.mean(axis=0) - mean) / scale, 0, atol=0.04)
-    np.testing.assert_allclose((np.cov(draws.T) - covariance) / np.outer(scale, scale), 0, atol=0.04)
+    np.testing.assert_allclose(
+        (np.cov(draws.T) - covariance) / np.outer(scale, scale), 0, atol=0.04
+    )
 
 
 def test_the_simulation_smoother_draws_gaps_from_their_conditional(case):
@@ -95,12 +102,39 @@ def test_the_simulation_smoother_draws_gaps_from_their_conditional(case):
 @numba.njit
 def factor_chain(dynamics, plan, y, seen, loading, count, rng):
     steps, factor, draws = len(y), np.zeros(len(y), np.float32), np.empty((count, len(y)))
-    system, everywhere = kalman.system_of(dynamics, np.zeros(4, np.int64)), np.ones(len(y), np.bool_)
+    system, everywhere = (
+        kalman.system_of(dynamics, np.zeros(4, np.int64)),
+        np.ones(len(y), np.bool_),
+    )
     for i in range(count):
         spans = np.array([[0, steps], [0, steps]])
-        drawn = Drawn(spans, np.zeros((2, 10, steps + 4)), np.empty((2, 3)), np.empty((2, 2)), np.array([-loading, 1.0]))
-        _draw_row(drawn, 0, dynamics, system, plan, kalman.gains_of(system, plan, seen)[0], y - loading * factor, rng)
-        _draw_row(drawn, 1, dynamics, system, plan, kalman.gains_of(system, plan, everywhere)[0], 1.0 * factor, rng)
+        drawn = Drawn(
+            spans,
+            np.zeros((2, 10, steps + 4)),
+            np.empty((2, 3)),
+            np.empty((2, 2)),
+            np.array([-loading, 1.0]),
+        )
+        _draw_row(
+            drawn,
+            0,
+            dynamics,
+            system,
+            plan,
+            kalman.gains_of(system, plan, seen)[0],
+            y - loading * factor,
+            rng,
+        )
+        _draw_row(
+            drawn,
+            1,
+            dynamics,
+            system,
+            plan,
+            kalman.gains_of(system, plan, everywhere)[0],
+            1.0 * factor,
+            rng,
+        )
         for _ in range(3):
             draw_factor(factor, drawn, 0, rng)
         draws[i] = factor
@@ -111,7 +145,9 @@ def test_the_factor_moves_reach_its_conditional(case):
     plan, y, rng = case
     draws = factor_chain(DYNAMICS, plan, y, SEEN, 1.3, 60_000, rng)
     mean, covariance = dense_law(DYNAMICS, plan)
-    weights = np.linalg.solve((1 + 1.3**2) * covariance[np.ix_(SEEN, SEEN)], 1.3 * covariance[SEEN]).T
+    weights = np.linalg.solve(
+        (1 + 1.3**2) * covariance[np.ix_(SEEN, SEEN)], 1.3 * covariance[SEEN]
+    ).T
     changes = np.diff(np.eye(STEPS), axis=0)  # The factor's own level is free.
     rest = changes @ (covariance - 1.3 * weights @ covariance[SEEN]) @ changes.T
     assert_gaussian(draws @ changes.T, changes @ (mean + weights @ (y - 2.3 * mean)[SEEN]), rest)

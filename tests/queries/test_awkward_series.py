@@ -17,7 +17,9 @@ def rng():
 @pytest.mark.parametrize(("start", "slope", "steps"), [(3, 2, 50), (100, -0.37, 120), (1, 1, 12)])
 def test_a_straight_line_continues(start, slope, steps):
     rows = forecast(start + slope * np.arange(steps), 10)
-    np.testing.assert_allclose(rows.value, start + slope * np.arange(steps, steps + 10), atol=0.3 * abs(slope))
+    np.testing.assert_allclose(
+        rows.value, start + slope * np.arange(steps, steps + 10), atol=0.3 * abs(slope)
+    )
 
 
 def test_a_noisy_trend_continues(rng):
@@ -90,7 +92,8 @@ def test_a_horizon_of_a_thousand_does_not_explode(rng, kind):
         "stationary": 10 + autoregression(rng, 200, 0.9),
         "walk": rng.normal(size=200).cumsum(),
         "growth": np.exp(0.03 * np.arange(200) + 0.05 * rng.normal(size=200)),
-        "switching": np.tile([0, 1, 2, 4, 8.0], 40) * rng.choice([1, 2], 200) + 0.1 * rng.normal(size=200),
+        "switching": np.tile([0, 1, 2, 4, 8.0], 40) * rng.choice([1, 2], 200)
+        + 0.1 * rng.normal(size=200),
     }[kind]
     rows = forecast(values, 1000, options="USING 200 SAMPLES")
     assert np.isfinite(rows[FIGURES]).all(axis=None)
@@ -126,7 +129,10 @@ def test_a_covariate_known_in_advance_moves_the_forecast(rng, kind, when):
     else:
         covariate, effect, plan = 5 + rng.normal(size=150), -8, np.array([5, 7, 5, 5, 3, 3.0])
     base = 100 + 0.5 * rng.normal(size=150).cumsum() + 2 * rng.normal(size=150)
-    past, future = pd.DataFrame({"sales": base + effect * covariate, "x": 1.0 * covariate}), pd.DataFrame({"x": plan})
+    past, future = (
+        pd.DataFrame({"sales": base + effect * covariate, "x": 1.0 * covariate}),
+        pd.DataFrame({"x": plan}),
+    )
     db = population(pd.concat([past, future]) if when == "before ANALYZE" else past)
     if when == "after ANALYZE":
         db.load(future, "t", if_exists="append")

@@ -41,12 +41,16 @@ def test_the_summary_is_of_those_rows(db):
     assert summary.mae[0] == pytest.approx(errors.mean())
     assert summary.mase[0] == pytest.approx(np.mean(errors.mean(axis=1) / scales))
     assert summary.coverage[0] == rows.actual.between(rows.lower, rows.upper).mean()
-    assert summary.naive_mae[0] == pytest.approx(np.abs([x[33:37] - x[29:33], x[36:] - x[32:36]]).mean())
+    assert summary.naive_mae[0] == pytest.approx(
+        np.abs([x[33:37] - x[29:33], x[36:] - x[32:36]]).mean()
+    )
 
 
 def test_crps_of_a_standard_normal_at_its_mean():
     draws = np.random.default_rng(0).normal(size=(50_000, 1))
-    assert crps(draws, np.zeros(1))[0] == pytest.approx((np.sqrt(2) - 1) / np.sqrt(np.pi), abs=0.003)
+    assert crps(draws, np.zeros(1))[0] == pytest.approx(
+        (np.sqrt(2) - 1) / np.sqrt(np.pi), abs=0.003
+    )
 
 
 def test_too_many_folds_are_refused(shop):

@@ -27,7 +27,9 @@ def test_the_tail_is_sql(shop):
     rows = shop.execute(QUERY).fetchall()
     tail = "WHERE step = ? AND item IN (SELECT ?) ORDER BY value DESC LIMIT ?"
     expected = max((row for row in rows if row[2] == 2 and row[8] == "tea"), key=lambda row: row[3])
-    assert shop.execute(f"FORECAST FROM p HORIZON ? {tail}", (2, 2, "tea", 1)).fetchall() == [expected]
+    assert shop.execute(f"FORECAST FROM p HORIZON ? {tail}", (2, 2, "tea", 1)).fetchall() == [
+        expected
+    ]
 
 
 @pytest.mark.parametrize(
@@ -50,15 +52,27 @@ def test_a_query_that_sqlite_could_take_for_a_table(shop):
 
 
 def test_a_view_works_after_reopening_read_only(tmp_path):
-    db = population(long_shop(), "SERIES BY (store, item)", "FOR 2 ITERATIONS", trcrpdb.connect(tmp_path / "a.db"))
+    db = population(
+        long_shop(),
+        "SERIES BY (store, item)",
+        "FOR 2 ITERATIONS",
+        trcrpdb.connect(tmp_path / "a.db"),
+    )
     expected = db.executescript(f"CREATE VIEW v AS {QUERY}; {QUERY}").fetchall()
     db.close()
-    assert trcrpdb.connect(tmp_path / "a.db", readonly=True).execute("SELECT * FROM v").fetchall() == expected
+    assert (
+        trcrpdb.connect(tmp_path / "a.db", readonly=True).execute("SELECT * FROM v").fetchall()
+        == expected
+    )
 
 
 def test_a_join_computes_its_query_once(shop, computed):
-    shop.executescript("CREATE TABLE n (name); INSERT INTO n VALUES ('7/tea'), ('7/rye'), ('12/tea')")
-    rows = shop.execute(f"SELECT f.store FROM n LEFT JOIN ({QUERY}) AS f ON f.series = n.name").fetchall()
+    shop.executescript(
+        "CREATE TABLE n (name); INSERT INTO n VALUES ('7/tea'), ('7/rye'), ('12/tea')"
+    )
+    rows = shop.execute(
+        f"SELECT f.store FROM n LEFT JOIN ({QUERY}) AS f ON f.series = n.name"
+    ).fetchall()
     assert (rows, computed) == ([(7,)] * 4 + [(12,)] * 2, [4])
 
 
@@ -70,13 +84,19 @@ def test_a_filter_on_series_does_not_compute_the_rest(shop, computed, condition,
 
 
 def test_our_words_in_plain_sql_trigger_nothing(db):
-    db.execute("CREATE TABLE forecast (describe TEXT, infer, estimate) -- FORECAST x FROM p HORIZON 1")
+    db.execute(
+        "CREATE TABLE forecast (describe TEXT, infer, estimate) -- FORECAST x FROM p HORIZON 1"
+    )
     db.execute("INSERT INTO forecast VALUES ('(FORECAST x FROM p HORIZON 1)', 2, 3)")
-    rows = db.execute("SELECT (infer * estimate) AS diagnose, length(describe) FROM (forecast f)").fetchall()
+    rows = db.execute(
+        "SELECT (infer * estimate) AS diagnose, length(describe) FROM (forecast f)"
+    ).fetchall()
     assert rows == [(6, 29)]
 
 
 def test_a_stored_query_cannot_be_a_command(db):
-    db.execute("""CREATE VIEW v AS SELECT c0 FROM trcrp_rows('CREATE TABLE x FROM ''a.csv''', '["a"]')""")
+    db.execute(
+        """CREATE VIEW v AS SELECT c0 FROM trcrp_rows('CREATE TABLE x FROM ''a.csv''', '["a"]')"""
+    )
     with pytest.raises(trcrpdb.ProgrammingError, match="Expected one query"):
         db.execute("SELECT * FROM v").fetchall()

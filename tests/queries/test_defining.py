@@ -16,22 +16,29 @@ def test_time_and_variables_are_found_with_no_clauses(db):
     db.execute("CREATE POPULATION p FOR T")
     rows = described(db)
     assert rows.index.tolist() == ["a", "b"]
-    assert rows.loc["a", ["observed", "missing", "first_time", "every", "model", "models"]].tolist() == [
-        77, 3, "2020-01-04", "1 week", "ADAPTIVE", 0,
-    ]  # fmt: skip
+    shown = rows.loc["a", ["observed", "missing", "first_time", "every", "model", "models"]]
+    assert shown.tolist() == [77, 3, "2020-01-04", "1 week", "ADAPTIVE", 0]
 
 
 def test_long_tables_name_series_by_keys_and_variable(db):
     db.load(long_shop().assign(price=1.0), "t")
     db.execute("CREATE POPULATION p FOR t (SERIES BY (store, item))")
     assert described(db).index[:3].tolist() == ["7/rye/units", "7/rye/price", "7/tea/units"]
-    db.executescript("DROP POPULATION p; CREATE POPULATION p FOR t (SERIES BY (store, item), IGNORE (price))")
-    assert described(db).loc["12/tea", ["store", "item", "variable"]].tolist() == [12, "tea", "units"]
+    db.executescript(
+        "DROP POPULATION p; CREATE POPULATION p FOR t (SERIES BY (store, item), IGNORE (price))"
+    )
+    assert described(db).loc["12/tea", ["store", "item", "variable"]].tolist() == [
+        12,
+        "tea",
+        "units",
+    ]
 
 
 def test_a_population_on_a_view_follows_its_table(db):
     db.load(weekly_pair(), "t")
-    db.executescript("CREATE VIEW v AS SELECT week, a + b AS total FROM t; CREATE POPULATION p FOR v")
+    db.executescript(
+        "CREATE VIEW v AS SELECT week, a + b AS total FROM t; CREATE POPULATION p FOR v"
+    )
     db.execute("INSERT INTO t VALUES ('2021-07-17', 1, 2)")
     assert described(db).last_time["total"] == "2021-07-17"
 
@@ -39,7 +46,9 @@ def test_a_population_on_a_view_follows_its_table(db):
 def test_awkward_names_stay_text(db):
     name = "x\"; DROP TABLE t; -- `'"
     quoted = '"' + name.replace('"', '""') + '"'
-    db.load(pd.DataFrame({"time": range(30), name: np.arange(30.0) % 4, "value": np.arange(30.0)}), name)
+    db.load(
+        pd.DataFrame({"time": range(30), name: np.arange(30.0) % 4, "value": np.arange(30.0)}), name
+    )
     db.executescript(f"CREATE POPULATION {quoted} FOR {quoted}; ANALYZE {quoted} FOR 2 ITERATIONS")
     db.execute(f"CREATE VIEW v AS FORECAST {quoted}, value FROM {quoted} HORIZON 1")
     assert db.execute("SELECT series, time FROM v").fetchall() == [(name, 30), ("value", 30)]
@@ -56,9 +65,18 @@ def test_a_key_named_like_a_result_column_is_kept_apart(db):
     [
         ("CREATE POPULATION q FOR tt", "no table or view named tt. Did you mean t"),
         ("CREATE POPULATION q FOR t (TIME weak)", "no column named weak in t. Did you mean week"),
-        ("CREATE POPULATION q FOR t (DEPENDENT (a, bb))", "no variable named bb in q. Did you mean b"),
-        ("CREATE POPULATION q FOR t (VARIABLES (a), IGNORE (a))", "a is in both IGNORE and VARIABLES"),
-        ("CREATE POPULATION q FOR t (DEPENDENT (*), INDEPENDENT (a, b))", "both DEPENDENT and INDEPENDENT"),
+        (
+            "CREATE POPULATION q FOR t (DEPENDENT (a, bb))",
+            "no variable named bb in q. Did you mean b",
+        ),
+        (
+            "CREATE POPULATION q FOR t (VARIABLES (a), IGNORE (a))",
+            "a is in both IGNORE and VARIABLES",
+        ),
+        (
+            "CREATE POPULATION q FOR t (DEPENDENT (*), INDEPENDENT (a, b))",
+            "both DEPENDENT and INDEPENDENT",
+        ),
         ("CREATE POPULATION q FOR t (TIME a)", "has no a"),
         ("CREATE POPULATION q FOR t (SEASON (1))", "2 steps or more"),
         ("CREATE POPULATION q FOR t (WINDOW 100000)", "at most 1000"),
@@ -90,7 +108,10 @@ def test_if_exists_and_if_not_exists(pair):
 
 @pytest.mark.parametrize(
     ("change", "message"),
-    [("ALTER TABLE t RENAME TO u", "defined on t, which has been"), ("ALTER TABLE t DROP b", "column b of t")],
+    [
+        ("ALTER TABLE t RENAME TO u", "defined on t, which has been"),
+        ("ALTER TABLE t DROP b", "column b of t"),
+    ],
 )
 def test_a_missing_source_is_named(pair, change, message):
     pair.execute(change)
@@ -108,7 +129,9 @@ def test_seasons_and_transform_are_chosen_shown_and_overridden(db):
         }
     )
     rows = described(population(frame, budget=None, db=db))
-    assert [float(period) for period in rows.seasons["two"].split(",")] == pytest.approx([7, 30.5], abs=0.15)
+    assert [float(period) for period in rows.seasons["two"].split(",")] == pytest.approx(
+        [7, 30.5], abs=0.15
+    )
     assert rows.seasons["walk"] == rows["transform"]["walk"] == "none"
     assert rows["transform"]["grows"] == "log"
     db.executescript("DROP POPULATION p; CREATE POPULATION p FOR t (SEASON (12), TRANSFORM NONE)")
@@ -119,14 +142,20 @@ def test_a_fractional_season_is_forecast(model):
     wave = 10 + 3 * np.sin(2 * np.pi * np.arange(320) / 52.18)
     values = wave[:260] + 0.2 * np.random.default_rng(0).normal(size=260)
     db = population({"x": values}, f"MODEL {model}, SEASON (52.18)", models=3)
-    np.testing.assert_allclose(db.execute("FORECAST FROM p HORIZON 60").df().value, wave[260:], atol=0.4)
+    np.testing.assert_allclose(
+        db.execute("FORECAST FROM p HORIZON 60").df().value, wave[260:], atol=0.4
+    )
 
 
 def test_bounds_hold_and_can_be_lifted(model):
     values = np.random.default_rng(0).uniform(size=(2, 60))
-    clauses = f"MODEL {model}, BOUNDS OF (a) BETWEEN 0.2 AND 0.8, BOUNDS OF (b) BETWEEN NULL AND NULL"
+    clauses = (
+        f"MODEL {model}, BOUNDS OF (a) BETWEEN 0.2 AND 0.8, BOUNDS OF (b) BETWEEN NULL AND NULL"
+    )
     db = population({"a": values[0], "b": values[1], "c": values[1]}, clauses, models=2)
-    a, b, c = db.execute("FORECAST FROM p HORIZON 1 LEVEL 0.999").df()[["lower", "upper"]].to_numpy()
+    a, b, c = (
+        db.execute("FORECAST FROM p HORIZON 1 LEVEL 0.999").df()[["lower", "upper"]].to_numpy()
+    )
     assert a.tolist() == [0.2, 0.8]
     assert b[0] < 0 == c[0]
 

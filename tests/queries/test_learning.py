@@ -42,14 +42,19 @@ def test_whichever_limit_comes_first_ends_the_run(pair):
 
 
 @pytest.mark.parametrize(
-    ("model", "sampler"), [("ADAPTIVE", "FAST"), ("CLASSIC", "FAST"), ("CLASSIC", "EXACT"), ("CLASSIC", "SMC")]
+    ("model", "sampler"),
+    [("ADAPTIVE", "FAST"), ("CLASSIC", "FAST"), ("CLASSIC", "EXACT"), ("CLASSIC", "SMC")],
 )
 def test_pauses_checkpoints_and_threads_change_nothing(tmp_path, model, sampler):
     def begin(budget, db):
-        return population(weekly_pair(), f"MODEL {model}", f"{budget} USING {sampler}", db, models=3)
+        return population(
+            weekly_pair(), f"MODEL {model}", f"{budget} USING {sampler}", db, models=3
+        )
 
     whole = begin("FOR 30 ITERATIONS", trcrpdb.connect(threads=1))
-    begin("FOR 13 ITERATIONS CHECKPOINT 4 ITERATIONS", trcrpdb.connect(tmp_path / "a.db", threads=3)).close()
+    begin(
+        "FOR 13 ITERATIONS CHECKPOINT 4 ITERATIONS", trcrpdb.connect(tmp_path / "a.db", threads=3)
+    ).close()
     resumed = trcrpdb.connect(tmp_path / "a.db")
     resumed.execute("ANALYZE p FOR 17 ITERATIONS")
     assert stored(resumed) == stored(whole)
@@ -59,7 +64,9 @@ def test_pauses_checkpoints_and_threads_change_nothing(tmp_path, model, sampler)
 
 def test_the_seed_comes_from_the_clause_or_else_the_connection():
     def answer(seed, clauses):
-        db = population(weekly_pair(), clauses, "FOR 2 ITERATIONS", trcrpdb.connect(seed=seed), models=1)
+        db = population(
+            weekly_pair(), clauses, "FOR 2 ITERATIONS", trcrpdb.connect(seed=seed), models=1
+        )
         return db.execute("FORECAST FROM p HORIZON 1").fetchall()
 
     assert answer(5, "") == answer(0, "SEED 5") != answer(0, "")
@@ -81,7 +88,11 @@ def test_a_new_sampler_drops_the_samples_of_the_old(db):
 def test_with_no_budget_it_stops_on_agreement_or_says_that_it_did_not(db):
     population({"x": np.random.default_rng(0).normal(size=12)}, "MODEL CLASSIC, WINDOW 0", None, db)
     early = db.execute("ANALYZE POPULATION p").df().iloc[0]
-    assert (early.converged, early.iterations < 400, early.message[-17:]) == (1, True, "The chains agree.")
+    assert (early.converged, early.iterations < 400, early.message[-17:]) == (
+        1,
+        True,
+        "The chains agree.",
+    )
     assert db.execute("DIAGNOSE p").df().advice[0].startswith("The chains agree")
 
     walks = np.random.default_rng(0).normal(size=(4, 150)).cumsum(axis=1)
@@ -114,7 +125,9 @@ def test_an_interrupt_keeps_the_finished_iterations(pair):
 
 
 def test_two_connections_never_overwrite_each_other(tmp_path):
-    first = population(weekly_pair(), "", "FOR 2 ITERATIONS", trcrpdb.connect(tmp_path / "a.db"), models=1)
+    first = population(
+        weekly_pair(), "", "FOR 2 ITERATIONS", trcrpdb.connect(tmp_path / "a.db"), models=1
+    )
 
     class AnotherWritesMeanwhile(type(first._session.progress)):
         def begin(self, label):

@@ -23,12 +23,18 @@ def test_rename_keeps_the_models(pair):
 
 
 def test_variables_are_added_and_dropped_without_a_new_analyze(pair):
-    pair.executescript("ALTER TABLE t ADD c; UPDATE t SET c = 100 + b + sin(rowid) / 5; ALTER POPULATION p ADD VARIABLE c")
+    pair.executescript(
+        "ALTER TABLE t ADD c; UPDATE t SET c = 100 + b + sin(rowid) / 5; ALTER POPULATION p ADD "
+        "VARIABLE c"
+    )
     pair.executescript("ALTER TABLE t DROP a; ALTER POPULATION p DROP VARIABLE a")
     rows = pair.execute("FORECAST FROM p HORIZON 1").df()
     assert rows.series.tolist() == ["b", "c"]
     assert rows.value[1] - rows.value[0] == pytest.approx(100, abs=0.7)
-    for change, message in (("ADD VARIABLE week", "uses week already"), ("DROP VARIABLE a", "no variable named a")):
+    for change, message in (
+        ("ADD VARIABLE week", "uses week already"),
+        ("DROP VARIABLE a", "no variable named a"),
+    ):
         with pytest.raises(trcrpdb.ProgrammingError, match=message):
             pair.execute(f"ALTER POPULATION p {change}")
 
@@ -38,7 +44,9 @@ def test_a_second_variable_renames_a_long_tables_series_and_their_constraints(db
     population(long_shop().assign(price=2.0), clauses, "FOR 2 ITERATIONS", db, models=1)
     db.execute("ALTER POPULATION p ADD VARIABLE price")
     assert db.execute("SELECT name FROM trcrp_series").fetchone() == ("7/rye/units",)
-    assert db.execute("ESTIMATE DEPENDENCE PROBABILITY OF '7/tea/units' WITH '12/rye/units' BY p").fetchone() == (1,)
+    assert db.execute(
+        "ESTIMATE DEPENDENCE PROBABILITY OF '7/tea/units' WITH '12/rye/units' BY p"
+    ).fetchone() == (1,)
 
 
 def test_drop_some_models_or_all_even_if_damaged(pair):
@@ -67,14 +75,17 @@ def test_bql_that_we_lack_says_what_to_write(db, statement, advice):
 def test_a_population_on_a_view_of_itself_is_refused(db):
     db.load(weekly_pair(), "t")
     db.executescript(
-        "CREATE VIEW v AS SELECT 1 AS observed; CREATE POPULATION p FOR v; DROP VIEW v; CREATE VIEW v AS DESCRIBE p"
+        "CREATE VIEW v AS SELECT 1 AS observed; CREATE POPULATION p FOR v; DROP VIEW v; CREATE "
+        "VIEW v AS DESCRIBE p"
     )
     with pytest.raises(trcrpdb.ProgrammingError, match="nested more than"):
         db.execute("DESCRIBE p")
 
 
 CALLS = {
-    "trcrp_forecast('p', 2, 'a', 0.5, 50)": "FORECAST a FROM p HORIZON 2 LEVEL 0.5 USING 50 SAMPLES",
+    "trcrp_forecast('p', 2, 'a', 0.5, 50)": (
+        "FORECAST a FROM p HORIZON 2 LEVEL 0.5 USING 50 SAMPLES"
+    ),
     "trcrp_infer_missing('p')": "INFER MISSING FROM p",
     "trcrp_simulate('p', 2, NULL, 3)": "SIMULATE FROM p HORIZON 2 USING 3 SAMPLES",
     "trcrp_simulate_missing('p') WHERE samples = 3": "SIMULATE MISSING FROM p USING 3 SAMPLES",
@@ -83,11 +94,17 @@ CALLS = {
     "trcrp_correlation('p')": "ESTIMATE CORRELATION FROM p",
     "trcrp_series_clusters('p', 0.5)": "ESTIMATE CLUSTERS FROM p THRESHOLD 0.5",
     "trcrp_regimes('p', 'b')": "ESTIMATE REGIMES OF b FROM p",
-    "trcrp_similarity('p', '2020-01-11', 'a')": "ESTIMATE SIMILARITY TO '2020-01-11' IN THE CONTEXT OF a FROM p",
-    "trcrp_predictive_probability('p') WHERE series = 'b'": "ESTIMATE PREDICTIVE PROBABILITY OF b FROM p",
+    "trcrp_similarity('p', '2020-01-11', 'a')": (
+        "ESTIMATE SIMILARITY TO '2020-01-11' IN THE CONTEXT OF a FROM p"
+    ),
+    "trcrp_predictive_probability('p') WHERE series = 'b'": (
+        "ESTIMATE PREDICTIVE PROBABILITY OF b FROM p"
+    ),
     "trcrp_anomalies('p', 'a', 0.8)": "DETECT ANOMALIES IN a FROM p LEVEL 0.8",
     "trcrp_backtest('p', 2, 1)": "BACKTEST FROM p HORIZON 2 FOLDS 1",
-    "trcrp_backtest_summary('p', 2, 1, 'a', 1, 0.5)": "BACKTEST a FROM p HORIZON 2 FOLDS 1 STRIDE 1 LEVEL 0.5 SUMMARY",
+    "trcrp_backtest_summary('p', 2, 1, 'a', 1, 0.5)": (
+        "BACKTEST a FROM p HORIZON 2 FOLDS 1 STRIDE 1 LEVEL 0.5 SUMMARY"
+    ),
     "trcrp_describe('p')": "DESCRIBE p",
     "trcrp_diagnose('p')": "DIAGNOSE p",
 }
@@ -99,7 +116,9 @@ def test_every_function_gives_its_querys_rows_on_a_plain_apsw_connection():
     assert {call.partition("(")[0] for call in CALLS} == FUNCTIONS.keys()
     for call, query in CALLS.items():
         assert raw.execute(f"SELECT * FROM {call}").fetchall() == db.execute(query).fetchall() != []
-    rows = raw.execute("SELECT h, count(*) FROM (SELECT 1 AS h UNION SELECT 3), trcrp_forecast('p', h) GROUP BY h")
+    rows = raw.execute(
+        "SELECT h, count(*) FROM (SELECT 1 AS h UNION SELECT 3), trcrp_forecast('p', h) GROUP BY h"
+    )
     assert rows.fetchall() == [(1, 2), (3, 6)]
     with pytest.raises(trcrpdb.ProgrammingError, match=r"needs \(population, horizon\)"):
         raw.execute("SELECT * FROM trcrp_forecast('p')")

@@ -8,10 +8,19 @@ from ..helpers import autoregression, population, weekly_pair
 
 def test_forecast_columns_times_and_order(pair):
     rows = pair.execute("FORECAST b, A FROM p HORIZON 2 QUANTILES (0.025, 0.5)").df()
-    assert list(rows) == ["series", "time", "step", "value", "mean", "lower", "upper", "q2_5", "q50"]
-    assert rows.iloc[:, :3].to_numpy().tolist() == [
-        ["b", "2021-07-17", 1], ["b", "2021-07-24", 2], ["a", "2021-07-17", 1], ["a", "2021-07-24", 2],
-    ]  # fmt: skip
+    assert list(rows) == [
+        "series",
+        "time",
+        "step",
+        "value",
+        "mean",
+        "lower",
+        "upper",
+        "q2_5",
+        "q50",
+    ]
+    assert (rows.series.tolist(), rows.step.tolist()) == (["b", "b", "a", "a"], [1, 2, 1, 2])
+    assert rows.time.tolist() == ["2021-07-17", "2021-07-24"] * 2
     assert ((rows.q2_5 < rows.lower) & (rows.lower < rows.value) & (rows.value < rows.upper)).all()
     assert rows.q50.equals(rows.value)
 
@@ -57,7 +66,11 @@ def test_later_values_of_another_series_are_conditioned_on(model):
 
 
 def test_appended_changed_and_deleted_rows_count_at_once(model):
-    db = population({"x": 10 + autoregression(np.random.default_rng(1), 200, 0.9)}, f"MODEL {model}, WINDOW 1", models=4)
+    db = population(
+        {"x": 10 + autoregression(np.random.default_rng(1), 200, 0.9)},
+        f"MODEL {model}, WINDOW 1",
+        models=4,
+    )
 
     def next_value():
         return db.execute("FORECAST FROM p HORIZON 1").fetchone()[1:4:2]
@@ -77,9 +90,13 @@ def test_rows_dropped_from_the_front_and_new_units_are_followed(model):
     frame = {"time": t[:-5], "x": wave[:-5] + 0.1 * np.random.default_rng(0).normal(size=145)}
     db = population(frame, f"MODEL {model}", models=3)
     db.execute("DELETE FROM t WHERE time < 13")
-    np.testing.assert_allclose(db.execute("FORECAST FROM p HORIZON 5").df().value, wave[-5:], atol=0.4)
+    np.testing.assert_allclose(
+        db.execute("FORECAST FROM p HORIZON 5").df().value, wave[-5:], atol=0.4
+    )
     db.execute("UPDATE t SET x = 1000 * x")
-    np.testing.assert_allclose(db.execute("FORECAST FROM p HORIZON 5").df().value, 1000 * wave[-5:], atol=400)
+    np.testing.assert_allclose(
+        db.execute("FORECAST FROM p HORIZON 5").df().value, 1000 * wave[-5:], atol=400
+    )
 
 
 def test_series_that_come_and_go_are_followed(model):
@@ -89,7 +106,9 @@ def test_series_that_come_and_go_are_followed(model):
     db = trcrpdb.connect()
     db.execute("CREATE TABLE t (k, time, x)")
     db.executemany("INSERT INTO t VALUES (?, ?, ?)", rows[:400])
-    db.executescript(f"CREATE POPULATION p FOR t (SERIES BY (k), MODEL {model}); INITIALIZE 4 MODELS FOR p")
+    db.executescript(
+        f"CREATE POPULATION p FOR t (SERIES BY (k), MODEL {model}); INITIALIZE 4 MODELS FOR p"
+    )
     db.execute("ANALYZE p FOR 20 ITERATIONS")
     db.executemany("INSERT INTO t VALUES (?, ?, ?)", rows[400:])
     db.execute("DELETE FROM t WHERE k = 0")
@@ -103,9 +122,19 @@ def test_series_that_cannot_be_modelled_do_not_stop_the_rest(model):
     frame = weekly_pair(40).assign(nothing=np.nan, once=[7.5] + [np.nan] * 39, flat=2.0)
     db = population(frame, f"MODEL {model}", "FOR 2 ITERATIONS", models=2)
     rows = {row[0]: row[3:] for row in db.execute("FORECAST FROM p HORIZON 1")}
-    assert (rows["nothing"], rows["once"], rows["flat"]) == ((None,) * 4, (7.5, 7.5, None, None), (2,) * 4)
+    assert (rows["nothing"], rows["once"], rows["flat"]) == (
+        (None,) * 4,
+        (7.5, 7.5, None, None),
+        (2,) * 4,
+    )
     assert None not in rows["a"]
-    assert [status[:8] for status in db.execute("DESCRIBE p").df().status] == ["ok", "ok", "no value", "a single", "constant"]
+    assert [status[:8] for status in db.execute("DESCRIBE p").df().status] == [
+        "ok",
+        "ok",
+        "no value",
+        "a single",
+        "constant",
+    ]
     assert db.execute("ESTIMATE DEPENDENCE PROBABILITY OF a WITH flat BY p").fetchall() == [(0,)]
 
 

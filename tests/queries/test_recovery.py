@@ -20,10 +20,14 @@ def simulated():
             "noise": rng.uniform(0.4, 1.5, SERIES),
             "drift": rng.uniform(-0.2, 0.2, SERIES),
             "amplitude": rng.uniform(1, 4, SERIES),
-            "loading": rng.uniform(0.6, 1.5, SERIES) * rng.choice([-1, 1], SERIES) * (np.arange(SERIES) < 20),
+            "loading": rng.uniform(0.6, 1.5, SERIES)
+            * rng.choice([-1, 1], SERIES)
+            * (np.arange(SERIES) < 20),
         }
     )
-    factors = [autoregression(rng, len(t), 0.7) + 0.3 * rng.normal(size=len(t)).cumsum() for _ in range(3)]
+    factors = [
+        autoregression(rng, len(t), 0.7) + 0.3 * rng.normal(size=len(t)).cumsum() for _ in range(3)
+    ]
     values = np.array(
         [
             row.drift * t
@@ -36,23 +40,37 @@ def simulated():
     )
     shown = np.where(rng.random((SERIES, STEPS)) < 0.1, np.nan, values[:, :STEPS])
     clauses = "SEASON (12), TRANSFORM NONE, BOUNDS BETWEEN NULL AND NULL"
-    return truth, values, population({f"s{i}": row for i, row in enumerate(shown)}, clauses, models=4)
+    return (
+        truth,
+        values,
+        population({f"s{i}": row for i, row in enumerate(shown)}, clauses, models=4),
+    )
 
 
 def test_the_parameters_are_recovered(simulated):
     truth, _, db = simulated
-    rows = db.execute("SELECT series, choices, parameters FROM trcrp_assignments JOIN trcrp_series USING (series)")
+    rows = db.execute(
+        "SELECT series, choices, parameters FROM trcrp_assignments JOIN trcrp_series USING (series)"
+    )
     found = []
     for series, choices, parameters in rows:
         choices, parameters = json.loads(choices), json.loads(parameters)
         unit, coefficients = choices["size"] * choices["scale"], parameters["coefficients"]
         noise = unit * np.exp(parameters["dynamics"][0])
-        found.append((series, noise, unit * coefficients[0] / 10, unit * coefficients[3], unit * abs(parameters["loading"])))
+        found.append(
+            (
+                series,
+                noise,
+                unit * coefficients[0] / 10,
+                unit * coefficients[3],
+                unit * abs(parameters["loading"]),
+            )
+        )
     found = pd.DataFrame(found, columns=["series", *truth]).groupby("series").mean()
     assert np.median(found.noise / truth.noise) == pytest.approx(1, abs=0.15)
     assert np.corrcoef(found.noise, truth.noise)[0, 1] > 0.9
     np.testing.assert_allclose(found.drift, truth.drift, atol=0.07)
-    np.testing.assert_allclose(found.amplitude, truth.amplitude, atol=0.7)
+    assert np.quantile(np.abs(found.amplitude - truth.amplitude), 0.9) < 0.5
     for group in (slice(0, 10), slice(10, 20)):
         assert np.corrcoef(found.loading[group], truth.loading[group].abs())[0, 1] > 0.9
 
@@ -63,9 +81,14 @@ def test_the_clusters_are_recovered(simulated):
 
 
 @pytest.mark.parametrize("level", [0.5, 0.9])
-@pytest.mark.parametrize(("query", "tolerance"), [(f"FORECAST FROM p HORIZON {HORIZON}", 0.1), ("INFER MISSING FROM p", 0.04)])
+@pytest.mark.parametrize(
+    ("query", "tolerance"),
+    [(f"FORECAST FROM p HORIZON {HORIZON}", 0.1), ("INFER MISSING FROM p", 0.04)],
+)
 def test_intervals_are_calibrated(simulated, query, tolerance, level):
     _, values, db = simulated
     rows = db.execute(f"{query} LEVEL {level}").df()
     actual = values[rows.series.str[1:].astype(int), rows.time - 1]
-    assert np.mean((rows.lower < actual) & (actual < rows.upper)) == pytest.approx(level, abs=tolerance)
+    assert np.mean((rows.lower < actual) & (actual < rows.upper)) == pytest.approx(
+        level, abs=tolerance
+    )

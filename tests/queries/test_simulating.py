@@ -10,7 +10,10 @@ from ..helpers import long_shop, population, weekly_pair
 
 
 def test_simulate_gives_the_draws_that_the_summaries_are_of(pair):
-    for simulate, summary, more in (("SIMULATE FROM p HORIZON 3", "FORECAST FROM p HORIZON 3", ["step"]), ("SIMULATE MISSING FROM p", "INFER MISSING FROM p", [])):
+    for simulate, summary, more in (
+        ("SIMULATE FROM p HORIZON 3", "FORECAST FROM p HORIZON 3", ["step"]),
+        ("SIMULATE MISSING FROM p", "INFER MISSING FROM p", []),
+    ):
         draws = pair.execute(f"{simulate} USING 101 SAMPLES").df()
         assert list(draws) == ["sample", "series", "time", "value", *more]
         assert draws["sample"].unique().tolist() == list(range(101))
@@ -20,22 +23,31 @@ def test_simulate_gives_the_draws_that_the_summaries_are_of(pair):
 
 def test_draws_are_joint_across_series_and_steps(model):
     db = population(weekly_pair(300), f"MODEL {model}, WINDOW 1, DEPENDENT (*)", models=4)
-    draws = db.execute("SIMULATE FROM p HORIZON 2").df().pivot(index="sample", columns=["series", "step"], values="value")
+    draws = (
+        db.execute("SIMULATE FROM p HORIZON 2")
+        .df()
+        .pivot(index="sample", columns=["series", "step"], values="value")
+    )
     correlations = draws.corr("spearman")
     assert correlations["a", 1]["b", 1] > 0.7
     assert correlations["a", 1]["a", 2] == pytest.approx(0.6, abs=0.2)
 
 
 def test_sql_finds_the_chance_that_a_peak_passes_a_level(model):
-    db = population({"x": np.random.default_rng(0).normal(size=600)}, f"MODEL {model}, WINDOW 1", models=4)
-    sql = "SELECT avg(peak > 1) FROM (SELECT max(value) AS peak FROM (SIMULATE x FROM p HORIZON 4) GROUP BY sample)"
+    db = population(
+        {"x": np.random.default_rng(0).normal(size=2000)}, f"MODEL {model}, WINDOW 1", models=4
+    )
+    sql = """SELECT avg(peak > 1) FROM
+        (SELECT max(value) AS peak FROM (SIMULATE x FROM p HORIZON 4) GROUP BY sample)"""
     assert db.execute(sql).fetchone()[0] == pytest.approx(1 - 0.8413**4, abs=0.08)
 
 
 def test_given_is_what_inserting_would_give_and_touches_nothing(pair):
     query = "FORECAST a FROM p HORIZON 2"
     plain = pair.execute(query).fetchall()
-    supposed = pair.execute(f"{query} GIVEN (SELECT ? AS week, ? AS b) WHERE step > ?", ("2021-07-17", 12, 0)).fetchall()
+    supposed = pair.execute(
+        f"{query} GIVEN (SELECT ? AS week, ? AS b) WHERE step > ?", ("2021-07-17", 12, 0)
+    ).fetchall()
     assert supposed[0][3] > plain[0][3]
     assert pair.execute(query).fetchall() == plain
     pair.execute("CREATE TABLE plan AS SELECT '2021-07-17' AS week, NULL AS a, 12 AS b")
@@ -46,12 +58,19 @@ def test_given_is_what_inserting_would_give_and_touches_nothing(pair):
 
 def test_given_overrides_a_value_and_leaves_the_rest_of_its_row(pair):
     given = "GIVEN (SELECT '2020-01-04' AS week, 9.5 AS a)"
-    assert pair.execute(f"INFER * FROM p {given}").fetchone() == ("2020-01-04", 9.5, pair.execute("SELECT b FROM t").fetchone()[0])
+    assert pair.execute(f"INFER * FROM p {given}").fetchone() == (
+        "2020-01-04",
+        9.5,
+        pair.execute("SELECT b FROM t").fetchone()[0],
+    )
 
 
 def test_given_may_hold_a_query(pair):
     given = "GIVEN (SELECT time AS week, upper AS b FROM (FORECAST b FROM p HORIZON 1))"
-    assert pair.execute(f"FORECAST a FROM p HORIZON 1 {given}").fetchone()[3] > pair.execute("FORECAST a FROM p HORIZON 1").fetchone()[3]
+    assert (
+        pair.execute(f"FORECAST a FROM p HORIZON 1 {given}").fetchone()[3]
+        > pair.execute("FORECAST a FROM p HORIZON 1").fetchone()[3]
+    )
 
 
 def test_a_supposition_far_from_the_data_warns(pair):
@@ -62,7 +81,11 @@ def test_a_supposition_far_from_the_data_warns(pair):
 def test_few_surviving_particles_warn():
     """b repeats a one step late, so given b, few of the simulated paths of a can be right."""
     a = np.random.default_rng(0).integers(10, size=1001) + 0.0
-    db = population({"time": range(1000), "a": a[1:], "b": a[:-1]}, "MODEL CLASSIC, WINDOW 1, DEPENDENT (*)", models=2)
+    db = population(
+        {"time": range(1000), "a": a[1:], "b": a[:-1]},
+        "MODEL CLASSIC, WINDOW 1, DEPENDENT (*)",
+        models=2,
+    )
     db.load(pd.DataFrame({"time": range(1000, 1040), "b": np.tile([0, 9, 9, 0, 4], 8)}), "plan")
     with pytest.warns(trcrpdb.Warning, match="particles survive"):
         db.execute("FORECAST a FROM p HORIZON 40 GIVEN plan")
@@ -70,7 +93,12 @@ def test_few_surviving_particles_warn():
 
 @pytest.mark.parametrize(
     ("given", "message"),
-    [("(SELECT 1 AS a)", "no column named week"), ("(SELECT 1 AS week)", "none of a, b"), ("(DELETE FROM t)", "Syntax"), ("tt", "no such table")],
+    [
+        ("(SELECT 1 AS a)", "no column named week"),
+        ("(SELECT 1 AS week)", "none of a, b"),
+        ("(DELETE FROM t)", "Syntax"),
+        ("tt", "no such table"),
+    ],
 )
 def test_bad_given_rows_are_named(pair, given, message):
     with pytest.raises(trcrpdb.ProgrammingError, match=message):
@@ -85,7 +113,9 @@ def test_infer_star_keeps_the_shape_and_the_observed_values(db):
     source, completed = db.execute("SELECT * FROM t").df(), db.execute("INFER * FROM p").df()
     assert (list(completed), len(completed)) == (list(source), 80)
     assert len(source.dropna().merge(completed)) == 78
-    imputed = db.execute("INFER MISSING FROM p").df().rename(columns={"time": "month"}).merge(completed)
+    imputed = (
+        db.execute("INFER MISSING FROM p").df().rename(columns={"time": "month"}).merge(completed)
+    )
     assert imputed.value.tolist() == pytest.approx(imputed.units.tolist())
     assert imputed.note.isna().tolist() == [True, False]
     assert db.execute("INFER UNITS, month FROM p").df().equals(completed[["units", "month"]])

@@ -9,7 +9,11 @@ from ..helpers import population
 def planted(groups, each, steps=51, seed=0):
     rng = np.random.default_rng(seed)
     walks = rng.normal(size=(groups, steps)).cumsum(axis=1)
-    return {f"s{g}_{i}": walks[g] + 0.3 * rng.normal(size=steps) for g in range(groups) for i in range(each)}
+    return {
+        f"s{g}_{i}": walks[g] + 0.3 * rng.normal(size=steps)
+        for g in range(groups)
+        for i in range(each)
+    }
 
 
 def test_the_three_forms_agree(pair):
@@ -18,7 +22,11 @@ def test_the_three_forms_agree(pair):
     assert every.equals(pair.execute("ESTIMATE DEPENDENCE PROBABILITY FROM p").df())
     some = pair.execute("ESTIMATE DEPENDENCE PROBABILITY WITH b FROM VARIABLES OF p").df()
     one = pair.execute("ESTIMATE DEPENDENCE PROBABILITY OF a WITH 'b' BY p").df()
-    assert [list(rows) for rows in (every, some, one)] == [["name0", "name1", "value"], ["name", "value"], ["value"]]
+    assert [list(rows) for rows in (every, some, one)] == [
+        ["name0", "name1", "value"],
+        ["name", "value"],
+        ["value"],
+    ]
     assert every.value[1] == every.value[2] == some.value[0] == one.value[0] > 0.9
 
 
@@ -44,7 +52,8 @@ def test_unrelated_walks_are_not_called_dependent():
 
 
 @pytest.mark.parametrize(
-    ("model", "sampler"), [("ADAPTIVE", "FAST"), ("CLASSIC", "FAST"), ("CLASSIC", "EXACT"), ("CLASSIC", "SMC")]
+    ("model", "sampler"),
+    [("ADAPTIVE", "FAST"), ("CLASSIC", "FAST"), ("CLASSIC", "EXACT"), ("CLASSIC", "SMC")],
 )
 def test_constraints_hold_in_every_sample_against_the_data(model, sampler):
     clauses = f"MODEL {model}, DEPENDENT (s0_0, s1_0), INDEPENDENT (s0_1, s0_2, s1_0)"

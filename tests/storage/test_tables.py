@@ -21,17 +21,23 @@ def path(tmp_path, model):
 
 def test_the_standard_sqlite3_module_reads_everything(path):
     with closing(sqlite3.connect(path)) as plain:
-        names = [name for (name,) in plain.execute("SELECT name FROM sqlite_schema WHERE name GLOB 'trcrp_*'")]
+        names = [
+            name
+            for (name,) in plain.execute("SELECT name FROM sqlite_schema WHERE name GLOB 'trcrp_*'")
+        ]
         tables = {name: plain.execute(f"SELECT * FROM {name}").fetchall() for name in names}
         assert plain.execute("PRAGMA user_version").fetchone() == (42,)
         joined = plain.execute(
-            "SELECT count(DISTINCT time) FROM trcrp_clusters, json_each(regimes) JOIN trcrp_steps ON step = key"
+            "SELECT count(DISTINCT time) FROM trcrp_clusters, json_each(regimes) JOIN "
+            "trcrp_steps ON step = key"
         )
         assert joined.fetchone() == (80,)
     assert len(tables) == 8
     assert tables["trcrp_format"] == [(1,)]
     assert all(tables.values())
-    assert not any(isinstance(cell, bytes) for rows in tables.values() for row in rows for cell in row)
+    assert not any(
+        isinstance(cell, bytes) for rows in tables.values() for row in rows for cell in row
+    )
     assert json.loads(tables["trcrp_models"][0][5])["bit_generator"] == "PCG64"
 
 
@@ -56,7 +62,9 @@ def test_another_connections_rows_count_in_the_next_query(path):
 
 def test_rollback_undoes_our_statements_and_what_was_cached(pair):
     before = pair.execute(QUERY).fetchall()
-    pair.executescript("BEGIN; UPDATE t SET a = a + 1; ANALYZE p FOR 3 ITERATIONS; CREATE POPULATION q FOR t")
+    pair.executescript(
+        "BEGIN; UPDATE t SET a = a + 1; ANALYZE p FOR 3 ITERATIONS; CREATE POPULATION q FOR t"
+    )
     assert pair.execute(QUERY).fetchall() != before
     pair.rollback()
     assert pair.execute(QUERY).fetchall() == before

@@ -13,7 +13,13 @@ from .spelling import DAY, SECOND, Moments, kind_of, read_times
 
 Every = tuple[int, str]
 
-_TICKS = {"week": 7 * DAY, "day": DAY, "hour": 3600 * SECOND, "minute": 60 * SECOND, "second": SECOND}
+_TICKS = {
+    "week": 7 * DAY,
+    "day": DAY,
+    "hour": 3600 * SECOND,
+    "minute": 60 * SECOND,
+    "second": SECOND,
+}
 _MONTHS = {"year": 12, "quarter": 3, "month": 1}
 # An inferred grid must have this many of its gaps one step long, or the times are irregular.
 _LEAST_REGULAR_SHARE = 0.25
@@ -59,7 +65,9 @@ def row_order(count: int) -> Calendar:
     return Calendar(count, (1, "row"), {}, lambda step: step + 1)
 
 
-def build_calendar(times: Sequence[Any], column: str, every: Every | None) -> tuple[Calendar, ndarray]:
+def build_calendar(
+    times: Sequence[Any], column: str, every: Every | None
+) -> tuple[Calendar, ndarray]:
     """The calendar of some distinct times, and the step of each."""
     if every == (1, "row"):
         return _every_row(times, column)
@@ -75,7 +83,7 @@ def build_calendar(times: Sequence[Any], column: str, every: Every | None) -> tu
         ruler, stride = _ruler_for(every, moments, column)
     first = int(ruler.positions.min())
     steps, misses = np.divmod(ruler.positions - first, stride)
-    on_grid = np.flatnonzero(misses == 0) if every is None or _exact(ruler, moments) else []
+    on_grid = np.flatnonzero((misses == 0) & (every is None or _exact(ruler, moments))).tolist()
     calendar = Calendar(
         steps=int(steps.max()) + 1,
         every=every or _named(ruler.unit, stride),
@@ -109,7 +117,11 @@ def _coarsest_ruler(moments: Moments) -> _Ruler:
     if all(on_their_day) or _on_last_weekdays(days):
         return months
     weekdays_only = np.is_busday(days.positions.astype("datetime64[D]")).all()
-    if weekdays_only and len(clock) >= _ENOUGH_TO_JUDGE and np.gcd.reduce(np.diff(days.positions)) == 1:
+    if (
+        weekdays_only
+        and len(clock) >= _ENOUGH_TO_JUDGE
+        and np.gcd.reduce(np.diff(days.positions)) == 1
+    ):
         return _weekdays(days)
     return days
 
@@ -166,7 +178,9 @@ def _months(days: _Ruler) -> _Ruler:
     def tick_at(month: int) -> int:
         if business:
             return days.tick_at(int(_last_weekday(np.datetime64(month, "M")).astype(int)))
-        first, following = (np.datetime64(m, "M").astype("datetime64[D]") for m in (month, month + 1))
+        first, following = (
+            np.datetime64(m, "M").astype("datetime64[D]") for m in (month, month + 1)
+        )
         return days.tick_at(min(int(first.astype(int)) + offset, int(following.astype(int)) - 1))
 
     return _Ruler("month", months.astype(np.int64), tick_at, 365.25 / 12)
@@ -176,7 +190,9 @@ def _ruler_for(every: Every, moments: Moments, column: str) -> tuple[_Ruler, int
     count, unit = every
     if moments.spelling.kind == "integer" or unit == "step":
         if moments.spelling.kind != "integer":
-            return _instants(moments), count * (DAY if moments.spelling.tick == 1 else moments.spelling.tick)
+            return _instants(moments), count * (
+                DAY if moments.spelling.tick == 1 else moments.spelling.tick
+            )
         days = 365.25 / 12 * _MONTHS[unit] if unit in _MONTHS else _TICKS.get(unit, 0) / DAY
         return _Ruler("step", moments.wall, lambda position: position, days or None), count
     if unit in ("hour", "minute", "second"):
@@ -186,7 +202,9 @@ def _ruler_for(every: Every, moments: Moments, column: str) -> tuple[_Ruler, int
         return _months(days_ruler), count * _MONTHS[unit]
     if unit == "weekday":
         if not np.is_busday(days_ruler.positions.astype("datetime64[D]")).all():
-            raise DataError(f"{column} has times on a weekend. Write EVERY 1 DAY, or leave them out.")
+            raise DataError(
+                f"{column} has times on a weekend. Write EVERY 1 DAY, or leave them out."
+            )
         return _weekdays(days_ruler), count
     return days_ruler, count * _TICKS[unit] // DAY
 

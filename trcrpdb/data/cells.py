@@ -6,7 +6,9 @@ from typing import Any
 MISSING_WORDS = frozenset(
     {"", "na", "n/a", "#n/a", "#na", "nan", "null", "none", "<na>", "x", "-", "--", ".", "..", "?"}
 )
-_NUMBER = re.compile(r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?|[-+]?inf(?:inity)?", re.I)
+_NUMBER = re.compile(
+    r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?|[-+]?inf(?:inity)?", re.I
+)
 
 
 def is_missing(cell: Any) -> bool:

@@ -29,7 +29,9 @@ def import_csv(db: apsw.Connection, table: str, path: str) -> None:
     if header is None:
         raise DataError(f"{path} is empty. It needs a header line at least.")
     if not all(header) or len({fold(name) for name in header}) < len(header):
-        raise DataError(f"The header of {path} has a blank or repeated name. Name each column once.")
+        raise DataError(
+            f"The header of {path} has a blank or repeated name. Name each column once."
+        )
     kinds = ["INTEGER"] * len(header)
     for record in records:
         kinds = [_widened(kind, cell) for kind, cell in zip(kinds, record, strict=True)]

@@ -69,7 +69,9 @@ def _as_frame(frame: Any) -> Any:
         frame = frame.to_frame("value" if frame.name is None else frame.name)
     if not isinstance(frame, pd.DataFrame):
         if not hasattr(frame, "to_pandas"):
-            raise ProgrammingError(f"load takes a pandas or Arrow table, not {type(frame).__name__}.")
+            raise ProgrammingError(
+                f"load takes a pandas or Arrow table, not {type(frame).__name__}."
+            )
         frame = frame.to_pandas()
     if frame.index.name is None and isinstance(frame.index, pd.DatetimeIndex | pd.PeriodIndex):
         frame = frame.rename_axis("time")

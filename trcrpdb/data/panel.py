@@ -55,7 +55,9 @@ class Panel:
         )
 
 
-def build_panel(layout: Layout, rows: Sequence[Sequence[Any]], given: Sequence[Sequence[Any]] = ()) -> Panel:
+def build_panel(
+    layout: Layout, rows: Sequence[Sequence[Any]], given: Sequence[Sequence[Any]] = ()
+) -> Panel:
     """Place rows that begin with `layout.columns` on their calendar. Values in `given` rows win."""
     if not rows:
         raise DataError(f"{layout.source} has no rows. Insert some, and try again.")
@@ -79,7 +81,9 @@ def build_panel(layout: Layout, rows: Sequence[Sequence[Any]], given: Sequence[S
         for part in (slice(own), slice(own, None)):
             _place(flat, cells[part], numbers[part], layout.duplicates)
     by_key = values.reshape(len(layout.variables), len(keys), -1).swapaxes(0, 1)
-    return Panel(series, np.ascontiguousarray(by_key).reshape(len(series), -1), calendar, cells[:own])
+    return Panel(
+        series, np.ascontiguousarray(by_key).reshape(len(series), -1), calendar, cells[:own]
+    )
 
 
 def series_name(keys: tuple[Any, ...], variable: str, variables: int) -> str:
@@ -104,7 +108,9 @@ def _factorize(items: Any) -> tuple[list[Any], ndarray]:
     return list(codes), indices
 
 
-def _groups(key_columns: list[tuple[Any, ...]], count: int) -> tuple[list[tuple[Any, ...]], ndarray]:
+def _groups(
+    key_columns: list[tuple[Any, ...]], count: int
+) -> tuple[list[tuple[Any, ...]], ndarray]:
     """The distinct keys in SQLite's order, so that the order of the rows does not matter."""
     if not key_columns:
         return [()], np.zeros(count, np.int64)
@@ -156,10 +162,14 @@ def _refuse_duplicates(
     repeated = np.unique(ranked[1:][ranked[1:] == ranked[:-1]])
     if len(repeated):
         places = [divmod(int(cell), calendar.steps) for cell in repeated[:7]]
-        shown = [f"{_key_name(keys[group])} {calendar.time_at(step)}".strip() for group, step in places]
+        shown = [
+            f"{_key_name(keys[group])} {calendar.time_at(step)}".strip() for group, step in places
+        ]
         raise DataError(
-            f"{layout.source} has more than one row at {len(repeated)} times: {listing(shown[:6])}. "
-            "If other columns tell the rows apart, name them in SERIES BY; otherwise say how to merge "
+            f"{layout.source} has more than one row at {len(repeated)} times: "
+            f"{listing(shown[:6])}. "
+            "If other columns tell the rows apart, name them in SERIES BY; otherwise say how to "
+            "merge "
             "them, with DUPLICATES SUM, MEAN or LAST."
         )
 
@@ -167,16 +177,24 @@ def _refuse_duplicates(
 def _numbers(cells: tuple[Any, ...], name: str, layout: Layout, rows: Sequence[Any]) -> ndarray:
     numbers: Sequence[Any] = cells
     if not set(map(type, cells)) <= {int, float, type(None)}:
-        read = {cell: np.nan if is_missing(cell) or str(cell).strip() in layout.missing else as_number(cell) for cell in set(cells)}
+        read = {
+            cell: np.nan
+            if is_missing(cell) or str(cell).strip() in layout.missing
+            else as_number(cell)
+            for cell in set(cells)
+        }
         numbers = [np.inf if read[cell] is None else read[cell] for cell in cells]
     values = np.array(numbers, float)
-    values[np.isin(values, [number for number in map(as_number, layout.missing) if number is not None])] = np.nan
+    values[
+        np.isin(values, [number for number in map(as_number, layout.missing) if number is not None])
+    ] = np.nan
     if np.isinf(values).any():
         row = int(np.argmax(np.isinf(values)))
         when = f" ({layout.time} {rows[row][0]})" if layout.time else ""
         raise DataError(
             f"{name} holds {cells[row]!r:.60} in row {row + 1} of {layout.source}{when}, which is "
-            "not a finite number. Correct it, set it to NULL, or list it in MISSING (...). A nominal "
+            "not a finite number. Correct it, set it to NULL, or list it in MISSING (...). A "
+            "nominal "
             "column belongs in SERIES BY or IGNORE."
         )
     return values

@@ -53,7 +53,10 @@ def guess_time(columns: Sequence[Column], table: str) -> str | None:
     """The one plausible time column, if there is one."""
     names = _plausible_times(columns)
     if len(names) > 1:
-        raise DataError(f"Any of {listing(names)} could be the time in {table}. Say which, as in (TIME {names[0]}).")
+        raise DataError(
+            f"Any of {listing(names)} could be the time in {table}. Say which, as in (TIME "
+            f"{names[0]})."
+        )
     return names[0] if names else None
 
 
@@ -65,11 +68,19 @@ def guess_roles(db: apsw.Connection, table: str) -> Iterator[tuple[str, str, str
     for column in columns:
         if column.name in times:
             why = "it holds dates" if column.holds_dates else "it is named like a time"
-            yield (column.name, "time", why) if column.name == times[0] else (column.name, "ignore", f"{why}, but {times[0]} comes first")
+            yield (
+                (column.name, "time", why)
+                if column.name == times[0]
+                else (column.name, "ignore", f"{why}, but {times[0]} comes first")
+            )
         elif column.name in keys:
             yield column.name, "series", "it tells apart rows that have the same time"
         elif column.is_numeric:
-            yield column.name, "variable", "it holds numbers" if column.values else "it has no values yet"
+            yield (
+                column.name,
+                "variable",
+                "it holds numbers" if column.values else "it has no values yet",
+            )
         else:
             yield column.name, "ignore", "it holds text"
 
@@ -79,7 +90,8 @@ def _plausible_times(columns: Sequence[Column]) -> list[str]:
     return [column.name for column in columns if column.holds_dates] or [
         column.name
         for column in columns
-        if column.named_like_a_time and (fold(column.name) in _TIME_WORDS - {"t"} or all(map(kind_of, column.values)))
+        if column.named_like_a_time
+        and (fold(column.name) in _TIME_WORDS - {"t"} or all(map(kind_of, column.values)))
     ]
 
 
@@ -88,13 +100,21 @@ def _keys(db: apsw.Connection, table: str, time: str, columns: list[Column]) -> 
 
     def distinct(names: list[str]) -> Any:
         listed = ", ".join(map(quote, (time, *names)))
-        return db.execute(f"SELECT count(*) FROM (SELECT DISTINCT {listed} FROM {quote(table)})").get
+        return db.execute(
+            f"SELECT count(*) FROM (SELECT DISTINCT {listed} FROM {quote(table)})"
+        ).get
 
     rows = db.execute(f"SELECT count(*) FROM {quote(table)}").get
     keys: list[str] = []
     reached = distinct(keys)
     for column in sorted(columns, key=lambda column: column.is_numeric):
-        is_label = not column.is_numeric or all(kind_of(value) == "integer" for value in column.values)
-        if reached < rows and is_label and (more := distinct([*keys, column.name])) >= 1.2 * reached:
+        is_label = not column.is_numeric or all(
+            kind_of(value) == "integer" for value in column.values
+        )
+        if (
+            reached < rows
+            and is_label
+            and (more := distinct([*keys, column.name])) >= 1.2 * reached
+        ):
             keys, reached = [*keys, column.name], more
     return keys

@@ -106,7 +106,9 @@ def _as_iso(time: str, kind: str | None) -> str:
 
 
 def _read_integers(times: Sequence[Any]) -> Moments:
-    numbers = np.array([int(str(time).partition(".")[0]) if isinstance(time, str) else int(time) for time in times])
+    numbers = np.array(
+        [int(str(time).partition(".")[0]) if isinstance(time, str) else int(time) for time in times]
+    )
     example, none = times[int(numbers.argmax())], np.zeros(len(times), np.int64)
     lowest, highest = int(numbers.min()), int(numbers.max())
     for tick, (floor, ceiling) in _UNIX_RANGES.items():

@@ -32,9 +32,14 @@ def connect(
 
     `seed` is the default for new populations. `threads` defaults to every core.
     """
-    for name, value, least in (("seed", seed, 0), ("threads", 1 if threads is None else threads, 1)):
+    for name, value, least in (
+        ("seed", seed, 0),
+        ("threads", 1 if threads is None else threads, 1),
+    ):
         if not hasattr(value, "__index__") or value < least:
-            raise ProgrammingError(f"{name} must be a whole number of {least} or more, not {value!r}.")
+            raise ProgrammingError(
+                f"{name} must be a whole number of {least} or more, not {value!r}."
+            )
     is_borrowed = isinstance(path, apsw.Connection)
     with translated():
         db = path if isinstance(path, apsw.Connection) else _open(path, readonly)
@@ -47,7 +52,11 @@ def connect(
 def _open(path: str | os.PathLike[str], readonly: bool) -> apsw.Connection:
     if not isinstance(path, str | os.PathLike):
         raise ProgrammingError(f"connect takes a path or an apsw.Connection, not {path!r:.60}.")
-    mode = apsw.SQLITE_OPEN_READONLY if readonly else apsw.SQLITE_OPEN_READWRITE | apsw.SQLITE_OPEN_CREATE
+    mode = (
+        apsw.SQLITE_OPEN_READONLY
+        if readonly
+        else apsw.SQLITE_OPEN_READWRITE | apsw.SQLITE_OPEN_CREATE
+    )
     db = apsw.Connection(os.path.expanduser(path), flags=mode | apsw.SQLITE_OPEN_URI)
     db.set_busy_timeout(_BUSY_MILLISECONDS)
     # Otherwise a mistyped "column" is quietly read as a string.

@@ -7,7 +7,7 @@ from functools import lru_cache
 from typing import Any, Self
 
 from ..data.frames import sql_value
-from ..errors import DataError, NotSupportedError, ProgrammingError
+from ..errors import DataError, ProgrammingError, missing_extra
 from ..language.parameters import Parameters
 from ..language.script import Source, split
 from ..statements.execution import execute
@@ -92,10 +92,12 @@ class Cursor:
         try:
             import pyarrow as pa
         except ImportError:
-            raise NotSupportedError('This needs pyarrow. In the project folder, run pip install ".[arrow]".') from None
+            raise missing_extra("pyarrow", "arrow") from None
         names, rows = self._result.columns or [], self.fetchall()
         try:
-            return pa.table([pa.array([row[index] for row in rows]) for index in range(len(names))], names)
+            return pa.table(
+                [pa.array([row[index] for row in rows]) for index in range(len(names))], names
+            )
         except pa.ArrowException as error:
             raise DataError(f"A column mixes types ({error}). CAST it to one.") from None
 
@@ -120,12 +122,21 @@ class Cursor:
         result.rows = itertools.chain(rows, result.rows)
 
         def line(tag: str, cells: Iterable[Any]) -> str:
-            texts = ("" if cell is None else f"{cell:.6g}" if isinstance(cell, float) else str(cell) for cell in cells)
-            return "<tr>" + "".join(f"<{tag}>{html.escape(text)}</{tag}>" for text in texts) + "</tr>"
+            texts = (
+                "" if cell is None else f"{cell:.6g}" if isinstance(cell, float) else str(cell)
+                for cell in cells
+            )
+            return (
+                "<tr>" + "".join(f"<{tag}>{html.escape(text)}</{tag}>" for text in texts) + "</tr>"
+            )
 
         body = "".join(line("td", row) for row in rows[:_SHOWN_ROWS])
-        more = f"<p>The first {_SHOWN_ROWS} rows; .df() has them all.</p>" * (len(rows) > _SHOWN_ROWS)
-        return f"<table><thead>{line('th', result.columns)}</thead><tbody>{body}</tbody></table>{more}"
+        more = f"<p>The first {_SHOWN_ROWS} rows; .df() has them all.</p>" * (
+            len(rows) > _SHOWN_ROWS
+        )
+        return (
+            f"<table><thead>{line('th', result.columns)}</thead><tbody>{body}</tbody></table>{more}"
+        )
 
     def close(self) -> None:
         self._forget()
@@ -159,7 +170,9 @@ def _text(statement: str) -> str:
     if not isinstance(statement, str):
         raise ProgrammingError(f"A statement is a str, not {type(statement).__name__}.")
     if "\0" in statement:
-        raise ProgrammingError("The statement holds a NUL character. Bind such text as a parameter.")
+        raise ProgrammingError(
+            "The statement holds a NUL character. Bind such text as a parameter."
+        )
     return statement
 
 
@@ -175,9 +188,13 @@ def _bindable(parameters: Parameters | None) -> Parameters:
     if isinstance(parameters, Mapping):
         return dict(zip(parameters, _bindable(list(parameters.values())), strict=True))
     if isinstance(parameters, str | bytes) or not isinstance(parameters, Iterable | None):
-        raise ProgrammingError(f"Parameters come in a sequence or a mapping, as in ({parameters!r},).")
+        raise ProgrammingError(
+            f"Parameters come in a sequence or a mapping, as in ({parameters!r},)."
+        )
     values = [sql_value(value) for value in (() if parameters is None else parameters)]
     for value in values:
         if not isinstance(value, _BINDABLE):
-            raise ProgrammingError(f"A {type(value).__name__} cannot be a parameter. Pass text or a number.")
+            raise ProgrammingError(
+                f"A {type(value).__name__} cannot be a parameter. Pass text or a number."
+            )
     return values

@@ -11,12 +11,21 @@ _ONLY_NUMBERS = (
     "Every variable here is numerical, so there are no statistical types. List the numbers in "
     "VARIABLES (...); put a nominal column in SERIES BY (...), or make 0/1 columns of it in a view."
 )
-_INTERVALS = "There is no confidence threshold here. Write INFER MISSING x FROM p LEVEL 0.9, and filter on upper - lower."
+_INTERVALS = (
+    "There is no confidence threshold here. Write INFER MISSING x FROM p LEVEL 0.9, and filter "
+    "on upper - lower."
+)
 _ADVICE = {
-    **dict.fromkeys(("GENERATOR", "METAMODEL", "ANALYSIS SCHEMA", "MODELED BY", "MODELLED BY"), _NO_GENERATORS),
-    **dict.fromkeys(("NOMINAL", "CATEGORICAL", "NUMERICAL", "STATTYPE", "STATTYPES"), _ONLY_NUMBERS),
+    **dict.fromkeys(
+        ("GENERATOR", "METAMODEL", "ANALYSIS SCHEMA", "MODELED BY", "MODELLED BY"), _NO_GENERATORS
+    ),
+    **dict.fromkeys(
+        ("NOMINAL", "CATEGORICAL", "NUMERICAL", "STATTYPE", "STATTYPES"), _ONLY_NUMBERS
+    ),
     **dict.fromkeys(("WITH CONFIDENCE", "INFER EXPLICIT"), _INTERVALS),
-    "PROBABILITY DENSITY": "Write ESTIMATE PREDICTIVE PROBABILITY OF x FROM p, with GIVEN for other values.",
+    "PROBABILITY DENSITY": (
+        "Write ESTIMATE PREDICTIVE PROBABILITY OF x FROM p, with GIVEN for other values."
+    ),
 }
 
 

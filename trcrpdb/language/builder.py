@@ -52,7 +52,11 @@ class Builder(lark.Transformer):
         if token.kind == "parameter":
             return self._values[token.start]
         if token.kind == "number":
-            return int(token.text) if token.text.isdigit() and len(token.text) < 20 else float(token.text)
+            return (
+                int(token.text)
+                if token.text.isdigit() and len(token.text) < 20
+                else float(token.text)
+            )
         return token.content
 
     def _refuse(self, token: Token, wanted: str) -> ProgrammingError:
@@ -158,9 +162,13 @@ class Builder(lark.Transformer):
     def transform_clause(self, name: str, columns: tuple[str, ...] | None) -> Setting:
         return {"transform": ((name, columns or ()),)}
 
-    def bounds(self, columns: tuple[str, ...] | None, lower: float | None, upper: float | None) -> Setting:
+    def bounds(
+        self, columns: tuple[str, ...] | None, lower: float | None, upper: float | None
+    ) -> Setting:
         if lower is not None and upper is not None and lower >= upper:
-            raise ProgrammingError(f"BOUNDS BETWEEN {lower} AND {upper} is empty. Put the lower first.")
+            raise ProgrammingError(
+                f"BOUNDS BETWEEN {lower} AND {upper} is empty. Put the lower first."
+            )
         return {"bounds": ((lower, upper, columns or ()),)}
 
     def bound(self, value: Token | float | None = None) -> float | None:
@@ -197,7 +205,9 @@ class Builder(lark.Transformer):
 
     def sampler(self, name: str, particles: int | None) -> Setting:
         if particles is not None and name != "SMC":
-            raise ProgrammingError(f"{name} has no particles. Write USING SMC {particles} PARTICLES.")
+            raise ProgrammingError(
+                f"{name} has no particles. Write USING SMC {particles} PARTICLES."
+            )
         return {"sampler": name, "particles": particles}
 
     def iterations(self, count: int) -> Amount:
@@ -236,7 +246,10 @@ class Builder(lark.Transformer):
         source, first = self._source, self._source.tokens.index(opening)
         inside = source.tokens[first + 1 : source.closing(first)]
         markers = [token for token in inside if token.kind == "parameter"]
-        starts, stops = [opening.end, *(m.end for m in markers)], [*(m.start for m in markers), (inside or [opening])[-1].end]
+        starts, stops = (
+            [opening.end, *(m.end for m in markers)],
+            [*(m.start for m in markers), (inside or [opening])[-1].end],
+        )
         sql = "?".join(source.script[start:stop] for start, stop in zip(starts, stops, strict=True))
         # As a subquery it can only read, even in a view that somebody else wrote.
         return {"given": syntax.Given(f"SELECT * FROM ({sql})", tuple(map(self._value, markers)))}

@@ -77,7 +77,9 @@ def parse_query(text: str, parameters: Parameters = ()) -> Query:
         query, stop = parse(sources[0], bind(sources[0].tokens, parameters))
         if isinstance(query, Query) and stop == len(sources[0].tokens):
             return query
-    raise ProgrammingError(f"Expected one query, with no WHERE or ORDER BY, but found {text!r:.60}.")
+    raise ProgrammingError(
+        f"Expected one query, with no WHERE or ORDER BY, but found {text!r:.60}."
+    )
 
 
 def _could_open_a_query(keys: tuple[str, ...], index: int) -> bool:

@@ -121,7 +121,10 @@ def _complaint(source: Source, reading: _Reading) -> str:
     if reading.reached == len(source.tokens):
         position, found = source.tokens[-1].end, "the statement ended"
     else:
-        position, found = source.tokens[reading.reached].start, _found(source.tokens[reading.reached])
+        position, found = (
+            source.tokens[reading.reached].start,
+            _found(source.tokens[reading.reached]),
+        )
     return source.pointing_at(position, f"expected {_either(expected)}, but {found}.")
 
 

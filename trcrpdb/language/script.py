@@ -7,7 +7,17 @@ from functools import cached_property
 from .tokens import Token, tokenize
 
 QUERY_WORDS = frozenset(
-    {"BACKTEST", "DESCRIBE", "DETECT", "DIAGNOSE", "ESTIMATE", "FORECAST", "GUESS", "INFER", "SIMULATE"}
+    {
+        "BACKTEST",
+        "DESCRIBE",
+        "DETECT",
+        "DIAGNOSE",
+        "ESTIMATE",
+        "FORECAST",
+        "GUESS",
+        "INFER",
+        "SIMULATE",
+    }
 )
 _COMMAND_OPENINGS = (
     ("INITIALIZE",),
@@ -93,7 +103,9 @@ def is_complete(script: str) -> bool:
 
 def created_kind(keys: tuple[str, ...]) -> str:
     """What a CREATE statement makes, such as VIEW; nothing for other statements."""
-    words = [key for key in keys[:6] if key not in ("EXPLAIN", "QUERY", "PLAN", "TEMP", "TEMPORARY")]
+    words = [
+        key for key in keys[:6] if key not in ("EXPLAIN", "QUERY", "PLAN", "TEMP", "TEMPORARY")
+    ]
     return words[1] if len(words) > 1 and words[0] == "CREATE" else ""
 
 

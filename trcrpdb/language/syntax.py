@@ -103,7 +103,16 @@ class DropModels:
     models: ModelRanges
 
 
-Command = ImportTable | CreatePopulation | RenamePopulation | AlterVariable | DropPopulation | Initialize | Analyze | DropModels
+Command = (
+    ImportTable
+    | CreatePopulation
+    | RenamePopulation
+    | AlterVariable
+    | DropPopulation
+    | Initialize
+    | Analyze
+    | DropModels
+)
 
 
 @dataclass(frozen=True)

@@ -64,7 +64,9 @@ def advance(
         iterations=last,
         generator=dict(rng.bit_generator.state),
         samples=kept | {last: samples.get(last) or model.freeze(state)},
-        trace={i: q for i, q in trace.items() if _is_kept(i - chain.since, age, _FEWEST_TRACE_POINTS)},
+        trace={
+            i: q for i, q in trace.items() if _is_kept(i - chain.since, age, _FEWEST_TRACE_POINTS)
+        },
         moves=moves,
     )
 

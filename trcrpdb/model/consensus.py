@@ -28,13 +28,17 @@ def consensus_clusters(dependence: ndarray, threshold: float) -> Consensus:
     others = ~np.eye(len(labels), dtype=bool)
     mates = others & (labels[:, None] == labels)
     within = (dependence * mates).sum(axis=1) / np.maximum(mates.sum(axis=1), 1)
-    return Consensus(labels, np.where(mates.any(axis=1), within, 1 - (dependence * others).max(axis=1)))
+    return Consensus(
+        labels, np.where(mates.any(axis=1), within, 1 - (dependence * others).max(axis=1))
+    )
 
 
 def consensus_regimes(regimes: ndarray) -> Consensus:
     """Name each sample's regimes after those of the most typical sample, and take a vote."""
     candidates = regimes[:_MOST_CANDIDATES]
-    typical = min(candidates, key=lambda one: sum(_disagreement(one, other) for other in candidates))
+    typical = min(
+        candidates, key=lambda one: sum(_disagreement(one, other) for other in candidates)
+    )
     votes = np.zeros((regimes.shape[1], typical.max() + 1))
     for sample in regimes:
         names = _overlap(sample, typical).argmax(axis=1)

@@ -66,5 +66,7 @@ def agreement(quantity: str, trace: ndarray) -> Agreement:
 
 def _normal_scores(values: ndarray) -> ndarray:
     ranked = np.sort(values, axis=None)
-    ranks = (np.searchsorted(ranked, values, "left") + np.searchsorted(ranked, values, "right") + 1) / 2
+    ranks = (
+        np.searchsorted(ranked, values, "left") + np.searchsorted(ranked, values, "right") + 1
+    ) / 2
     return ndtri((ranks - 3 / 8) / (values.size + 1 / 4))

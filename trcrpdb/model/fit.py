@@ -63,7 +63,7 @@ class Fit:
     @cached_property
     def scalings(self) -> list[Scaling]:
         scalings = []
-        for series, choices in zip(self.modelled, self.choices, strict=True):
+        for series, choices in zip(self.modelled.tolist(), self.choices, strict=True):
             scaling = scaling_of(self.values[series], choices, self.settings.bounds[series])
             if self.settings.model == "CLASSIC":
                 scaling = to_unit_variance(scaling, self.values[series], choices.harmonics)

@@ -39,14 +39,18 @@ def judge(posterior: Posterior, series: ndarray) -> list[Verdicts]:
     return verdicts
 
 
-def expectations(posterior: Posterior, steps: dict[int, ndarray], level: float) -> dict[int, ndarray]:
+def expectations(
+    posterior: Posterior, steps: dict[int, ndarray], level: float
+) -> dict[int, ndarray]:
     """The median, lower and upper ends that some steps of some series were judged against."""
     mixtures: dict[int, list[Mixture]] = {}
     for one, mixture in _held_out(posterior, steps):
         mixtures.setdefault(one, []).append(mixture)
     fit, levels = posterior.fit, (0.5, (1 - level) / 2, (1 + level) / 2)
     return {
-        one: fit.scalings[fit.places[one]].restore(np.array([pooled(each).quantile(q) for q in levels]), steps[one])
+        one: fit.scalings[fit.places[one]].restore(
+            np.array([pooled(each).quantile(q) for q in levels]), steps[one]
+        )
         for one, each in mixtures.items()
     }
 
@@ -58,6 +62,8 @@ def _held_out(posterior: Posterior, steps: dict[int, ndarray]) -> Iterator[tuple
         homes = sample.clusters[places]
         for cluster in np.unique(homes).tolist():
             judged = places[homes == cluster].tolist()
-            for place, mixture in zip(judged, fit.model.held_out(posterior.states[index], judged), strict=True):
+            for place, mixture in zip(
+                judged, fit.model.held_out(posterior.states[index], judged), strict=True
+            ):
                 one = int(fit.modelled[place])
                 yield one, mixture.at(steps[one])

@@ -35,8 +35,13 @@ class Mixture(NamedTuple):
     def below(self, values: ndarray) -> ndarray:
         """The probability of being at most each value."""
         counted = self.weights > _NEGLIGIBLE
-        scores, shares = ((values[:, None] - self.locations) / self.scales)[counted], np.zeros(counted.shape)
-        shares[counted] = ndtr(scores) if self.freedoms is None else stdtr(self.freedoms[counted], scores)
+        scores, shares = (
+            ((values[:, None] - self.locations) / self.scales)[counted],
+            np.zeros(counted.shape),
+        )
+        shares[counted] = (
+            ndtr(scores) if self.freedoms is None else stdtr(self.freedoms[counted], scores)
+        )
         return (self.weights * shares).sum(axis=1) / (self.weights * counted).sum(axis=1)
 
     def quantile(self, level: float) -> ndarray:
@@ -51,6 +56,10 @@ class Mixture(NamedTuple):
 
 def pooled(mixtures: Sequence[Mixture]) -> Mixture:
     """The equal mixture of some mixtures."""
-    weights, locations, scales = (np.hstack([mixture[part] for mixture in mixtures]) for part in range(3))
+    weights, locations, scales = (
+        np.hstack(parts) for parts in zip(*(mixture[:3] for mixture in mixtures), strict=True)
+    )
     freedoms = [mixture.freedoms for mixture in mixtures if mixture.freedoms is not None]
-    return Mixture(weights / len(mixtures), locations, scales, np.hstack(freedoms) if freedoms else None)
+    return Mixture(
+        weights / len(mixtures), locations, scales, np.hstack(freedoms) if freedoms else None
+    )

@@ -56,7 +56,10 @@ class Posterior:
 
     def impute(self, series: int, draws: int) -> ndarray:
         """Draws [draws, gaps] of a series' missing values; draw i is joint across series."""
-        place, gaps = int(self.fit.places[series]), np.flatnonzero(np.isnan(self.fit.values[series]))
+        place, gaps = (
+            int(self.fit.places[series]),
+            np.flatnonzero(np.isnan(self.fit.values[series])),
+        )
         if place < 0 or not len(gaps):
             return self._restored(series, np.zeros((draws, len(gaps))), gaps)
         shares = self._shares(draws)
@@ -68,7 +71,9 @@ class Posterior:
     def cluster_labels(self) -> ndarray:
         """[samples, series]. A series outside the model is alone, unless DEPENDENT ties it."""
         fit = self.fit
-        by_tie = np.tile(np.arange(len(fit.values)) + len(fit.values), (max(len(self.samples), 1), 1))
+        by_tie = np.tile(
+            np.arange(len(fit.values)) + len(fit.values), (max(len(self.samples), 1), 1)
+        )
         for labels, sample in zip(by_tie, self.samples, strict=False):
             labels[fit.ties[fit.modelled]] = sample.clusters
         return by_tie[:, fit.ties]
@@ -90,7 +95,9 @@ class Posterior:
         nats = np.zeros((len(fit.values), len(fit.values)))
         for index in range(count):
             rng = stream(self.seed, Purpose.INFORMATION, index)
-            nats[np.ix_(fit.modelled, fit.modelled)] += fit.model.information(self.states[index], rng) / count
+            nats[np.ix_(fit.modelled, fit.modelled)] += (
+                fit.model.information(self.states[index], rng) / count
+            )
         np.fill_diagonal(nats, np.nan)
         return np.maximum(nats, 0)[np.ix_(rows, columns)]
 
@@ -101,7 +108,9 @@ class Posterior:
             return np.zeros((1, self.fit.values.shape[1]), np.int64)
         return np.array([sample.regimes[sample.clusters[place]] for sample in self.samples])
 
-    def _cluster_paths(self, index: int, cluster: int, start: int, horizon: int, count: int) -> ndarray:
+    def _cluster_paths(
+        self, index: int, cluster: int, start: int, horizon: int, count: int
+    ) -> ndarray:
         parts = []
         for done in range(0, count, _PATHS_AT_ONCE):
             generator = partial(stream, self.seed, Purpose.FORECAST, index, done)

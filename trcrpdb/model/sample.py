@@ -87,7 +87,9 @@ class Alignment:
             return {name: values[kept] for name, values in arrays.items()}
 
         def by_step(arrays: dict[str, ndarray]) -> dict[str, ndarray]:
-            return {name: _take(path.T, self.steps, np.nan).T.copy() for name, path in arrays.items()}
+            return {
+                name: _take(path.T, self.steps, np.nan).T.copy() for name, path in arrays.items()
+            }
 
         return replace(
             sample,

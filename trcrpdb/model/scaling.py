@@ -68,4 +68,6 @@ def to_unit_variance(scaling: Scaling, values: ndarray, harmonics: tuple[Harmoni
         amplitudes = np.linalg.lstsq(columns, rest - rest.mean(), rcond=1e-6)[0]
         rest = rest - columns @ amplitudes
     scale = max(float(rest.std()), 1e-6 * float(transformed[seen].std()))
-    return replace(scaling, center=float(rest.mean()), scale=scale, harmonics=harmonics, amplitudes=amplitudes)
+    return replace(
+        scaling, center=float(rest.mean()), scale=scale, harmonics=harmonics, amplitudes=amplitudes
+    )

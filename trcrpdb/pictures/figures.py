@@ -21,23 +21,48 @@ def figure_of(picture: Picture) -> Any:
     rows = -(-len(picture.charts) // columns)
     figure.set_size_inches(5.5 + 3 * columns, 1.2 + 2.1 * rows)
     for place, chart in enumerate(picture.charts, start=1):
-        _draw_chart(figure.add_subplot(rows, columns, place), chart, picture.labels, 7 - columns - (len(picture.labels[0]) > 10))
+        _draw_chart(
+            figure.add_subplot(rows, columns, place),
+            chart,
+            picture.labels,
+            7 - columns - (len(picture.labels[0]) > 10),
+        )
     return figure
 
 
 def _draw_chart(axes: Any, chart: Chart, labels: Sequence[str], ticks: int) -> None:
     for mark in chart.marks:
         present = np.pad(~np.isnan(mark.values), 1)
-        lone = present[1:-1] & ~present[:-2] & ~present[2:]  # A line or a band would not show these.
+        lone = (
+            present[1:-1] & ~present[:-2] & ~present[2:]
+        )  # A line or a band would not show these.
         if mark.upper is not None:
-            axes.fill_between(mark.steps, mark.values, mark.upper, color=mark.colour, alpha=0.22, linewidth=0)
-            axes.vlines(mark.steps[lone], mark.values[lone], mark.upper[lone], color=mark.colour, alpha=0.4, linewidth=3)
+            axes.fill_between(
+                mark.steps, mark.values, mark.upper, color=mark.colour, alpha=0.22, linewidth=0
+            )
+            axes.vlines(
+                mark.steps[lone],
+                mark.values[lone],
+                mark.upper[lone],
+                color=mark.colour,
+                alpha=0.4,
+                linewidth=3,
+            )
         elif mark.kind == "dots":
             axes.plot(mark.steps, mark.values, ".", color=mark.colour, markersize=6)
         else:
-            axes.plot(mark.steps, mark.values, color=mark.colour, linewidth=1.1, marker=".", markevery=lone.tolist())
+            axes.plot(
+                mark.steps,
+                mark.values,
+                color=mark.colour,
+                linewidth=1.1,
+                marker=".",
+                markevery=lone.tolist(),
+            )
     axes.set_title(chart.title, fontsize=10, loc="left", parse_math=False)
-    axes.set_xticks(chart.ticks(ticks), [labels[step][:16] for step in chart.ticks(ticks)], parse_math=False)
+    axes.set_xticks(
+        chart.ticks(ticks), [labels[step][:16] for step in chart.ticks(ticks)], parse_math=False
+    )
     axes.tick_params(labelsize=8)
     axes.spines[["top", "right"]].set_visible(False)
 
@@ -47,9 +72,13 @@ def _draw_heatmap(figure: Any, heatmap: Heatmap) -> None:
     figure.set_size_inches(side + 1 if len(heatmap.columns) > 1 else 5.5, side)
     axes, (low, high) = figure.add_subplot(), heatmap.limits
     colours = "RdBu" if low < 0 else "Blues"
-    image = axes.imshow(heatmap.values, cmap=colours, vmin=low, vmax=high, aspect="auto", interpolation="nearest")
+    image = axes.imshow(
+        heatmap.values, cmap=colours, vmin=low, vmax=high, aspect="auto", interpolation="nearest"
+    )
     figure.colorbar(image, shrink=0.7)
     for axis, names, angle in ((axes.yaxis, heatmap.rows, 0), (axes.xaxis, heatmap.columns, 90)):
         places = range(0, len(names), -(-len(names) // _MOST_NAMES))
         shown = [names[place][:24] for place in places]
-        axis.set_ticks(places, shown, rotation=angle, fontsize=9 if len(places) < 30 else 7, parse_math=False)
+        axis.set_ticks(
+            places, shown, rotation=angle, fontsize=9 if len(places) < 30 else 7, parse_math=False
+        )

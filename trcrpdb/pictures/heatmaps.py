@@ -12,8 +12,12 @@ from .picture import Heatmap, Picture
 
 def heatmap_of(query: syntax.Query, columns: dict[str, list[Any]]) -> Picture:
     if not isinstance(query, syntax.Pairwise):
-        ratios = np.array([columns["mae"]], float) / np.maximum(np.array(columns["naive_mae"], float), 1e-300)
-        return _ranked("Error over that of the naive forecast", columns["series"], ratios[0], (0, 2))
+        ratios = np.array([columns["mae"]], float) / np.maximum(
+            np.array(columns["naive_mae"], float), 1e-300
+        )
+        return _ranked(
+            "Error over that of the naive forecast", columns["series"], ratios[0], (0, 2)
+        )
     values = np.array(columns["value"], float)
     limits = {"CORRELATION": (-1.0, 1.0), "DEPENDENCE PROBABILITY": (0.0, 1.0)}.get(query.measure)
     limits = limits or (0.0, float(np.nan_to_num(values).max()) or 1.0)
@@ -21,15 +25,30 @@ def heatmap_of(query: syntax.Query, columns: dict[str, list[Any]]) -> Picture:
     if query.fixed:
         names = columns.get("name", [query.fixed[-1].name])
         return _ranked(f"{title} with {query.fixed[0].name}", names, values, limits)
-    places = {name: place for place, name in enumerate(dict.fromkeys(columns["name0"] + columns["name1"]))}
+    places = {
+        name: place for place, name in enumerate(dict.fromkeys(columns["name0"] + columns["name1"]))
+    }
     matrix = np.full((len(places), len(places)), np.nan)
-    matrix[[places[name] for name in columns["name0"]], [places[name] for name in columns["name1"]]] = values
+    matrix[
+        [places[name] for name in columns["name0"]], [places[name] for name in columns["name1"]]
+    ] = values
     distances = limits[1] - np.nan_to_num(np.fmax(matrix, matrix.T))
-    order = leaves_list(linkage(squareform(distances, checks=False), "average")) if len(places) > 1 else np.zeros(1, int)
+    order = (
+        leaves_list(linkage(squareform(distances, checks=False), "average"))
+        if len(places) > 1
+        else np.zeros(1, int)
+    )
     names = np.array(list(places))[order].tolist()
-    return Picture(f"{title}, ordered by cluster", heatmap=Heatmap(names, names, matrix[np.ix_(order, order)], limits))
+    return Picture(
+        f"{title}, ordered by cluster",
+        heatmap=Heatmap(names, names, matrix[np.ix_(order, order)], limits),
+    )
 
 
-def _ranked(title: str, names: list[str], values: np.ndarray, limits: tuple[float, float]) -> Picture:
+def _ranked(
+    title: str, names: list[str], values: np.ndarray, limits: tuple[float, float]
+) -> Picture:
     order = np.argsort(-values, kind="stable")
-    return Picture(title, heatmap=Heatmap([names[place] for place in order], [""], values[order, None], limits))
+    return Picture(
+        title, heatmap=Heatmap([names[place] for place in order], [""], values[order, None], limits)
+    )

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy import ndarray
 
-from ..errors import NotSupportedError
+from ..errors import missing_extra
 
 INK, ESTIMATE, ALARM, FAINT = "#333333", "#1f77b4", "#d62728", "#9db7cf"
 PALETTE = (
@@ -35,7 +35,9 @@ class Chart:
 
     def ticks(self, count: int) -> list[int]:
         steps = np.concatenate([mark.steps for mark in self.marks])
-        return sorted(set(np.linspace(steps.min(), steps.max(), count).round().astype(int).tolist()))
+        return sorted(
+            set(np.linspace(steps.min(), steps.max(), count).round().astype(int).tolist())
+        )
 
 
 @dataclass(frozen=True)
@@ -58,6 +60,4 @@ def plotting_library(name: str) -> Any:
     try:
         return importlib.import_module(name)
     except ImportError:
-        raise NotSupportedError(
-            f'Pictures need {name.partition(".")[0]}. In the project folder, run pip install ".[plot]".'
-        ) from None
+        raise missing_extra(name.partition(".")[0], "plot") from None

@@ -24,7 +24,10 @@ _HISTORIES, _LEAST_HISTORY = 5, 60
 def picture_of(session: Session, result: Result) -> Picture:
     query = result.query
     if query is None or not (type(query) in _CHARTS or isinstance(query, _OTHERS)):
-        raise NotSupportedError("There is no picture of this result. Plot a FORECAST, INFER MISSING, SIMULATE, ESTIMATE, DETECT ANOMALIES or BACKTEST.")
+        raise NotSupportedError(
+            "There is no picture of this result. Plot a FORECAST, INFER MISSING, SIMULATE, "
+            "ESTIMATE, DETECT ANOMALIES or BACKTEST."
+        )
     if not result.table or not result.columns:
         raise NotSupportedError("The result has no rows, so there is nothing to draw.")
     columns = dict(zip(result.columns, map(list, zip(*result.table, strict=True)), strict=True))
@@ -33,7 +36,9 @@ def picture_of(session: Session, result: Result) -> Picture:
             return heatmap_of(query, columns)
         return _charts_of(query, columns, open_population(session, query.population).panel)
     except (KeyError, ValueError, TypeError):
-        raise NotSupportedError("A picture needs the query's own columns and values. Plot SELECT * of it.") from None
+        raise NotSupportedError(
+            "A picture needs the query's own columns and values. Plot SELECT * of it."
+        ) from None
 
 
 def _charts_of(query: syntax.Query, columns: Columns, panel: Panel) -> Picture:
@@ -41,7 +46,12 @@ def _charts_of(query: syntax.Query, columns: Columns, panel: Panel) -> Picture:
     histories = {one.name: values for one, values in zip(panel.series, panel.values, strict=True)}
     labels = ["" if time is None else str(time) for time in times]
     if isinstance(query, syntax.Clusters):
-        return _limited("Clusters, each series scaled to its own range", "clusters", _clusters(columns, histories), labels)
+        return _limited(
+            "Clusters, each series scaled to its own range",
+            "clusters",
+            _clusters(columns, histories),
+            labels,
+        )
     steps = {time: step for step, time in enumerate(times)}
     # Past the end of EVERY ROW there are no times, only steps.
     columns["at"] = [
@@ -53,13 +63,22 @@ def _charts_of(query: syntax.Query, columns: Columns, panel: Panel) -> Picture:
         return Picture(f"Similarity to {query.time}", [Chart(query.context.name, [line])], labels)
     title, marks_of = _CHARTS[type(query)]
     groups = list(_grouped(columns, "series").items())
-    charts = [Chart(name, marks_of(rows, histories.get(name, np.full(1, np.nan)))) for name, rows in groups[:_MOST_CHARTS]]
+    charts = [
+        Chart(name, marks_of(rows, histories.get(name, np.full(1, np.nan))))
+        for name, rows in groups[:_MOST_CHARTS]
+    ]
     return _limited(title, "series", charts, labels, len(groups))
 
 
-def _limited(title: str, things: str, charts: list[Chart], labels: Sequence[str], total: int = 0) -> Picture:
+def _limited(
+    title: str, things: str, charts: list[Chart], labels: Sequence[str], total: int = 0
+) -> Picture:
     total = max(total, len(charts))
-    note = f" ({_MOST_CHARTS} of {total} {things}; choose others with WHERE)" if total > _MOST_CHARTS else ""
+    note = (
+        f" ({_MOST_CHARTS} of {total} {things}; choose others with WHERE)"
+        if total > _MOST_CHARTS
+        else ""
+    )
     return Picture(title + note, charts[:_MOST_CHARTS], labels)
 
 
@@ -67,7 +86,10 @@ def _grouped(columns: Columns, by: str) -> dict[Any, Columns]:
     rows = defaultdict(list)
     for row, key in enumerate(columns[by]):
         rows[key].append(row)
-    return {key: {name: [cells[row] for row in own] for name, cells in columns.items()} for key, own in rows.items()}
+    return {
+        key: {name: [cells[row] for row in own] for name, cells in columns.items()}
+        for key, own in rows.items()
+    }
 
 
 def _history(values: ndarray, first: int = 0, colour: str = INK) -> Mark:
@@ -76,7 +98,9 @@ def _history(values: ndarray, first: int = 0, colour: str = INK) -> Mark:
 
 def _recent(rows: Columns, values: ndarray) -> Mark:
     reach = max(_HISTORIES * (max(rows["at"]) - min(rows["at"]) + 1), _LEAST_HISTORY)
-    return _history(values[: max(rows["at"]) + 1], min(max(min(rows["at"]) - reach, 0), len(values)))
+    return _history(
+        values[: max(rows["at"]) + 1], min(max(min(rows["at"]) - reach, 0), len(values))
+    )
 
 
 def _along(rows: Columns, name: str) -> tuple[ndarray, ndarray]:
@@ -88,14 +112,25 @@ def _along(rows: Columns, name: str) -> tuple[ndarray, ndarray]:
 
 
 def _estimate(rows: Columns) -> list[Mark]:
-    quantiles = sorted((name for name in rows if name[:1] == "q" and name[1:2].isdigit()), key=lambda name: rows[name][0] or 0)
-    pairs = [("lower", "upper"), *zip(quantiles[: len(quantiles) // 2], reversed(quantiles), strict=False)]
-    bands = [Mark("band", *_along(rows, low), ESTIMATE, _along(rows, high)[1]) for low, high in pairs]
+    quantiles = sorted(
+        (name for name in rows if name[:1] == "q" and name[1:2].isdigit()),
+        key=lambda name: rows[name][0] or 0,
+    )
+    pairs = [
+        ("lower", "upper"),
+        *zip(quantiles[: len(quantiles) // 2], reversed(quantiles), strict=False),
+    ]
+    bands = [
+        Mark("band", *_along(rows, low), ESTIMATE, _along(rows, high)[1]) for low, high in pairs
+    ]
     return [*bands, Mark("line", *_along(rows, "value"), ESTIMATE)]
 
 
 def _paths(rows: Columns) -> list[Mark]:
-    return [Mark("line", *_along(path, "value"), FAINT) for path in list(_grouped(rows, "sample").values())[:_MOST_PATHS]]
+    return [
+        Mark("line", *_along(path, "value"), FAINT)
+        for path in list(_grouped(rows, "sample").values())[:_MOST_PATHS]
+    ]
 
 
 def _regimes(rows: Columns, values: ndarray) -> list[Mark]:
@@ -112,29 +147,53 @@ def _anomalies(rows: Columns, values: ndarray) -> list[Mark]:
 
 
 def _backtest(rows: Columns, values: ndarray) -> list[Mark]:
-    return [_recent(rows, values), *(mark for fold in _grouped(rows, "cutoff").values() for mark in _estimate(fold))]
+    return [
+        _recent(rows, values),
+        *(mark for fold in _grouped(rows, "cutoff").values() for mark in _estimate(fold)),
+    ]
 
 
 def _clusters(columns: Columns, histories: dict[str, ndarray]) -> list[Chart]:
     charts = []
-    for cluster, rows in sorted(_grouped(columns, "cluster").items(), key=lambda item: -len(item[1]["series"])):
+    for cluster, rows in sorted(
+        _grouped(columns, "cluster").items(), key=lambda item: -len(item[1]["series"])
+    ):
         marks = []
         for index, name in enumerate(rows["series"]):
             low, high = np.fmin.reduce(histories[name]), np.fmax.reduce(histories[name])
-            marks.append(_history((histories[name] - low) / ((high - low) or 1), colour=PALETTE[index % len(PALETTE)]))
+            marks.append(
+                _history(
+                    (histories[name] - low) / ((high - low) or 1),
+                    colour=PALETTE[index % len(PALETTE)],
+                )
+            )
         more = f" and {len(marks) - 2} more" if len(marks) > 2 else ""
-        charts.append(Chart(f"{cluster}: {', '.join(name[:16] for name in rows['series'][:2])}{more}", marks))
+        charts.append(
+            Chart(f"{cluster}: {', '.join(name[:16] for name in rows['series'][:2])}{more}", marks)
+        )
     return charts
 
 
 _OTHERS = (syntax.Pairwise, syntax.Clusters, syntax.Similarity)
 _CHARTS: dict[type, tuple[str, Callable[[Columns, ndarray], list[Mark]]]] = {
     syntax.Forecast: ("Forecast", lambda rows, values: [_recent(rows, values), *_estimate(rows)]),
-    syntax.InferMissing: ("Imputed gaps", lambda rows, values: [_history(values), *_estimate(rows)]),
-    syntax.Simulate: ("Simulated paths", lambda rows, values: [*_paths(rows), _recent(rows, values)]),
-    syntax.SimulateMissing: ("Simulated gaps", lambda rows, values: [*_paths(rows), _history(values)]),
+    syntax.InferMissing: (
+        "Imputed gaps",
+        lambda rows, values: [_history(values), *_estimate(rows)],
+    ),
+    syntax.Simulate: (
+        "Simulated paths",
+        lambda rows, values: [*_paths(rows), _recent(rows, values)],
+    ),
+    syntax.SimulateMissing: (
+        "Simulated gaps",
+        lambda rows, values: [*_paths(rows), _history(values)],
+    ),
     syntax.Regimes: ("Regimes", _regimes),
     syntax.Anomalies: ("Anomalies", _anomalies),
-    syntax.PredictiveProbability: ("Log density", lambda rows, values: [Mark("line", *_along(rows, "log_density"), ESTIMATE)]),
+    syntax.PredictiveProbability: (
+        "Log density",
+        lambda rows, values: [Mark("line", *_along(rows, "log_density"), ESTIMATE)],
+    ),
     syntax.Backtest: ("Backtest", _backtest),
 }

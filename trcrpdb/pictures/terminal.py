@@ -17,7 +17,9 @@ def text_of(picture: Picture, width: int, coloured: bool) -> str:
         return f"{picture.title}\n{_heatmap(picture.heatmap, width)}"
     plotext = plotting_library("plotext")
     plotext.terminal.limit(False, False)
-    charts = "\n".join(_chart(plotext, chart, picture.labels, width).rstrip("\n") for chart in picture.charts)
+    charts = "\n".join(
+        _chart(plotext, chart, picture.labels, width).rstrip("\n") for chart in picture.charts
+    )
     return f"{picture.title}\n{charts if coloured else plotext.uncolorize(charts)}\n"
 
 
@@ -29,12 +31,18 @@ def _chart(plotext: Any, chart: Chart, labels: Sequence[str], width: int) -> str
     figure.title(chart.title)
     for mark in chart.marks:
         colour = FAINT if mark.upper is not None else mark.colour
-        pixel = None if colour == INK else plotext.pixel(foreground=tuple(bytes.fromhex(colour[1:])))
+        pixel = (
+            None if colour == INK else plotext.pixel(foreground=tuple(bytes.fromhex(colour[1:])))
+        )
         marker = plotext.marker("●" if mark.kind == "dots" else "braille", pixel=pixel)
         for values in (mark.values,) if mark.upper is None else (mark.values, mark.upper):
             present = np.flatnonzero(~np.isnan(values))
-            for run in np.split(present, np.flatnonzero(np.diff(present) > 1) + 1) if len(present) else ():
-                signal = figure.signal(mark.steps[run].tolist(), values[run].tolist(), marker=marker)
+            for run in (
+                np.split(present, np.flatnonzero(np.diff(present) > 1) + 1) if len(present) else ()
+            ):
+                signal = figure.signal(
+                    mark.steps[run].tolist(), values[run].tolist(), marker=marker
+                )
                 figure.draw(signal if mark.kind == "dots" else signal.lines())
     ticks = chart.ticks(max(width // 22, 2))
     figure.ruler("x").ticks(ticks, [labels[step][:16] for step in ticks])
@@ -47,7 +55,10 @@ def _heatmap(heatmap: Heatmap, width: int) -> str:
     sizes = np.abs(np.nan_to_num(heatmap.values)) / heatmap.limits[1]
     lines = []
     for row in range(0, len(sizes), block):
-        means = [sizes[row : row + block, column : column + block].mean() for column in range(0, sizes.shape[1], block)]
+        means = [
+            sizes[row : row + block, column : column + block].mean()
+            for column in range(0, sizes.shape[1], block)
+        ]
         cells = "".join(2 * _SHADES[min(round(mean * 4), 4)] for mean in means)
         figure = f" {heatmap.values[row, 0]:.2f}" if sizes.shape[1] == 1 else ""
         lines.append(f"{heatmap.rows[row][:_NAME_WIDTH]:>{_NAME_WIDTH}} │{cells}{figure}\n")

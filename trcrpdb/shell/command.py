@@ -1,6 +1,7 @@
 """The command line."""
 
 import argparse
+import logging
 import os
 import sys
 import warnings
@@ -17,9 +18,14 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit status."""
     options = _parser().parse_intermixed_args(arguments)
     warnings.showwarning = _show_warning
-    shell = None
+    log, handler, shell = logging.getLogger("trcrpdb"), logging.StreamHandler(), None
+    handler.setFormatter(logging.Formatter("\r\x1b[K" * sys.stderr.isatty() + "%(message)s"))
+    log.setLevel(logging.INFO)
+    log.addHandler(handler)
     try:
-        shell = Shell(options.database, options.mode, options.seed, options.threads, options.readonly)
+        shell = Shell(
+            options.database, options.mode, options.seed, options.threads, options.readonly
+        )
         if options.sql:
             shell.run_scripts(options.sql)
         elif sys.stdin.isatty():
@@ -36,6 +42,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         print(f"Error: {error}", file=sys.stderr)
         return 1
     finally:
+        log.removeHandler(handler)
         if shell is not None:
             shell.connection.close()
     return 0
@@ -52,9 +59,15 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("sql", nargs="*", help="statements or .commands, run in order")
     modes = parser.add_mutually_exclusive_group()
     for mode, text in (("csv", "CSV with a header"), ("json", "a JSON array of objects")):
-        modes.add_argument(f"--{mode}", dest="mode", action="store_const", const=mode, help=f"write {text}")
-    parser.add_argument("--seed", type=int, default=0, help="the seed of new populations; default 0")
-    parser.add_argument("--threads", type=int, help="how many chains run at once; default every core")
+        modes.add_argument(
+            f"--{mode}", dest="mode", action="store_const", const=mode, help=f"write {text}"
+        )
+    parser.add_argument(
+        "--seed", type=int, default=0, help="the seed of new populations; default 0"
+    )
+    parser.add_argument(
+        "--threads", type=int, help="how many chains run at once; default every core"
+    )
     parser.add_argument("--readonly", action="store_true", help="never write to the file")
     return parser
 

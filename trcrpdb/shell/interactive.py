@@ -155,7 +155,9 @@ class Shell(apsw.shell.Shell):
             names = population_names(db) + tables + [c for t in tables for c in column_names(db, t)]
         except (Error, apsw.Error):
             names = []
-        words = [word.lower() if token.islower() else word for word in (*keywords(), *apsw.keywords)]
+        words = [
+            word.lower() if token.islower() else word for word in (*keywords(), *apsw.keywords)
+        ]
         return sorted({word for word in names + words if word.lower().startswith(token.lower())})
 
     def command_help(self, cmd: list[str]) -> None:
@@ -174,7 +176,10 @@ class Shell(apsw.shell.Shell):
             self._last.plot().savefig(os.path.expanduser(cmd[0]), dpi=110)
         else:
             coloured = self.stdout.isatty() and "NO_COLOR" not in os.environ
-            self.write(self.stdout, text_of(self._last._picture(), shutil.get_terminal_size().columns, coloured))
+            self.write(
+                self.stdout,
+                text_of(self._last._picture(), shutil.get_terminal_size().columns, coloured),
+            )
 
     def command_populations(self, cmd: list[str]) -> None:
         """populations: Lists the populations, with their sources and how far they are analysed"""

@@ -17,7 +17,9 @@ class ProgressBar(Progress):
         if sys.stderr.isatty():
             from tqdm import tqdm
 
-            self._bar = tqdm(desc=label, total=1.0, bar_format=_FORMAT, leave=False, dynamic_ncols=True)
+            self._bar = tqdm(
+                desc=label, total=1.0, bar_format=_FORMAT, leave=False, dynamic_ncols=True
+            )
 
     def update(self, share: float, note: str) -> None:
         if self._bar is not None:

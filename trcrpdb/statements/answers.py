@@ -75,7 +75,9 @@ def series_columns(source: Source, *names: str, reserved: Sequence[str] = ()) ->
 
 def quantile_columns(quantiles: Sequence[float]) -> list[str]:
     """q10 for 0.1, and q2_5 for 0.025."""
-    return [f"q{100 * quantile:.6f}".rstrip("0").rstrip(".").replace(".", "_") for quantile in quantiles]
+    return [
+        f"q{100 * quantile:.6f}".rstrip("0").rstrip(".").replace(".", "_") for quantile in quantiles
+    ]
 
 
 def nullable(values: ndarray) -> list[Any]:

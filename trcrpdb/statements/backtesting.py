@@ -12,8 +12,9 @@ from ..model.backtest import Effort, naive_error, naive_forecast, naive_period, 
 from ..model.fit import Fit
 from ..model.summaries import crps
 from .answers import (
-    MODEL_OPTIONS, Source, Kind,
+    Kind,
     Request,
+    Source,
     check_positive,
     draws_of,
     nullable,
@@ -40,7 +41,15 @@ class _Scored(NamedTuple):
 def _columns(query: syntax.Backtest, source: Source) -> list[str]:
     if query.options.summary:
         return series_columns(source, "mae", "mase", "crps", "coverage", "naive_mae")
-    names = ("time", "step", "actual", "value", "lower", "upper", *quantile_columns(query.options.quantiles))
+    names = (
+        "time",
+        "step",
+        "actual",
+        "value",
+        "lower",
+        "upper",
+        *quantile_columns(query.options.quantiles),
+    )
     return ["cutoff", *series_columns(source, *names, reserved=["cutoff"])]
 
 
@@ -114,4 +123,8 @@ def _mean(values: ndarray) -> float:
     return float(known.mean()) if len(known) else np.nan
 
 
-KINDS = {syntax.Backtest: Kind(_columns, _backtest, frozenset({"level", "quantiles", "samples", "summary", "given"}))}
+KINDS = {
+    syntax.Backtest: Kind(
+        _columns, _backtest, frozenset({"level", "quantiles", "samples", "summary", "given"})
+    )
+}

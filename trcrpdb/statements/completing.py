@@ -27,7 +27,9 @@ def _infer(request: Request, query: syntax.Infer) -> list[Row]:
     names = _columns(query, Source(db, layout))
     rows = read_rows(db, layout, live.name, names)
     own = np.full((len(panel.series) // len(layout.variables) * steps, len(names)), None, object)
-    own[build_panel(layout, rows, live.given).cells] = np.array([row[len(layout.columns) :] for row in rows], object)
+    own[build_panel(layout, rows, live.given).cells] = np.array(
+        [row[len(layout.columns) :] for row in rows], object
+    )
     posterior, roles = live.posterior(query.options.models), [fold(name) for name in layout.columns]
     firsts = panel.series[:: len(layout.variables)]
 
@@ -35,10 +37,15 @@ def _infer(request: Request, query: syntax.Infer) -> list[Row]:
         values = panel.values[index :: len(layout.variables)].copy()
         for group, row in enumerate(values):
             if (gaps := np.isnan(row)).any():
-                draws = posterior.impute(group * len(layout.variables) + index, draws_of(query.options, int(gaps.sum())))
+                draws = posterior.impute(
+                    group * len(layout.variables) + index, draws_of(query.options, int(gaps.sum()))
+                )
                 row[gaps] = np.median(draws, axis=0)
         pairs = zip(cells, nullable(values.ravel()), strict=True)
-        return [cell if as_number(cell) == value and value is not None else value for cell, value in pairs]
+        return [
+            cell if as_number(cell) == value and value is not None else value
+            for cell, value in pairs
+        ]
 
     columns = []
     for name, cells in zip(names, own.T.tolist(), strict=True):

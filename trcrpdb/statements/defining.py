@@ -73,8 +73,12 @@ def _definition(layout: Layout, schema: syntax.Schema, seed: int) -> Definition:
         raise NotSupportedError("MODEL CLASSIC has nothing but regimes. Leave REGIMES NONE out.")
     default = "NONE" if model == "CLASSIC" else "AUTO"
     seasons = default if schema.season is None else schema.season
-    if not isinstance(seasons, str) and (len(seasons) > _MOST_SEASONS or min(seasons, default=2) < 2):
-        raise ProgrammingError(f"SEASON takes up to {_MOST_SEASONS} periods, each of 2 steps or more.")
+    if not isinstance(seasons, str) and (
+        len(seasons) > _MOST_SEASONS or min(seasons, default=2) < 2
+    ):
+        raise ProgrammingError(
+            f"SEASON takes up to {_MOST_SEASONS} periods, each of 2 steps or more."
+        )
 
     def by_variable(clauses: list[tuple[Any, tuple[str, ...]]]) -> dict[str, Any]:
         return {
@@ -90,7 +94,9 @@ def _definition(layout: Layout, schema: syntax.Schema, seed: int) -> Definition:
         schema.dependent,
         schema.independent,
         regimes=schema.regimes != "NONE",
-        seasons={"AUTO": None, "NONE": ()}[seasons] if isinstance(seasons, str) else tuple(sorted(set(seasons))),
+        seasons={"AUTO": None, "NONE": ()}[seasons]
+        if isinstance(seasons, str)
+        else tuple(sorted(set(seasons))),
         transforms={"": default} | by_variable(list(schema.transform)),
         bounds=by_variable([((lower, upper), names) for lower, upper, names in schema.bounds]),
         seed=seed if schema.seed is None else schema.seed,
@@ -101,7 +107,10 @@ def check_against_data(definition: Definition, panel: Panel) -> None:
     """Raise an error if the constraints contradict each other, or a transform cannot apply."""
     settings_of(definition, panel)
     for series, values in zip(panel.series, panel.values, strict=True):
-        if definition.transforms.get(series.variable, definition.transforms[""]) == "LOG" and (values < 0).any():
+        if (
+            definition.transforms.get(series.variable, definition.transforms[""]) == "LOG"
+            and (values < 0).any()
+        ):
             raise DataError(
                 f"{series.name} has negative values, which have no logarithm. Write TRANSFORM LOG "
                 "OF (...) for the other variables, or TRANSFORM AUTO."
@@ -127,4 +136,12 @@ def _layout(db: apsw.Connection, source: str, schema: syntax.Schema) -> Layout:
     variables = variables or tuple(c.name for c in columns if c.name not in roles and c.is_numeric)
     if not variables:
         raise ProgrammingError(f"{source} has no numeric column to model. Name one in VARIABLES.")
-    return Layout(source, time, schema.every, keys, variables, tuple(map(str, schema.missing)), schema.duplicates)
+    return Layout(
+        source,
+        time,
+        schema.every,
+        keys,
+        variables,
+        tuple(map(str, schema.missing)),
+        schema.duplicates,
+    )

@@ -56,7 +56,8 @@ def definition_of(entry: Entry) -> Definition:
             independent=selections(record["independent"]),
             regimes=bool(record["regimes"]),
             seasons=None if seasons is None else tuple(max(2.0, float(n)) for n in seasons),
-            transforms={"": "NONE"} | {v: _TRANSFORMS[_TRANSFORMS.index(t)] for v, t in record["transforms"].items()},
+            transforms={"": "NONE"}
+            | {v: _TRANSFORMS[_TRANSFORMS.index(t)] for v, t in record["transforms"].items()},
             bounds={v: (a and float(a), b and float(b)) for v, (a, b) in record["bounds"].items()},
             seed=abs(int(record["seed"])),
         )

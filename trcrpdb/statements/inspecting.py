@@ -6,7 +6,7 @@ from ..language import syntax
 from ..model.diagnostics import LARGEST_R_HAT, SMALLEST_ESS, Agreement, diagnose
 from ..model.fit import Fit
 from ..model.interface import MOVES
-from .answers import MODEL_OPTIONS, Source, Kind, Request, series_columns
+from .answers import Kind, Request, Source, series_columns
 from .session import Row
 
 
@@ -25,7 +25,13 @@ def _describe(request: Request, query: syntax.Describe) -> list[Row]:
         span = (calendar.time_at(seen[0]), calendar.time_at(seen[-1])) if seen else (None, None)
         data = (len(seen), calendar.steps - len(seen), *span, calendar.description)
         model = (live.definition.model, live.fit.window, len(chains), iterations)
-        rows += request.labelled(series, *([cell] for cell in (live.fit.status(series), *data, *_choices(live.fit, series), *model)))
+        rows += request.labelled(
+            series,
+            *(
+                [cell]
+                for cell in (live.fit.status(series), *data, *_choices(live.fit, series), *model)
+            ),
+        )
     return rows
 
 

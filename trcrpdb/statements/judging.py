@@ -11,8 +11,15 @@ def _predictive_probability(request: Request, query: syntax.PredictiveProbabilit
     from ..model.judging import judge
 
     panel, wanted, rows = request.live.panel, request.wanted(request.select(query.series)), []
-    for series, (steps, *verdicts) in zip(wanted, judge(request.live.posterior(query.options.models), wanted), strict=True):
-        rows += request.labelled(series, map(panel.calendar.time_at, steps.tolist()), panel.values[series, steps], *verdicts)
+    for series, (steps, *verdicts) in zip(
+        wanted, judge(request.live.posterior(query.options.models), wanted), strict=True
+    ):
+        rows += request.labelled(
+            series,
+            map(panel.calendar.time_at, steps.tolist()),
+            panel.values[series, steps],
+            *verdicts,
+        )
     return rows
 
 
@@ -20,7 +27,10 @@ def _anomalies(request: Request, query: syntax.Anomalies) -> list[Row]:
     from ..model.judging import expectations, judge
 
     panel, wanted = request.live.panel, request.wanted(request.select(query.series))
-    posterior, level = request.live.posterior(query.options.models), level_of(query.options, _DEFAULT_LEVEL)
+    posterior, level = (
+        request.live.posterior(query.options.models),
+        level_of(query.options, _DEFAULT_LEVEL),
+    )
     steps, tails = {}, {}
     for series, verdicts in zip(wanted.tolist(), judge(posterior, wanted), strict=True):
         if (odd := verdicts.tails < 1 - level).any():
@@ -28,18 +38,24 @@ def _anomalies(request: Request, query: syntax.Anomalies) -> list[Row]:
     expected, rows = expectations(posterior, steps, level), []
     for series, odd in steps.items():
         times = map(panel.calendar.time_at, odd.tolist())
-        rows += request.labelled(series, times, panel.values[series, odd], *expected[series], tails[series])
+        rows += request.labelled(
+            series, times, panel.values[series, odd], *expected[series], tails[series]
+        )
     return rows
 
 
 KINDS = {
     syntax.PredictiveProbability: Kind(
-        lambda query, source: series_columns(source, "time", "actual", "log_density", "tail_probability"),
+        lambda query, source: series_columns(
+            source, "time", "actual", "log_density", "tail_probability"
+        ),
         _predictive_probability,
         MODEL_OPTIONS,
     ),
     syntax.Anomalies: Kind(
-        lambda query, source: series_columns(source, "time", "actual", "value", "lower", "upper", "tail_probability"),
+        lambda query, source: series_columns(
+            source, "time", "actual", "value", "lower", "upper", "tail_probability"
+        ),
         _anomalies,
         MODEL_OPTIONS | {"level"},
     ),

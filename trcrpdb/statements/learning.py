@@ -66,14 +66,21 @@ def analyze(session: Session, statement: syntax.Analyze) -> Result:
             session.progress.end()
     _save(session, live, runner)
     agree = _agree(runner, chosen)
-    verdict = "The chains agree." if agree else f"The chains do not agree yet; see DIAGNOSE {live.name}."
+    verdict = (
+        "The chains agree." if agree else f"The chains do not agree yet; see DIAGNOSE {live.name}."
+    )
     if statement.budget is None and not agree:
         verdict = f"The default budget is spent. {verdict}"
     return _outcome(live.name, len(chosen), done, agree, verdict)
 
 
 def _run(
-    session: Session, live: Live, runner: Runner, samplers: dict[int, Sampler], statement: syntax.Analyze, began: float
+    session: Session,
+    live: Live,
+    runner: Runner,
+    samplers: dict[int, Sampler],
+    statement: syntax.Analyze,
+    began: float,
 ) -> Iterator[tuple[int, bool]]:
     """After each round, the iterations done so far and whether a checkpoint is due."""
     budget = statement.budget or syntax.Amount(live.fit.default_iterations)
@@ -88,7 +95,9 @@ def _run(
         stretch = min(limit - done, *(n - done % n for n in (save_every, look_every)))
         for count in runner.rounds(samplers, stretch, began + seconds):
             done, now = done + count, time.monotonic()
-            session.progress.update(max(done / limit, (now - began) / max(seconds, 1e-9)), f"{done} iterations")
+            session.progress.update(
+                max(done / limit, (now - began) / max(seconds, 1e-9)), f"{done} iterations"
+            )
             is_late = checkpoint.seconds is not None and now - saved >= checkpoint.seconds
             saved = now if is_late else saved
             yield done, is_late or done % save_every == 0
@@ -108,7 +117,8 @@ def _agree(runner: Runner, numbers: list[int]) -> bool:
 def _check_sampler(statement: syntax.Analyze, model: str) -> None:
     if statement.sampler not in (None, *DEFAULTS[model].samplers):
         raise NotSupportedError(
-            f"USING {statement.sampler} does not apply to MODEL {model}. Leave USING out, or create "
+            f"USING {statement.sampler} does not apply to MODEL {model}. Leave USING out, or "
+            "create "
             "the population with MODEL CLASSIC."
         )
     if statement.particles is not None and not 2 <= statement.particles <= MOST_PARTICLES:

@@ -12,13 +12,13 @@ from ..data.panel import Panel
 from ..errors import ProgrammingError
 from ..language.syntax import ModelRanges
 from ..model.chain import Chain
-from ..model.constraints import contradiction
 from ..model.choosing.seasons import calendar_periods
+from ..model.constraints import contradiction
 from ..model.fit import Fit
-from ..model.settings import Settings
 from ..model.posterior import Posterior
 from ..model.randomness import Purpose, stream
 from ..model.sample import UNASSIGNED, Alignment, InvalidSampleError
+from ..model.settings import Settings
 from ..names import listing
 from ..store import catalog
 from ..store.layouts import StoredLayout
@@ -86,7 +86,11 @@ class Live:
         return [self.chains[n] for n in chosen_numbers(list(self.chains), ranges, self.name)]
 
     def posterior(self, ranges: ModelRanges) -> Posterior:
-        return Posterior(self.fit, self.chosen(ranges), self.definition.seed) if ranges else self._whole
+        return (
+            Posterior(self.fit, self.chosen(ranges), self.definition.seed)
+            if ranges
+            else self._whole
+        )
 
     @cached_property
     def _whole(self) -> Posterior:
@@ -175,7 +179,11 @@ def _alignment(old: StoredLayout, new: StoredLayout, model: str) -> Alignment:
     steps = places(old.times, new.times)
     changed = (steps == UNASSIGNED) | (np.array([*old.digests, 0])[steps] != new.digests)
     series = places(list(old.series), list(new.series))
-    if model == "ADAPTIVE":  # Its parameters mean nothing under other choices, or from another origin.
-        series[[old.series.get(name) != choices for name, choices in new.series.items()]] = UNASSIGNED
+    if (
+        model == "ADAPTIVE"
+    ):  # Its parameters mean nothing under other choices, or from another origin.
+        series[[old.series.get(name) != choices for name, choices in new.series.items()]] = (
+            UNASSIGNED
+        )
         changed |= steps[0] != 0
     return Alignment(series, steps, changed)

@@ -36,7 +36,9 @@ def rename_population(session: Session, statement: syntax.RenamePopulation) -> R
     with atomic(db):
         entry = catalog.require(db, statement.population)
         if catalog.find(db, statement.new_name) not in (None, entry):
-            raise ProgrammingError(f"{statement.new_name} exists already. Drop it, or choose another name.")
+            raise ProgrammingError(
+                f"{statement.new_name} exists already. Drop it, or choose another name."
+            )
         catalog.update(db, entry, statement.new_name, definition_of(entry).to_record())
     return Result()
 
@@ -49,7 +51,9 @@ def alter_variable(session: Session, statement: syntax.AlterVariable) -> Result:
         old = definition_of(entry)
         layout = old.layout
         if statement.is_added:
-            column = resolve(statement.column, column_names(db, layout.source), "column", layout.source)
+            column = resolve(
+                statement.column, column_names(db, layout.source), "column", layout.source
+            )
             if fold(column) in map(fold, layout.columns):
                 raise ProgrammingError(f"{entry.name} uses {column} already. Name another column.")
             variables = (*layout.variables, column)
@@ -57,11 +61,18 @@ def alter_variable(session: Session, statement: syntax.AlterVariable) -> Result:
             column = resolve(statement.column, layout.variables, "variable", entry.name)
             variables = tuple(name for name in layout.variables if name != column)
             if not variables:
-                raise ProgrammingError(f"{column} is the last variable. DROP POPULATION {entry.name} instead.")
+                raise ProgrammingError(
+                    f"{column} is the last variable. DROP POPULATION {entry.name} instead."
+                )
         layout = replace(layout, variables=variables)
         panel = read_panel(db, layout, entry.name)
         names = _new_names(panel.series, len(old.layout.variables))
-        new = replace(old, layout=layout, dependent=_renamed(old.dependent, names), independent=_renamed(old.independent, names))
+        new = replace(
+            old,
+            layout=layout,
+            dependent=_renamed(old.dependent, names),
+            independent=_renamed(old.independent, names),
+        )
         check_against_data(new, panel)
         rename_series(db, entry.population, names)
         catalog.update(db, entry, entry.name, new.to_record())

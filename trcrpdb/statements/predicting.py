@@ -10,8 +10,12 @@ from ..language import syntax
 from ..model.fit import Fit
 from ..model.summaries import summarise
 from .answers import (
-    MODEL_OPTIONS, MOST_DRAWS, MOST_ROWS, Source, Kind,
+    MODEL_OPTIONS,
+    MOST_DRAWS,
+    MOST_ROWS,
+    Kind,
     Request,
+    Source,
     check_positive,
     draws_of,
     level_of,
@@ -44,7 +48,10 @@ def _futures(request: Request, query: syntax.Forecast) -> Drawn:
     live, asked = request.live, request.select(query.series)
     start, wanted = live.fit.steps_observed(asked), request.wanted(asked)
     draws = _draws(query, len(asked) * query.horizon)
-    times, posterior = live.panel.calendar.times(start, start + query.horizon), live.posterior(query.options.models)
+    times, posterior = (
+        live.panel.calendar.times(start, start + query.horizon),
+        live.posterior(query.options.models),
+    )
     paths = posterior.forecast(wanted, start, query.horizon, draws)
     if query.options.given and posterior.survivals:
         warn_of_few_survivors(float(np.mean(posterior.survivals)))
@@ -55,7 +62,10 @@ def _gaps(request: Request, query: syntax.InferMissing) -> Drawn:
     live, wanted = request.live, request.wanted(request.select(query.series))
     posterior, missing = live.posterior(query.options.models), np.isnan(live.panel.values[wanted])
     counts = missing.sum(axis=1)
-    draws = _draws(query, int(counts.sum() if isinstance(query, syntax.SimulateMissing) else counts.max(initial=0)))
+    draws = _draws(
+        query,
+        int(counts.sum() if isinstance(query, syntax.SimulateMissing) else counts.max(initial=0)),
+    )
     for series, gaps in zip(wanted.tolist(), missing, strict=True):
         times = [live.panel.calendar.time_at(step) for step in np.flatnonzero(gaps).tolist()]
         yield series, times, posterior.impute(series, draws)
@@ -81,7 +91,9 @@ def _infer_columns(query: syntax.InferMissing, source: Source) -> list[str]:
 def _infer_missing(request: Request, query: syntax.InferMissing) -> list[Row]:
     rows = []
     for series, times, draws in _gaps(request, query):
-        rows += request.labelled(series, times, *figures(request.live.fit, series, draws, query.options))
+        rows += request.labelled(
+            series, times, *figures(request.live.fit, series, draws, query.options)
+        )
     return rows
 
 
@@ -92,12 +104,16 @@ def _simulate_columns(query: syntax.Query, source: Source) -> list[str]:
 
 def _simulate(request: Request, query: syntax.Simulate | syntax.SimulateMissing) -> list[Row]:
     has_steps = isinstance(query, syntax.Forecast)
-    drawn = list(_futures(request, query) if isinstance(query, syntax.Forecast) else _gaps(request, query))
+    drawn = list(
+        _futures(request, query) if isinstance(query, syntax.Forecast) else _gaps(request, query)
+    )
     return [
         (sample, *row)
         for sample in range(len(drawn[0][2]) if drawn else 0)
         for series, times, draws in drawn
-        for row in request.labelled(series, times, draws[sample], *[range(1, len(times) + 1)] * has_steps)
+        for row in request.labelled(
+            series, times, draws[sample], *[range(1, len(times) + 1)] * has_steps
+        )
     ]
 
 

@@ -14,7 +14,14 @@ from .live import open_population
 from .session import Row, Session
 from .supposing import suppose
 
-_KINDS: dict[Any, Kind] = {**predicting.KINDS, **structure.KINDS, **inspecting.KINDS, **backtesting.KINDS, **completing.KINDS, **judging.KINDS}
+_KINDS: dict[Any, Kind] = {
+    **predicting.KINDS,
+    **structure.KINDS,
+    **inspecting.KINDS,
+    **backtesting.KINDS,
+    **completing.KINDS,
+    **judging.KINDS,
+}
 _DEEPEST = 8
 _SPELLINGS = {"samples": "USING n SAMPLES", "models": "USING MODELS"}
 
@@ -34,7 +41,8 @@ def rows_of(session: Session, query: Query, only: frozenset[Any] | None = None) 
     """The result's rows; those of series outside `only` may be left out."""
     if session.depth >= _DEEPEST:
         raise ProgrammingError(
-            f"Queries are nested more than {_DEEPEST} deep. Is {query.population} defined on a view "
+            f"Queries are nested more than {_DEEPEST} deep. Is {query.population} defined on a "
+            "view "
             "that queries it? Store an inner result in a table."
         )
     session.depth += 1

@@ -73,14 +73,20 @@ def register_rows(session: Session) -> None:
         try:
             names = [str(name) for name in json.loads(arguments["columns"])]
         except (ValueError, TypeError, KeyError, RecursionError):
-            raise ProgrammingError(f"{FUNCTION} needs a query and a JSON list of column names.") from None
+            raise ProgrammingError(
+                f"{FUNCTION} needs a query and a JSON list of column names."
+            ) from None
         return Pending(session, parse_query(str(arguments.get("query"))), names)
 
     add_function(session.db, FUNCTION, ["query", "columns"], _POSITIONS, pending)
 
 
 def add_function(
-    db: apsw.Connection, name: str, parameters: list[str], columns: Sequence[str], pending: Callable[[dict[str, Any]], Pending]
+    db: apsw.Connection,
+    name: str,
+    parameters: list[str],
+    columns: Sequence[str],
+    pending: Callable[[dict[str, Any]], Pending],
 ) -> None:
     """Make a table-valued function of whatever query some arguments stand for."""
     module: Any = _Table(parameters, columns, pending)
@@ -96,7 +102,9 @@ class _Table:
     pending: Callable[[dict[str, Any]], Pending]
 
     def Connect(self, *arguments: Any) -> tuple[str, "_Table"]:
-        declared = [f"{quote(name)} HIDDEN" for name in self.parameters] + list(map(quote, self.columns))
+        declared = [f"{quote(name)} HIDDEN" for name in self.parameters] + list(
+            map(quote, self.columns)
+        )
         return f"CREATE TABLE x({', '.join(declared)})", self
 
     def BestIndexObject(self, plan: apsw.IndexInfo) -> bool:
@@ -106,7 +114,10 @@ class _Table:
         unusable = set()
         for index in range(plan.nConstraint):
             column = plan.get_aConstraint_iColumn(index)
-            if plan.get_aConstraint_op(index) != apsw.SQLITE_INDEX_CONSTRAINT_EQ or not 0 <= column <= first_column:
+            if (
+                plan.get_aConstraint_op(index) != apsw.SQLITE_INDEX_CONSTRAINT_EQ
+                or not 0 <= column <= first_column
+            ):
                 continue
             if not plan.get_aConstraint_usable(index):
                 unusable.add(column)
@@ -120,7 +131,9 @@ class _Table:
             plan.idxNum |= 1 << column
             if column == first_column and plan.get_aConstraintUsage_in(index):
                 plan.set_aConstraintUsage_in(index, True)
-        plan.estimatedCost, plan.estimatedRows = (1e3, 10) if first_column in equal else (1e6, 10_000)
+        plan.estimatedCost, plan.estimatedRows = (
+            (1e3, 10) if first_column in equal else (1e6, 10_000)
+        )
         return True
 
     def Open(self) -> "_Cursor":
@@ -142,7 +155,9 @@ class _Cursor:
         arguments, filters = dict(zip(names, values, strict=False)), values[len(names) :]
         if self._latest is None or self._latest[0] != arguments:
             self._latest = arguments, self._table.pending(arguments)
-        only = frozenset(filters[0] if isinstance(filters[0], set) else filters) if filters else None
+        only = (
+            frozenset(filters[0] if isinstance(filters[0], set) else filters) if filters else None
+        )
         if only is not None and not all(isinstance(name, str) for name in only):
             only = None  # SQLite may yet find '12' equal to 12.
         self._rows, self._place = self._latest[1].rows(only), 0

@@ -14,7 +14,9 @@ from .relations import FUNCTION, WIDTH, Pending
 from .session import Session
 
 
-def rewrite(session: Session, mixture: Mixture, is_stored: bool) -> tuple[list[tuple[str, int]], list[Any]]:
+def rewrite(
+    session: Session, mixture: Mixture, is_stored: bool
+) -> tuple[list[tuple[str, int]], list[Any]]:
     """Pieces of plain SQL, each with its place in the script, and the values to bind."""
     pieces: list[str] = []
     values: list[Any] = []

@@ -14,7 +14,9 @@ from ..names import fold, suggestion
 def matches(series: Sequence[Series], reference: Reference) -> list[int]:
     """Where a reference points, if anywhere. An identifier that is no variable may be a series."""
     name = fold(reference.name)
-    if reference.is_variable and (found := [i for i, s in enumerate(series) if fold(s.variable) == name]):
+    if reference.is_variable and (
+        found := [i for i, s in enumerate(series) if fold(s.variable) == name]
+    ):
         return found
     exact = [index for index, one in enumerate(series) if one.name == reference.name]
     return exact or [index for index, one in enumerate(series) if fold(one.name) == name][:1]
@@ -29,7 +31,9 @@ def select(series: Sequence[Series], selection: Selection, population: str) -> n
         found = matches(series, reference)
         if not found:
             kind = "variable" if reference.is_variable else "series"
-            known = [one.variable for one in series] * reference.is_variable + [one.name for one in series]
+            known = [one.variable for one in series] * reference.is_variable + [
+                one.name for one in series
+            ]
             raise ProgrammingError(
                 f"There is no {kind} named {reference.name} in {population}. "
                 + suggestion(reference.name, known)

@@ -15,7 +15,9 @@ def read_panel(db: apsw.Connection, layout: Layout, population: str) -> Panel:
     return build_panel(layout, read_rows(db, layout, population))
 
 
-def read_rows(db: apsw.Connection, layout: Layout, population: str, more: Sequence[str] = ()) -> list[Any]:
+def read_rows(
+    db: apsw.Connection, layout: Layout, population: str, more: Sequence[str] = ()
+) -> list[Any]:
     """The layout's columns, and then some more."""
     require_columns(db, layout, population)
     names = ", ".join(map(quote, (*layout.columns, *more)))

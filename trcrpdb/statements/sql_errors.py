@@ -12,7 +12,7 @@ from ..language.script import QUERY_WORDS, Source
 from ..names import suggestion
 
 _SYNTAX_SIGNS = ("syntax error", "incomplete input", "unrecognized token")
-_FIRST_WORDS = QUERY_WORDS | set(
+_FIRST_WORDS = QUERY_WORDS.union(
     "ALTER ANALYZE ATTACH BEGIN COMMIT CREATE DELETE DROP EXPLAIN INITIALIZE INSERT PRAGMA "
     "ROLLBACK SELECT UPDATE VACUUM WITH".split()
 )
@@ -68,7 +68,7 @@ def syntax_error(
     source: Source, error: apsw.SQLError, pieces: Sequence[tuple[str, int]]
 ) -> errors.ProgrammingError:
     """Point at the script, given the pieces of the SQL that was run and where each came from."""
-    position, offset = source.tokens[-1].end, error.error_offset
+    position, offset = source.tokens[-1].end, getattr(error, "error_offset", -1)
     for text, start in pieces:
         encoded = text.encode()
         if 0 <= offset < len(encoded):

@@ -34,7 +34,8 @@ class Stored:
 
 def damaged(name: str, fault: Exception) -> DatabaseError:
     return DatabaseError(
-        f"A stored sample of {name} is damaged ({fault}). DROP MODELS FROM {name}, and ANALYZE it again."
+        f"A stored sample of {name} is damaged ({fault}). DROP MODELS FROM {name}, and ANALYZE "
+        "it again."
     )
 
 
@@ -44,13 +45,23 @@ def load(db: apsw.Connection, entry: Entry, model: str) -> Stored:
         layout = read_layout(db, entry.population)
         chains = {}
         for record in read_chains(db, entry.population, len(layout.times)):
-            samples = {i: Sample(**fields) for i, fields in record["samples"].items()}
-            chains[record["number"]] = _checked(Chain(**record | {"samples": samples}), layout, model)
+            record["samples"] = {i: Sample(**fields) for i, fields in record["samples"].items()}
+            chains[record["number"]] = _checked(Chain(**record), layout, model)
         stored = Stored(entry, layout, chains)
         if chains:
             require(len(stored.choices) > 0, "it has no series")
-            require(type(window := layout.choices["window"]) is int and 0 <= window <= LONGEST_WINDOW, "its window is out of range")
-    except (ValueError, TypeError, LookupError, AttributeError, OverflowError, RecursionError) as fault:
+            require(
+                type(window := layout.choices["window"]) is int and 0 <= window <= LONGEST_WINDOW,
+                "its window is out of range",
+            )
+    except (
+        ValueError,
+        TypeError,
+        LookupError,
+        AttributeError,
+        OverflowError,
+        RecursionError,
+    ) as fault:
         raise damaged(entry.name, fault) from None
     return stored
 

@@ -7,7 +7,7 @@ import numpy as np
 from ..errors import ProgrammingError
 from ..language import syntax
 from ..model.correlation import correlation
-from .answers import MODEL_OPTIONS, MOST_ROWS, Source, Kind, Request, nullable, series_columns
+from .answers import MODEL_OPTIONS, MOST_ROWS, Kind, Request, Source, nullable, series_columns
 from .selection import select_one
 from .session import Row
 
@@ -24,7 +24,9 @@ def _pairwise(request: Request, query: syntax.Pairwise) -> list[Row]:
     free = 2 - len(fixed)
     rows, columns = fixed + [np.arange(len(series))] * free
     if len(rows) * len(columns) > MOST_ROWS:
-        raise ProgrammingError(f"That is over {MOST_ROWS:,} pairs. Ask for one series at a time, with WITH.")
+        raise ProgrammingError(
+            f"That is over {MOST_ROWS:,} pairs. Ask for one series at a time, with WITH."
+        )
     if query.measure == "CORRELATION":
         values = correlation(live.panel.values[rows], live.panel.values[columns])
     elif query.measure == "MUTUAL INFORMATION":
@@ -52,7 +54,10 @@ def _regimes(request: Request, query: syntax.Regimes) -> list[Row]:
 
     calendar, rows = request.live.panel.calendar, []
     wanted = request.wanted(request.select(query.series))
-    posterior, times = request.live.posterior(query.options.models), calendar.times(0, calendar.steps)
+    posterior, times = (
+        request.live.posterior(query.options.models),
+        calendar.times(0, calendar.steps),
+    )
     for series in wanted:
         regimes = posterior.regimes(series)
         changes = np.append(0.0, (regimes[:, 1:] != regimes[:, :-1]).mean(axis=0))
@@ -62,10 +67,16 @@ def _regimes(request: Request, query: syntax.Regimes) -> list[Row]:
 
 def _similarity(request: Request, query: syntax.Similarity) -> list[Row]:
     live = request.live
-    series, times = select_one(live.panel.series, query.context, live.name), live.panel.calendar.times(0, live.panel.calendar.steps)
+    series, times = (
+        select_one(live.panel.series, query.context, live.name),
+        live.panel.calendar.times(0, live.panel.calendar.steps),
+    )
     spelled = [str(time) for time in times]
     if query.time not in times and str(query.time) not in spelled:
-        raise ProgrammingError(f"{query.time} is not a time of {live.name}. They run {', '.join(spelled[:2])} ... {spelled[-1]}.")
+        raise ProgrammingError(
+            f"{query.time} is not a time of {live.name}. They run {', '.join(spelled[:2])} ... "
+            f"{spelled[-1]}."
+        )
     step = times.index(query.time) if query.time in times else spelled.index(str(query.time))
     regimes = live.posterior(query.options.models).regimes(series)
     return list(zip(times, (regimes == regimes[:, [step]]).mean(axis=0).tolist(), strict=True))
@@ -75,10 +86,14 @@ KINDS = {
     syntax.Similarity: Kind(lambda query, source: ["time", "value"], _similarity, MODEL_OPTIONS),
     syntax.Pairwise: Kind(_pairwise_columns, _pairwise, MODEL_OPTIONS),
     syntax.Clusters: Kind(
-        lambda query, source: series_columns(source, "cluster", "probability"), _clusters, MODEL_OPTIONS
+        lambda query, source: series_columns(source, "cluster", "probability"),
+        _clusters,
+        MODEL_OPTIONS,
     ),
     syntax.Regimes: Kind(
-        lambda query, source: series_columns(source, "time", "regime", "probability", "change_probability"),
+        lambda query, source: series_columns(
+            source, "time", "regime", "probability", "change_probability"
+        ),
         _regimes,
         MODEL_OPTIONS,
     ),

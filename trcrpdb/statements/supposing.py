@@ -29,7 +29,8 @@ def suppose(session: Session, live: Live, given: Given) -> Live:
 def warn_of_few_survivors(share: float) -> None:
     if share < _FEWEST_SURVIVORS:
         warnings.warn(
-            f"Only {share:.0%} of the particles survive the GIVEN rows, so this answer rests on few "
+            f"Only {share:.0%} of the particles survive the GIVEN rows, so this answer rests on "
+            "few "
             "paths. Suppose fewer steps, or raise USING n SAMPLES.",
             errors.Warning,
             stacklevel=2,
@@ -41,7 +42,9 @@ def _in_the_sources_shape(result: Result, layout: Layout) -> list[Row]:
     for name in layout.columns[: -len(layout.variables)]:
         resolve(name, result.columns or (), "column", "the GIVEN rows")
     if not any(fold(name) in names for name in layout.variables):
-        raise errors.ProgrammingError(f"The GIVEN rows have none of {listing(layout.variables)}. Name one with AS.")
+        raise errors.ProgrammingError(
+            f"The GIVEN rows have none of {listing(layout.variables)}. Name one with AS."
+        )
     places = [names.index(fold(name)) if fold(name) in names else None for name in layout.columns]
     return [tuple(None if place is None else row[place] for place in places) for row in result.rows]
 
@@ -56,7 +59,8 @@ def _warn_of_extrapolation(live: Live, supposed: Live) -> None:
             far += [one.name] * bool(((values < low - margin) | (values > high + margin)).any())
     if far:
         warnings.warn(
-            f"GIVEN puts {listing(far)} far outside anything seen. Few particles or samples support "
+            f"GIVEN puts {listing(far)} far outside anything seen. Few particles or samples "
+            "support "
             "that, and it may be taken for an outlier.",
             errors.Warning,
             stacklevel=2,

@@ -29,7 +29,9 @@ class Entry:
 def population_names(db: apsw.Connection) -> list[str]:
     if not is_installed(db):
         return []
-    return [str(name) for (name,) in db.execute("SELECT name FROM main.trcrp_populations ORDER BY 1")]
+    return [
+        str(name) for (name,) in db.execute("SELECT name FROM main.trcrp_populations ORDER BY 1")
+    ]
 
 
 def find(db: apsw.Connection, name: str) -> Entry | None:
@@ -61,7 +63,9 @@ def remove(db: apsw.Connection, entry: Entry) -> None:
 def clear_models(db: apsw.Connection, entry: Entry) -> None:
     for table in (*MODEL_TABLES, *LAYOUT_TABLES):
         db.execute(f"DELETE FROM main.{table} WHERE population = ?", (entry.population,))
-    db.execute("UPDATE main.trcrp_populations SET choices = '{}' WHERE population = ?", (entry.population,))
+    db.execute(
+        "UPDATE main.trcrp_populations SET choices = '{}' WHERE population = ?", (entry.population,)
+    )
 
 
 def update(db: apsw.Connection, entry: Entry, name: str, definition: dict[str, Any]) -> None:

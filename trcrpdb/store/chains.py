@@ -44,7 +44,7 @@ def write_chain(db: apsw.Connection, population: int, chain: Record) -> None:
 
 
 def read_chains(db: apsw.Connection, population: int, steps: int) -> list[Record]:
-    models = db.execute(
+    models: list[Any] = db.execute(
         "SELECT model, iterations, sampler, since, generator, moves, trace "
         "FROM main.trcrp_models WHERE population = ? ORDER BY model",
         (population,),
@@ -95,18 +95,21 @@ def _write_sample(db: apsw.Connection, key: tuple[int, int, int], sample: Record
     )
 
 
-def _read_samples(db: apsw.Connection, population: int, number: int, steps: int) -> dict[int, Record]:
+def _read_samples(
+    db: apsw.Connection, population: int, number: int, steps: int
+) -> dict[int, Record]:
     def columns(names: str, table: str, order: str, iteration: int) -> Any:
         where = "population = ? AND model = ? AND iteration = ?"
         sql = f"SELECT {names} FROM main.{table} WHERE {where} ORDER BY {order}"
         return zip(*db.execute(sql, (population, number, iteration)), strict=True)
 
     samples = {}
-    for iteration, outer in db.execute(
+    kept: list[Any] = db.execute(
         "SELECT iteration, concentration FROM main.trcrp_samples "
         "WHERE population = ? AND model = ? ORDER BY iteration",
         (population, number),
-    ).fetchall():
+    ).fetchall()
+    for iteration, outer in kept:
         concentrations, regimes, shared, shared_paths = columns(
             "concentration, regimes, parameters, paths", "trcrp_clusters", "cluster", iteration
         )
@@ -116,7 +119,7 @@ def _read_samples(db: apsw.Connection, population: int, number: int, steps: int)
         samples[iteration] = {
             "clusters": _integers(clusters),
             "regimes": _integers([json.loads(text) for text in regimes]),
-            "outer_concentration": float(outer),  # type: ignore[arg-type]
+            "outer_concentration": float(outer),
             "concentrations": np.array(concentrations, float),
             "series_parameters": {name: _padded(v) for name, v in _fields(own).items()},
             "series_paths": {name: _dense(v, steps) for name, v in _fields(own_paths).items()},
@@ -151,7 +154,9 @@ def _padded(rows: list[Any]) -> ndarray:
         return np.array(rows, float)
     lengths = np.array([len(row) for row in rows])
     values = np.full((len(rows), lengths.max()), np.nan)
-    values[np.arange(values.shape[1]) < lengths[:, None]] = list(itertools.chain.from_iterable(rows))
+    values[np.arange(values.shape[1]) < lengths[:, None]] = list(
+        itertools.chain.from_iterable(rows)
+    )
     return values
 
 
@@ -159,9 +164,13 @@ def _sparse(paths: ndarray) -> list[list[Any]]:
     """Each row as its values if it has them all, and otherwise as [step, value] pairs."""
     present = ~np.isnan(paths)
     is_whole = present.all(axis=1)
-    rows = [row.tolist() if whole else [] for row, whole in zip(paths, is_whole.tolist(), strict=True)]
+    rows: list[Any] = [
+        row.tolist() if whole else [] for row, whole in zip(paths, is_whole.tolist(), strict=True)
+    ]
     places = np.nonzero(present & ~is_whole[:, None])
-    for row, *pair in zip(*(place.tolist() for place in places), paths[places].tolist(), strict=True):
+    for row, *pair in zip(
+        *(place.tolist() for place in places), paths[places].tolist(), strict=True
+    ):
         rows[row].append(pair)
     return rows
 

@@ -73,7 +73,11 @@ def is_installed(db: apsw.Connection) -> bool:
     present = {name for (name,) in db.execute(sql)} & _TABLES.keys()
     if not present:
         return False
-    version = db.execute("SELECT max(version) FROM main.trcrp_format").get if "trcrp_format" in present else None
+    version = (
+        db.execute("SELECT max(version) FROM main.trcrp_format").get
+        if "trcrp_format" in present
+        else None
+    )
     if isinstance(version, int) and version > VERSION:
         raise NotSupportedError(
             f"This database's populations are in format {version}, and this trcrpdb reads up to "

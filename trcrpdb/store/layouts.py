@@ -55,6 +55,10 @@ def write_layout(db: apsw.Connection, population: int, layout: StoredLayout) -> 
 
 
 def rename_series(db: apsw.Connection, population: int, names: dict[str, str]) -> None:
-    rows = db.execute("SELECT series, name FROM main.trcrp_series WHERE population = ?", (population,))
+    rows = db.execute(
+        "SELECT series, name FROM main.trcrp_series WHERE population = ?", (population,)
+    )
     changes = [(names[name], population, series) for series, name in rows if name in names]
-    db.executemany("UPDATE main.trcrp_series SET name = ? WHERE population = ? AND series = ?", changes)
+    db.executemany(
+        "UPDATE main.trcrp_series SET name = ? WHERE population = ? AND series = ?", changes
+    )

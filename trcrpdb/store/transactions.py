@@ -32,7 +32,11 @@ def change_stamp(db: apsw.Connection) -> tuple[object, ...] | None:
     if db.txn_state() == apsw.SQLITE_TXN_WRITE:
         return None
     versions = [
-        (db.db_filename(name), db.pragma("data_version", schema=name), db.pragma("schema_version", schema=name))
+        (
+            db.db_filename(name),
+            db.pragma("data_version", schema=name),
+            db.pragma("schema_version", schema=name),
+        )
         for name in db.db_names()
     ]
     return db.total_changes(), *versions

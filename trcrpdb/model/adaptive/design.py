@@ -49,7 +49,9 @@ class Design:
         return Data(
             values=np.nan_to_num(self.values),
             observed=observed,
-            spans=np.column_stack([observed.argmax(axis=1), steps - observed[:, ::-1].argmax(axis=1)]),
+            spans=np.column_stack(
+                [observed.argmax(axis=1), steps - observed[:, ::-1].argmax(axis=1)]
+            ),
             spreads=np.array(spreads),
             noise_floors=np.array([own.noise_floor for own in self.choices]),
             bank=self.bank(steps),
@@ -95,7 +97,11 @@ class Design:
         choices, covariates = self.choices[series], self.covariates[series]
         named: list[tuple[tuple[Any, ...], int]] = [(("drift",), DRIFT)]
         named += [(("covariate", other), COVARIATE) for other in covariates]
-        named += [(("echo", series, period, memory), ECHO) for period in choices.periods for memory in _MEMORIES]
+        named += [
+            (("echo", series, period, memory), ECHO)
+            for period in choices.periods
+            for memory in _MEMORIES
+        ]
         for harmonic in choices.harmonics:
             for wave in range(harmonic.waves + 1):
                 term = ("season", harmonic._replace(waves=wave), choices.span if wave else (0, 1))

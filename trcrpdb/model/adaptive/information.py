@@ -29,7 +29,9 @@ def information(data: Data, arrays: State, inputs: Sequence[tuple[int, int, floa
     """[series, series] nats. `inputs` are (series, covariate, coefficient on its values)."""
     factors = _spectra(arrays.shared, arrays.regimes)[arrays.clusters]
     shared = arrays.loadings[:, None].astype(float) ** 2 * factors
-    alone = _spectra(arrays.own, arrays.regimes[arrays.clusters]) + data.noise_floors[:, None] + shared
+    alone = (
+        _spectra(arrays.own, arrays.regimes[arrays.clusters]) + data.noise_floors[:, None] + shared
+    )
     whole = alone.copy()
     for series, other, coefficient in inputs:
         whole[series] += coefficient**2 * alone[other]
@@ -37,10 +39,16 @@ def information(data: Data, arrays: State, inputs: Sequence[tuple[int, int, floa
     for cluster in np.flatnonzero(arrays.has_factor):
         members = np.flatnonzero(arrays.clusters == cluster)
         shares = (shared / whole)[members].T
-        nats[np.ix_(members, members)] = sum(_nats(np.outer(share, share)) for share in shares) / len(_LAGS)
+        nats[np.ix_(members, members)] = sum(
+            _nats(np.outer(share, share)) for share in shares
+        ) / len(_LAGS)
     for series, other, coefficient in inputs:
-        common = np.sqrt(factors[series] * factors[other]) * (arrays.clusters[series] == arrays.clusters[other])
-        cross = coefficient * alone[other] + arrays.loadings[series] * arrays.loadings[other] * common
+        common = np.sqrt(factors[series] * factors[other]) * (
+            arrays.clusters[series] == arrays.clusters[other]
+        )
+        cross = (
+            coefficient * alone[other] + arrays.loadings[series] * arrays.loadings[other] * common
+        )
         total = whole[series] + 2 * coefficient * (cross - coefficient * alone[other])
         nats[series, other] = nats[other, series] = _nats(cross**2 / (total * whole[other])).mean()
     return nats
@@ -58,5 +66,7 @@ def _spectra(processes: Processes, regimes: ndarray) -> ndarray:
         variances[row, shock] = effects[:, VARIANCE].mean() + effects[:, SHIFT].var()
     phi, first, second = np.tanh(processes.dynamics[:, DAMPING:].astype(float)).T[:, :, None]
     trend = variances[:, [LEVEL]] + variances[:, [SLOPE]] / np.abs(1 - phi * _LAGS) ** 2
-    cycle = variances[:, [CYCLE]] / np.abs(1 - first * (1 - second) * _LAGS - second * _LAGS**2) ** 2
+    cycle = (
+        variances[:, [CYCLE]] / np.abs(1 - first * (1 - second) * _LAGS - second * _LAGS**2) ** 2
+    )
     return variances[:, [NOISE]] + trend / np.abs(1 - _LAGS) ** 2 + cycle

@@ -47,7 +47,9 @@ class Adaptive:
         arrays.own.jumps[:, NOISE] = self._outlier_ranks
         return warm_up(self.target, ChainState(arrays, 1.0), rng, stopped)
 
-    def step(self, state: ChainState, sampler: Sampler, rng: Generator) -> tuple[ChainState, Report]:
+    def step(
+        self, state: ChainState, sampler: Sampler, rng: Generator
+    ) -> tuple[ChainState, Report]:
         return iterate(self.target, state, Stage(), rng)
 
     def freeze(self, state: ChainState) -> Sample:
@@ -88,21 +90,31 @@ class Adaptive:
                 if home not in inputs:
                     inputs[home] = self._own_paths(state, home, request)
                 drawn = inputs[home][:, :, int((arrays.clusters[:other] == home).sum())]
-                assumed = design.bank(request.stop)[design.terms[series, term], request.start : request.stop]
+                assumed = design.bank(request.stop)[
+                    design.terms[series, term], request.start : request.stop
+                ]
                 surprise = np.nan_to_num(design.covariate_column(other, drawn) - assumed)
                 paths[:, :, member] += arrays.coefficients[series, term] * surprise
         return paths, 1.0
 
-    def impute(self, states: Sequence[ChainState], series: int, shares: ndarray, rng: Generator) -> ndarray:
+    def impute(
+        self, states: Sequence[ChainState], series: int, shares: ndarray, rng: Generator
+    ) -> ndarray:
         pairs = zip(states, shares.tolist(), strict=True)
-        return np.concatenate([draw_values(self.target.data, s.arrays, int(series), n, rng) for s, n in pairs])
+        return np.concatenate(
+            [draw_values(self.target.data, s.arrays, int(series), n, rng) for s, n in pairs]
+        )
 
     def held_out(self, state: ChainState, series: Sequence[int]) -> Iterator[Mixture]:
         return held_out(self.target.data, state.arrays, series)
 
     def information(self, state: ChainState, rng: Generator) -> ndarray:
         inputs = [
-            (series, other, float(self.design.covariate_column(other, state.arrays.coefficients[series, term])))
+            (
+                series,
+                other,
+                float(self.design.covariate_column(other, state.arrays.coefficients[series, term])),
+            )
             for series, others in enumerate(self.design.covariates)
             for term, other in enumerate(others, start=1)
         ]
@@ -120,7 +132,9 @@ class Adaptive:
     def _own_paths(self, state: ChainState, cluster: int, request: Forecast) -> ndarray:
         data = self.target.data._replace(bank=self.design.bank(request.stop))
         members, rng = np.flatnonzero(state.arrays.clusters == cluster), request.generator(cluster)
-        return draw_futures(data, state.arrays, members, request.start, request.stop, request.paths, rng)
+        return draw_futures(
+            data, state.arrays, members, request.start, request.stop, request.paths, rng
+        )
 
     def _completed(self, sample: Sample, rng: Generator) -> ChainState:
         """A valid state: new series are alone, and new steps are in a broad regime of their own."""
@@ -130,7 +144,9 @@ class Adaptive:
         arrays.concentrations[len(old.regimes) :] = 1.0
         moved = clusters != sample.clusters
         arrays.own.styles[moved], arrays.loadings[moved] = 0, 0.0
-        for cluster in np.flatnonzero((np.bincount(clusters, minlength=len(arrays.regimes)) > 1) & ~arrays.has_factor):
+        for cluster in np.flatnonzero(
+            (np.bincount(clusters, minlength=len(arrays.regimes)) > 1) & ~arrays.has_factor
+        ):
             start_factor(arrays, int(cluster), self._residuals)
         unplaced = np.flatnonzero(sample.regimes[0] == UNASSIGNED)
         if len(unplaced):

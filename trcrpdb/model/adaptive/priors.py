@@ -14,7 +14,9 @@ from .design import FAMILIES
 DYNAMICS_MEANS = np.array([-0.9, -1.3, -1.0, -3.5, 1.5, 0.8, 0.0])
 DYNAMICS_DEVIATIONS = np.array([0.9, 0.9, 0.9, 1.0, 0.45, 0.6, 0.35])
 # A factor's, which is not learnt. Averaging leaves it less noise than a series has.
-FACTOR_PRIOR = np.array([DYNAMICS_MEANS + np.array([-0.6, 0.3, 0.5, 0.3, 0, 0, 0]), DYNAMICS_DEVIATIONS])
+FACTOR_PRIOR = np.array(
+    [DYNAMICS_MEANS + np.array([-0.6, 0.3, 0.5, 0.3, 0, 0, 0]), DYNAMICS_DEVIATIONS]
+)
 # The prior counts as so many series, for the means and for the deviations.
 _MEAN_WEIGHT, _DEVIATION_WEIGHT = 2.0, 8.0
 _RUNG_WEIGHTS = np.array([2.0] + [0.6] * (LANES - 1))
@@ -28,7 +30,9 @@ def draw_dynamics_prior(dynamics: ndarray, rng: Generator) -> ndarray:
     squares += _MEAN_WEIGHT * count / weight * (average - DYNAMICS_MEANS) ** 2
     deviations = np.sqrt(squares / rng.chisquare(_DEVIATION_WEIGHT + count, len(average)))
     means = (_MEAN_WEIGHT * DYNAMICS_MEANS + count * average) / weight
-    return np.array([means + deviations / np.sqrt(weight) * rng.standard_normal(len(means)), deviations])
+    return np.array(
+        [means + deviations / np.sqrt(weight) * rng.standard_normal(len(means)), deviations]
+    )
 
 
 def draw_rung_priors(data: Data, state: State, rng: Generator) -> ndarray:

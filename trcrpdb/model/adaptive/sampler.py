@@ -56,7 +56,10 @@ def iterate(
     data, blocks, outer = target.data, target.blocks, state.outer_concentration
     moves = np.zeros((len(MOVES), 2), np.int64)
     if stage.membership and target.movable:
-        arrays, leaders = copied(state.arrays, len(blocks.rivals) + 1), blocks.series[blocks.starts[:-1]]
+        arrays, leaders = (
+            copied(state.arrays, len(blocks.rivals) + 1),
+            blocks.series[blocks.starts[:-1]],
+        )
         movers = np.arange(len(leaders)) if only is None else np.flatnonzero(only[leaders])
         move_series(data, arrays, blocks, movers, outer, FACTOR_PRIOR, moves[2], rng)
         arrays = compacted(arrays)
@@ -88,7 +91,11 @@ def iterate(
 
 
 def warm_up(
-    target: Target, state: ChainState, rng: Generator, stopped: Callable[[], bool], only: ndarray | None = None
+    target: Target,
+    state: ChainState,
+    rng: Generator,
+    stopped: Callable[[], bool],
+    only: ndarray | None = None,
 ) -> ChainState:
     for stage, iterations in WARM_UP:
         for _ in range(iterations):

@@ -84,7 +84,10 @@ def _fill_processes(processes: Processes, used: ndarray, parameters: Arrays, pat
         _fill(processes.jumps[:, kind], paths, name, 0, len(SIZES) - 1)
     mask, filled = _effect_places(processes, used)
     effects = parameter(parameters, "effects", *filled.shape)[filled].reshape(-1, 3)
-    require(bool(np.isfinite(effects).all() and (effects[:, VARIANCE] > 1e-30).all()), "an effect is missing")
+    require(
+        bool(np.isfinite(effects).all() and (effects[:, VARIANCE] > 1e-30).all()),
+        "an effect is missing",
+    )
     processes.effects.swapaxes(1, 2)[mask] = effects
 
 

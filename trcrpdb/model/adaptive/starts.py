@@ -14,7 +14,9 @@ _THRESHOLDS = (3.0, 4.5, 2.2)
 _FIRST_LOADING, _FIRST_MEMORY = 0.6, 0.9
 
 
-def starting_state(data: Data, blocks: Blocks, residuals: ndarray, chain: int, rng: Generator) -> State:
+def starting_state(
+    data: Data, blocks: Blocks, residuals: ndarray, chain: int, rng: Generator
+) -> State:
     """Blocks in random order each gather the free blocks that are correlated with them."""
     leaders = blocks.series[blocks.starts[:-1]]
     units = residuals / (np.linalg.norm(residuals, axis=1, keepdims=True) + 1e-12)
@@ -24,7 +26,9 @@ def starting_state(data: Data, blocks: Blocks, residuals: ndarray, chain: int, r
         if seats[block] >= 0:
             continue
         seats[block] = block
-        scores = np.abs((units[leaders] * units[leaders[block]]).sum(axis=1)) * np.sqrt(counts[leaders[block]])
+        scores = np.abs((units[leaders] * units[leaders[block]]).sum(axis=1)) * np.sqrt(
+            counts[leaders[block]]
+        )
         for other in np.flatnonzero((seats < 0) & (scores > _THRESHOLDS[chain % 3])):
             if not blocks.rivals[other, seats == block].any():
                 seats[other] = block
@@ -43,5 +47,8 @@ def start_factor(arrays: State, cluster: int, residuals: ndarray) -> None:
     shocks = (signs[:, None] * residuals[members]).mean(axis=0)
     response = _FIRST_MEMORY ** np.arange(min(len(shocks), 64))
     arrays.factors[cluster] = np.convolve(shocks / (shocks.std() + 1e-9), response)[: len(shocks)]
-    arrays.shared.dynamics[cluster], arrays.shared.jump_rates[cluster] = FACTOR_PRIOR[0], FIRST_JUMP_RATE
+    arrays.shared.dynamics[cluster], arrays.shared.jump_rates[cluster] = (
+        FACTOR_PRIOR[0],
+        FIRST_JUMP_RATE,
+    )
     arrays.has_factor[cluster], arrays.loadings[members] = True, _FIRST_LOADING * signs

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy import ndarray
@@ -48,7 +49,9 @@ def blank_state(data: Data, clusters: ndarray, slots: int, capacity: int = 1) ->
 def copied(arrays: State, slots: int = 0) -> State:
     """A copy that kernels may change, with at least so many cluster slots."""
     extra = slots - len(arrays.regimes)
-    by_series = [array.copy() for array in arrays[:4]] + [Processes._make(map(np.copy, arrays.own))]
+    by_series: list[Any] = [array.copy() for array in arrays[:4]] + [
+        Processes._make(map(np.copy, arrays.own))
+    ]
     return State(*by_series, *_by_cluster(arrays, lambda array: _padded(array, 0, extra)))
 
 
@@ -63,13 +66,15 @@ def compacted(arrays: State) -> State:
 def with_capacity(arrays: State, capacity: int) -> State:
     """The same state, with room for the effects of so many regimes."""
     own, shared = (
-        processes._replace(effects=_padded(processes.effects, 2, capacity - processes.effects.shape[2]))
+        processes._replace(
+            effects=_padded(processes.effects, 2, capacity - processes.effects.shape[2])
+        )
         for processes in (arrays.own, arrays.shared)
     )
     return arrays._replace(own=own, shared=shared)
 
 
-def _by_cluster(arrays: State, change: Callable[[ndarray], ndarray]) -> list:
+def _by_cluster(arrays: State, change: Callable[[ndarray], ndarray]) -> list[Any]:
     return [*map(change, arrays[5:9]), Processes._make(map(change, arrays.shared))]
 
 

@@ -12,7 +12,14 @@ from ..sample import require
 from ..settings import Settings
 from .covariates import as_column, candidates_for, choose_covariates
 from .rough import rough_fit, typical_error, without_wild
-from .seasons import FEWEST_CYCLES, Harmonic, detect_period, period_chances, useful_harmonics, waveforms
+from .seasons import (
+    FEWEST_CYCLES,
+    Harmonic,
+    detect_period,
+    period_chances,
+    useful_harmonics,
+    waveforms,
+)
 from .transforms import Log, choose_transform, log_of
 
 _SEASON_CHANCE = 0.01
@@ -45,15 +52,22 @@ class Choices:
         return sorted({harmonic.period for harmonic in self.harmonics})
 
     def to_record(self) -> dict[str, Any]:
-        lists = {"harmonics": [list(h) for h in self.harmonics], "covariates": list(self.covariates)}
+        lists = {
+            "harmonics": [list(h) for h in self.harmonics],
+            "covariates": list(self.covariates),
+        }
         return asdict(self) | lists | {"span": list(self.span)}
 
 
 def choices_from(record: dict[str, Any]) -> Choices:
     """Raises ValueError, TypeError or LookupError for a damaged record."""
     choices = Choices(
-        **{name: float(record[name]) for name in ("size", "center", "scale", "spread", "noise_floor", "roughness")},
-        transform=record["transform"] and Log(**{k: float(v) for k, v in record["transform"].items()}),
+        **{
+            name: float(record[name])
+            for name in ("size", "center", "scale", "spread", "noise_floor", "roughness")
+        },
+        transform=record["transform"]
+        and Log(**{k: float(v) for k, v in record["transform"].items()}),
         harmonics=tuple(Harmonic(float(p), int(k), int(w)) for p, k, w in record["harmonics"]),
         covariates=tuple(map(str, record["covariates"])),
         span=(int(record["span"][0]), int(record["span"][1])),
@@ -61,39 +75,61 @@ def choices_from(record: dict[str, Any]) -> Choices:
         candidates=int(record["candidates"]),
     )
     log = choices.transform or Log(0, 1, 2)
-    positive = [choices.size, choices.scale, choices.spread, log.low, log.high - log.low, choices.span[1] - choices.span[0]]
+    positive = [
+        choices.size,
+        choices.scale,
+        choices.spread,
+        log.low,
+        log.high - log.low,
+        choices.span[1] - choices.span[0],
+    ]
     require(all(0 < value < np.inf for value in positive), "a scale is not positive")
     require(abs(choices.center) + abs(log.offset) < np.inf, "a center is not finite")
     require(0 <= choices.noise_floor < 1e12, "a noise floor is out of range")
-    require(all(p >= 2 and k >= 1 and 0 <= w < 9 for p, k, w in choices.harmonics), "a season is out of range")
+    require(
+        all(p >= 2 and k >= 1 and 0 <= w < 9 for p, k, w in choices.harmonics),
+        "a season is out of range",
+    )
     return choices
 
 
 def choose(values: ndarray, settings: Settings, earlier: Sequence[Choices | None]) -> list[Choices]:
     """The choices for series that all vary, from `earlier` wherever those still fit."""
     names = set(settings.names)
-    candidates = [[] for _ in values] if settings.model == "CLASSIC" else candidates_for(values, settings.families, settings.independent)
+    candidates = (
+        [[] for _ in values]
+        if settings.model == "CLASSIC"
+        else candidates_for(values, settings.families, settings.independent)
+    )
     kept = [
-        old if old and _still_fits(old, row, settings) and names.issuperset(old.covariates) else None
+        old
+        if old and _still_fits(old, row, settings) and names.issuperset(old.covariates)
+        else None
         for old, row in zip(earlier, values, strict=True)
     ]
     sizes = np.nanmax(np.abs(values), axis=1)
     due = [
         series
         for series, old in enumerate(kept)
-        if old is None or (candidates[series] and old.candidates != _signature(settings, candidates[series]))
+        if old is None
+        or (candidates[series] and old.candidates != _signature(settings, candidates[series]))
     ]
     tamed = {series: without_wild(values[series] / sizes[series]) for series in due}
     periods = _periods(tamed, settings)
     chosen = dict(enumerate(kept))
     for series in due:
-        fresh = _choose_one(values, series, tamed[series], periods[series], candidates[series], settings)
+        fresh = _choose_one(
+            values, series, tamed[series], periods[series], candidates[series], settings
+        )
         old = kept[series]
         chosen[series] = old if old and set(fresh.covariates) <= set(old.covariates) else fresh
     result = [choices for choices in chosen.values() if choices]
     # A covariate has none of its own, even if it once had.
     inputs = {name for choices in result for name in choices.covariates}
-    return [replace(c, covariates=()) if name in inputs else c for name, c in zip(settings.names, result, strict=True)]
+    return [
+        replace(c, covariates=()) if name in inputs else c
+        for name, c in zip(settings.names, result, strict=True)
+    ]
 
 
 def _roughness(values: ndarray) -> float:
@@ -105,9 +141,14 @@ def _roughness(values: ndarray) -> float:
 def _still_fits(old: Choices, values: ndarray, settings: Settings) -> bool:
     seen = np.flatnonzero(~np.isnan(values))
     then, now = old.span[1] - old.span[0], seen[-1] - seen[0] + 1
-    if settings.seasons is None and any(then < FEWEST_CYCLES * period <= now for period in settings.calendar_periods):
+    if settings.seasons is None and any(
+        then < FEWEST_CYCLES * period <= now for period in settings.calendar_periods
+    ):
         return False
-    growth, roughening = len(seen) / max(old.count, 1), _roughness(values) / (old.roughness or np.inf)
+    growth, roughening = (
+        len(seen) / max(old.count, 1),
+        _roughness(values) / (old.roughness or np.inf),
+    )
     return bool(1 / _GROWTH < growth < _GROWTH and 1 / _ROUGHENING < roughening < _ROUGHENING)
 
 
@@ -123,25 +164,39 @@ def _periods(tamed: dict[int, ndarray], settings: Settings) -> dict[int, list[fl
     def significant(chances: dict[float, float]) -> list[float]:
         return [period for period, chance in chances.items() if chance < _SEASON_CHANCE]
 
-    chances = {series: period_chances(values, settings.calendar_periods) for series, values in tamed.items()}
+    chances = {
+        series: period_chances(values, settings.calendar_periods)
+        for series, values in tamed.items()
+    }
     found = {series: significant(chances[series]) for series in tamed}
     for series, values in tamed.items():
         for _ in range(_MOST_DETECTED):
             period = detect_period(values, found[series])
-            if period is None or period not in significant(period_chances(values, [*found[series], period])):
+            if period is None or period not in significant(
+                period_chances(values, [*found[series], period])
+            ):
                 break
             found[series].append(period)
     periods, counts = np.unique([p for own in found.values() for p in own], return_counts=True)
     common = periods[counts >= max(len(tamed) / 3, 2)].tolist()
     for series, values in tamed.items():
         if missing := [period for period in common if period not in found[series]]:
-            spanned = chances[series] if set(missing) <= set(chances[series]) else period_chances(values, missing)
+            spanned = (
+                chances[series]
+                if set(missing) <= set(chances[series])
+                else period_chances(values, missing)
+            )
             found[series] += [period for period in missing if period in spanned]
     return found
 
 
 def _choose_one(
-    values: ndarray, series: int, tamed: ndarray, periods: list[float], candidates: list[int], settings: Settings
+    values: ndarray,
+    series: int,
+    tamed: ndarray,
+    periods: list[float],
+    candidates: list[int],
+    settings: Settings,
 ) -> Choices:
     seen = np.flatnonzero(~np.isnan(values[series]))
     steps = np.arange(values.shape[1])
@@ -157,7 +212,9 @@ def _choose_one(
         transform = log_of(tamed)
     transformed = transform.forward(tamed) if transform else tamed
     harmonics = useful_harmonics(transformed, periods)
-    rough = rough_fit(transformed, np.column_stack([waveforms(harmonics, steps), *covariates]), len(picked))
+    rough = rough_fit(
+        transformed, np.column_stack([waveforms(harmonics, steps), *covariates]), len(picked)
+    )
     spread = float(np.nanstd(transformed))
     scale = max(typical_error(rough), 1e-3 * spread) if rough.freedom > 1 else spread
     return Choices(

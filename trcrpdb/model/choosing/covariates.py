@@ -21,7 +21,9 @@ def candidates_for(values: ndarray, families: ndarray, independent: Groups) -> l
     """
     seen = ~np.isnan(values)
     ends = values.shape[1] - np.argmax(seen[:, ::-1], axis=1)
-    extremes = (values == np.nanmin(values, axis=1)[:, None]) | (values == np.nanmax(values, axis=1)[:, None])
+    extremes = (values == np.nanmin(values, axis=1)[:, None]) | (
+        values == np.nanmax(values, axis=1)[:, None]
+    )
     is_flag = (extremes == seen).all(axis=1)
     order = np.argsort(families, kind="stable")
     apart = [set(group) for group in independent]
@@ -64,5 +66,9 @@ def choose_covariates(values: ndarray, seasons: ndarray, columns: Sequence[ndarr
         if scores[best] < _LEAST_SCORE + np.log(len(columns)) / 4:
             break
         chosen.append(best)
-        remaining = [index for index in remaining if index != best and (len(columns) <= _MOST_COVARIATES or scores[index] > 2)]
+        remaining = [
+            index
+            for index in remaining
+            if index != best and (len(columns) <= _MOST_COVARIATES or scores[index] > 2)
+        ]
     return sorted(chosen)

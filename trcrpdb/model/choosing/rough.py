@@ -19,7 +19,11 @@ class Rough(NamedTuple):
 def filled(values: ndarray) -> ndarray:
     """Gaps closed by straight lines, and the ends held."""
     seen = np.flatnonzero(~np.isnan(values))
-    return values if len(seen) == len(values) else np.interp(np.arange(len(values)), seen, values[seen])
+    return (
+        values
+        if len(seen) == len(values)
+        else np.interp(np.arange(len(values)), seen, values[seen])
+    )
 
 
 def without_wild(values: ndarray) -> ndarray:
@@ -47,7 +51,12 @@ def rough_fit(values: ndarray, columns: ndarray, lagged_too: int = 0) -> Rough:
         steps = np.flatnonzero(seen)[1:]
     sums = np.append(0.0, np.cumsum(whole))
     back = np.maximum(steps - 8, 0)
-    own = [np.ones(len(steps)), whole[steps - 1], steps / len(values), whole[np.maximum(steps - 2, 0)]]
+    own = [
+        np.ones(len(steps)),
+        whole[steps - 1],
+        steps / len(values),
+        whole[np.maximum(steps - 2, 0)],
+    ]
     own.append((sums[steps] - sums[back]) / (steps - back))
     late = columns[steps - 1, columns.shape[1] - lagged_too :]
     design = np.column_stack([columns[steps], late, *own[: max(1, len(steps) // 4)]])

@@ -65,7 +65,11 @@ def period_chances(values: ndarray, periods: Sequence[float]) -> dict[float, flo
         tests = [1.0]
         for dropped in (own, own & (np.cumsum(own) <= 2)) if own.any() and full.freedom else ():
             rest = rough_fit(values, columns[:, ~dropped]).residuals
-            gain = max(rest @ rest / (full.residuals @ full.residuals + 1e-14 * (rest @ rest) + 1e-300) - 1, 0)
+            gain = max(
+                rest @ rest / (full.residuals @ full.residuals + 1e-14 * (rest @ rest) + 1e-300)
+                - 1,
+                0,
+            )
             tests.append(fdtrc(dropped.sum(), full.freedom, gain * full.freedom / dropped.sum()))
         chances[period] = float(min(tests))
     return chances
@@ -95,14 +99,19 @@ def detect_period(values: ndarray, known: Sequence[float]) -> float | None:
     def cost(period: float) -> float:
         harmonics = harmonics_of([period], min(len(seen), 60))
         rest = _unexplained(changes, harmonics)
-        return len(rest) * np.log(rest.var() + 1e-4 * changes.var()) + 2 * len(harmonics) * np.log(len(rest))
+        return len(rest) * np.log(rest.var() + 1e-4 * changes.var()) + 2 * len(harmonics) * np.log(
+            len(rest)
+        )
 
     multiples = [size / peak * k for k in range(1, 13) if peak / k >= lowest]
     period = min(multiples, key=cost)
     for width in (1 / peak, 0.25 / peak):
         period = max(min(period * (1 + width * np.linspace(-2, 2, 9)), key=cost), 2.0)
     period = float(round(period) if cost(round(period)) < cost(period) + 6 else round(period, 3))
-    is_known = any(abs(1 / period - h.order / h.period) < max(3 / len(changes), 0.02 / period) for h in harmonics_of(known, len(seen)))
+    is_known = any(
+        abs(1 / period - h.order / h.period) < max(3 / len(changes), 0.02 / period)
+        for h in harmonics_of(known, len(seen))
+    )
     return None if is_known else period
 
 
@@ -115,7 +124,9 @@ def useful_harmonics(values: ndarray, periods: Sequence[float]) -> tuple[Harmoni
     scores = rough_fit(values, waveforms(harmonics, np.arange(len(values)))).scores
     strengths = (scores**2).reshape(-1, 2).sum(axis=1)
     strengths += 1e-3 * (strengths == 0)
-    priority = strengths + 1e9 * np.array([harmonic.order <= _ALWAYS_KEPT for harmonic in harmonics])
+    priority = strengths + 1e9 * np.array(
+        [harmonic.order <= _ALWAYS_KEPT for harmonic in harmonics]
+    )
     kept = []
     for index in sorted(np.argsort(-priority, kind="stable")[:_MOST_HARMONICS]):
         harmonic = harmonics[index]
@@ -136,6 +147,8 @@ def _background(power: ndarray) -> ndarray:
     """The mean power that the median around each frequency implies."""
     coarse = power[::_OVERSAMPLING]
     reach = min(int(np.clip(len(coarse) // 10, 8, 50)), len(coarse) - 1)
-    windows = np.lib.stride_tricks.sliding_window_view(np.pad(coarse, reach, "reflect"), 2 * reach + 1)
+    windows = np.lib.stride_tricks.sliding_window_view(
+        np.pad(coarse, reach, "reflect"), 2 * reach + 1
+    )
     medians = np.median(windows, axis=1) / np.log(2) + 1e-6 * power.max()
     return np.interp(np.arange(len(power)) / _OVERSAMPLING, np.arange(len(coarse)), medians)

@@ -41,7 +41,9 @@ def log_of(values: ndarray, share: float = 0.0) -> Log:
     typical = float(np.median(values[values > 0]))
     lowest = max(float(np.nanmin(values)), 0.0)
     offset = typical * (share if lowest > 0 else max(share, 0.05))
-    return Log(offset, (lowest + offset) / _MARGIN**2, (float(np.nanmax(values)) + offset) * _MARGIN)
+    return Log(
+        offset, (lowest + offset) / _MARGIN**2, (float(np.nanmax(values)) + offset) * _MARGIN
+    )
 
 
 def choose_transform(values: ndarray, columns: ndarray) -> Log | None:

@@ -47,4 +47,6 @@ def draw_gaps(data: Data, arrays: State, series: int, count: int, rng: Generator
     own = holders[0]
     deviation = np.sqrt(b[0] / rng.standard_gamma(a[0], (count, len(a[0]))) * precision[0])
     shared = rng.standard_normal(deviation.shape) / np.sqrt(kappa[0])
-    return center + scale * deviation[:, own] * (shared[:, own] + rng.standard_normal((count, len(gaps))))
+    return center + scale * deviation[:, own] * (
+        shared[:, own] + rng.standard_normal((count, len(gaps)))
+    )

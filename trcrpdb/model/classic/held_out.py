@@ -11,7 +11,7 @@ from ..mixtures import Mixture
 
 
 def held_out(data: Data, arrays: State, judged: Sequence[int]) -> Iterator[Mixture]:
-    """For some series of one cluster. A regime is weighted by all of the row but the value itself."""
+    """For some series of one cluster. A regime is weighted by all the row but that value."""
     cluster = arrays.clusters[judged[0]]
     regimes = arrays.regimes[cluster]
     rows, prior = lag_table(data, arrays.hypers, np.flatnonzero(arrays.clusters == cluster))
@@ -25,6 +25,10 @@ def held_out(data: Data, arrays: State, judged: Sequence[int]) -> Iterator[Mixtu
         spreads = np.maximum(kappa * m**2 + squares - (kappa + count) * means**2, 0)
         freedoms = 2 * a + count
         scales = np.sqrt((2 * b + spreads) * (1 + 1 / (kappa + count)) / freedoms)
-        own_term = gammaln((freedoms + 1) / 2) - gammaln(freedoms / 2) - np.log(scales * np.sqrt(np.pi * freedoms))
+        own_term = (
+            gammaln((freedoms + 1) / 2)
+            - gammaln(freedoms / 2)
+            - np.log(scales * np.sqrt(np.pi * freedoms))
+        )
         own_term -= (freedoms + 1) / 2 * np.log1p(((values - means) / scales) ** 2 / freedoms)
         yield Mixture(softmax(scores - seen * own_term, axis=1), means, scales, freedoms)

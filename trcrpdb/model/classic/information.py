@@ -15,12 +15,16 @@ def information(data: Data, arrays: State, rng: Generator) -> ndarray:
     nats = np.zeros((len(arrays.clusters),) * 2)
     for cluster in np.flatnonzero(np.bincount(arrays.clusters) > 1):
         members, regimes = np.flatnonzero(arrays.clusters == cluster), arrays.regimes[cluster]
-        means, kappas, a, b = np.array([regime_posteriors(data, arrays, series) for series in members]).swapaxes(0, 1)[:, :, 0]
+        means, kappas, a, b = np.array(
+            [regime_posteriors(data, arrays, series) for series in members.tolist()]
+        ).swapaxes(0, 1)[:, :, 0]
         deviations = np.sqrt(b / rng.standard_gamma(a))
         means = means + deviations / np.sqrt(kappas) * rng.standard_normal(means.shape)
         weights, drawn = np.bincount(regimes) / len(regimes), rng.choice(regimes, _DRAWS)
         values = means.T[drawn] + deviations.T[drawn] * rng.standard_normal((_DRAWS, len(members)))
         densities = np.exp(-0.5 * ((values[:, :, None] - means) / deviations) ** 2) / deviations
         densities /= (densities @ weights)[:, :, None]
-        nats[np.ix_(members, members)] = sum(np.log((one * weights) @ one.T) for one in densities) / _DRAWS
+        nats[np.ix_(members, members)] = (
+            sum(np.log((one * weights) @ one.T) for one in densities) / _DRAWS
+        )
     return nats

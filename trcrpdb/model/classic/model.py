@@ -49,11 +49,15 @@ class Classic:
         state = self._assemble(clusters, np.empty((0, steps), np.int64), np.empty(0), {}, 1.0, rng)
         return search(self.target, state, rng, stopped)
 
-    def step(self, state: ChainState, sampler: Sampler, rng: Generator) -> tuple[ChainState, Report]:
+    def step(
+        self, state: ChainState, sampler: Sampler, rng: Generator
+    ) -> tuple[ChainState, Report]:
         if sampler.name == "SMC" and state.completed is None:
             completed = self.target.data.values.copy()
             for series, seen in enumerate(self.target.data.observed):
-                completed[series, seen == 0] = draw_gaps(self.target.data, state.arrays, series, 1, rng)[0]
+                completed[series, seen == 0] = draw_gaps(
+                    self.target.data, state.arrays, series, 1, rng
+                )[0]
             state = replace(state, completed=completed)
         return iterate(self.target, state, sampler, rng)
 
@@ -125,7 +129,9 @@ class Classic:
         self, states: Sequence[ChainState], series: int, shares: ndarray, rng: Generator
     ) -> ndarray:
         pairs = zip(states, shares, strict=True)
-        return np.concatenate([draw_gaps(self.target.data, s.arrays, series, n, rng) for s, n in pairs])
+        return np.concatenate(
+            [draw_gaps(self.target.data, s.arrays, series, n, rng) for s, n in pairs]
+        )
 
     def held_out(self, state: ChainState, series: Sequence[int]) -> Iterator[Mixture]:
         return held_out(self.target.data, state.arrays, series)
@@ -170,7 +176,9 @@ class Classic:
         arrays.concentrations[: len(known)] = concentrations[known]
         for cluster in range(len(known), len(labels)):
             members = np.flatnonzero(clusters == cluster)
-            sequential_pass(data, hypers, members, arrays.regimes[cluster], 1.0, True, False, False, rng)
+            sequential_pass(
+                data, hypers, members, arrays.regimes[cluster], 1.0, True, False, False, rng
+            )
         return ChainState(arrays, outer)
 
     def _take_in_steps(self, arrays: State, cluster: int, stale: ndarray, rng: Generator) -> None:

@@ -12,8 +12,8 @@ from ..kernels.blocks import Blocks
 from ..kernels.classic.exact import update_clusters_exact
 from ..kernels.classic.fast import update_clusters_fast
 from ..kernels.classic.particles import run_particles
-from ..kernels.classic.series import move_blocks
 from ..kernels.classic.sequential import sequential_pass
+from ..kernels.classic.series import move_blocks
 from ..kernels.classic.splits import split_or_merge_clusters
 from ..kernels.classic.tables import Data, State
 from ..kernels.draws import draw_concentration, relabel
@@ -60,7 +60,10 @@ def iterate(
     if target.movable:
         count = len(target.blocks.rivals)
         by_runs = bool(rng.random() < RUNS_SHARE)
-        moves[3] = 1, split_or_merge_clusters(data, arrays, target.blocks, outer, by_runs, exact, False, rng)
+        moves[3] = (
+            1,
+            split_or_merge_clusters(data, arrays, target.blocks, outer, by_runs, exact, False, rng),
+        )
         move_blocks(data, arrays, target.blocks, np.arange(count), outer, exact, moves[2], rng)
         used = int(arrays.clusters.max()) + 1
         if rng.random() < RUNS_SHARE and used > 1:

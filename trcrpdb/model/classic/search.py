@@ -26,7 +26,9 @@ _RENEWED_SHARE = 0.25
 def first_hypers(data: Data) -> ndarray:
     """[series, lags, 4] values under which a regime is about as wide as a series' steps."""
     pairs = data.observed[:, 1:] * data.observed[:, :-1]
-    noise = ((np.diff(data.values) ** 2 * pairs).sum(axis=1) + 0.02) / (2 * pairs.sum(axis=1) + 0.02)
+    noise = ((np.diff(data.values) ** 2 * pairs).sum(axis=1) + 0.02) / (
+        2 * pairs.sum(axis=1) + 0.02
+    )
     noise = np.clip(noise, 0.01, 1.0)
     b = np.maximum(data.grids[:, 3, 0], 10 * noise)
     hypers = np.stack([np.zeros_like(b), 2 * noise, b / noise, b], axis=-1)

@@ -138,7 +138,7 @@ def propose_split(
     involved = 0
     for block in range(count):
         cluster = clusters[_leader(blocks, block)]
-        if block != first and block != second and (cluster == home or cluster == away):
+        if block != first and block != second and cluster in (home, away):
             order[involved] = block
             involved += 1
     shuffle(order, involved, rng)
@@ -169,4 +169,11 @@ def propose_split(
         if home != away:
             for j in range(i):
                 allowed = allowed and not blocks.rivals[order[i], order[j]]
-    return Split(sides[0, : filled[0]], sides[1, : filled[1]], sides[2, : filled[2]], log_prior, log_q, allowed)
+    return Split(
+        sides[0, : filled[0]],
+        sides[1, : filled[1]],
+        sides[2, : filled[2]],
+        log_prior,
+        log_q,
+        allowed,
+    )

@@ -6,7 +6,7 @@ import numpy as np
 from numpy import ndarray
 from numpy.random import Generator
 
-from .jit import kernel, leaf, routine
+from .jit import kernel, leaf
 from .lanes import LANES, double, exp, largest, load, maximum, store, total
 
 IMPOSSIBLE = -1e30

@@ -115,7 +115,7 @@ def split_or_merge_regimes(
     order[count], order[count + 1] = second, first
 
     merged = 2
-    stats = empty_stats(rows, np.int64(3))
+    stats = empty_stats(rows, 3)
     predictive = predictives(stats, prior)
     sizes = np.zeros(3, np.int64)
     sides = np.zeros(steps, np.int64)
@@ -150,8 +150,10 @@ def split_or_merge_regimes(
 
 
 @kernel
-def held_out_scores(rows: ndarray, prior: ndarray, regimes: ndarray, concentration: float) -> ndarray:
-    """[steps, regimes + 1] log CRP(k) p(row t | k) with step t taken out; the last is a new regime."""
+def held_out_scores(
+    rows: ndarray, prior: ndarray, regimes: ndarray, concentration: float
+) -> ndarray:
+    """[steps, regimes + 1] log CRP(k) p(row t | k) without step t; the last regime is new."""
     used = label_count(regimes)
     stats = tally(rows, regimes, used + 1)
     predictive, sizes = predictives(stats, prior), regime_sizes(regimes, used + 1)

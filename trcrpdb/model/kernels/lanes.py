@@ -70,7 +70,9 @@ def _polynomial(builder: Any, x: Any, coefficients: Sequence[float]) -> Any:
 
 def _define_binary(function: Callable[..., Any], emit: Callable[..., Any]) -> None:
     def result_type(left: Any, right: Any) -> _LanesType | None:
-        return _DOUBLE if _DOUBLE in (left, right) else _SINGLE if _SINGLE in (left, right) else None
+        return (
+            _DOUBLE if _DOUBLE in (left, right) else _SINGLE if _SINGLE in (left, right) else None
+        )
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         operands = [
@@ -200,7 +202,9 @@ def exp(typing: Any, lanes: Any) -> Any:
         scaled = _larger(builder, builder.fmul(x, _filled(_SINGLES, 1 / math.log(2))), floor)
         n = builder.fptosi(builder.fsub(scaled, _filled(_SINGLES, 0.5)), _INTEGERS)
         rest = builder.fsub(scaled, builder.sitofp(n, _SINGLES))
-        series = _polynomial(builder, rest, [math.log(2) ** i / math.factorial(i) for i in range(7)])
+        series = _polynomial(
+            builder, rest, [math.log(2) ** i / math.factorial(i) for i in range(7)]
+        )
         shift = builder.shl(n, _filled(_INTEGERS, _MANTISSA_BITS))
         result = builder.bitcast(builder.add(builder.bitcast(series, _INTEGERS), shift), _SINGLES)
         return builder.select(builder.fcmp_ordered(">", scaled, floor), result, _SINGLES(None))

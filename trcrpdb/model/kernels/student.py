@@ -35,7 +35,11 @@ def accumulate(stats: ndarray, k: int, rows: ndarray, t: int, sign: float) -> No
         if rows.shape[1] > REGRESSOR:
             r = double(load(rows, (t, REGRESSOR, j)))
             store(stats, (k, REGRESSOR_SUM, j), load(stats, (k, REGRESSOR_SUM, j)) + sign * r)
-            store(stats, (k, REGRESSOR_SQUARES, j), load(stats, (k, REGRESSOR_SQUARES, j)) + sign * r * r)
+            store(
+                stats,
+                (k, REGRESSOR_SQUARES, j),
+                load(stats, (k, REGRESSOR_SQUARES, j)) + sign * r * r,
+            )
             store(stats, (k, CROSS, j), load(stats, (k, CROSS, j)) + sign * r * x)
 
 
@@ -64,7 +68,9 @@ def refresh(predictive: ndarray, stats: ndarray, k: int, prior: ndarray) -> None
         if len(prior) > SLOPE_PRECISION:
             pivot = load(stats, (k, REGRESSOR_SUM, j)) / precision
             cross = load(stats, (k, CROSS, j)) - pivot * weighted
-            squares = maximum(load(stats, (k, REGRESSOR_SQUARES, j)) - pivot * pivot * precision, 0.0)
+            squares = maximum(
+                load(stats, (k, REGRESSOR_SQUARES, j)) - pivot * pivot * precision, 0.0
+            )
             inverse = 1.0 / (load(prior, (SLOPE_PRECISION, j)) + squares)
             spread -= cross * cross * inverse
             store(predictive, (k, SLOPE, j), cross * inverse)

@@ -30,7 +30,9 @@ class Drawn(NamedTuple):
 def _shares(drawn: Drawn, row: int, frequency: float) -> tuple[float, float, float]:
     """A process's exposure, divided as its power at a frequency is among noise, level and cycle."""
     rho1, rho2, cosine = drawn.rhos[row, 0], drawn.rhos[row, 1], math.cos(frequency)
-    response = (1 + rho2) ** 2 + rho1 * rho1 + 2 * rho1 * (rho2 - 1) * cosine - 4 * rho2 * cosine * cosine
+    response = (
+        (1 + rho2) ** 2 + rho1 * rho1 + 2 * rho1 * (rho2 - 1) * cosine - 4 * rho2 * cosine * cosine
+    )
     noise, level = drawn.variances[row, NOISE], drawn.variances[row, LEVEL] / (2 - 2 * cosine)
     cycle = drawn.variances[row, CYCLE] / max(response, 1e-9)
     scale = drawn.exposures[row] / (noise + level + cycle)
@@ -39,7 +41,7 @@ def _shares(drawn: Drawn, row: int, frequency: float) -> tuple[float, float, flo
 
 @leaf
 def _add_evidence(band: ndarray, drawn: Drawn, row: int, frequency: float) -> None:
-    """Add the quadratic in δ that one process's shocks make when its components take their shares."""
+    """Add the quadratic in δ that a process's shocks make as its components take their shares."""
     paths, rho2 = drawn.paths[row], drawn.rhos[row, 1]
     noise, level, cycle = _shares(drawn, row, frequency)
     first, stop = drawn.spans[row, 0] + MARGIN, drawn.spans[row, 1] + MARGIN
@@ -47,14 +49,20 @@ def _add_evidence(band: ndarray, drawn: Drawn, row: int, frequency: float) -> No
         w_noise = paths[WEIGHT + NOISE, t]
         # The level before a process starts is free, so its first shock costs nothing.
         w_level, w_level1 = paths[WEIGHT + LEVEL, t] * (t > first), paths[WEIGHT + LEVEL, t + 1]
-        w_cycle, w_cycle1, w_cycle2 = paths[WEIGHT + CYCLE, t], paths[WEIGHT + CYCLE, t + 1], paths[WEIGHT + CYCLE, t + 2]
+        w_cycle, w_cycle1, w_cycle2 = (
+            paths[WEIGHT + CYCLE, t],
+            paths[WEIGHT + CYCLE, t + 1],
+            paths[WEIGHT + CYCLE, t + 2],
+        )
         rho, rho_next = paths[FIRST_RHO, t], paths[FIRST_RHO, t + 1]
         band[0, t] += (
             noise * noise * w_noise
             + level * level * (w_level + w_level1)
             + cycle * cycle * (w_cycle + w_cycle1 * rho_next * rho_next + w_cycle2 * rho2 * rho2)
         )
-        near = cycle * cycle * (w_cycle1 * rho_next * rho2 - w_cycle * rho) - level * level * w_level
+        near = (
+            cycle * cycle * (w_cycle1 * rho_next * rho2 - w_cycle * rho) - level * level * w_level
+        )
         band[1, t] += near * (t > first)
         band[2, t] -= cycle * cycle * w_cycle * rho2 * (t > first + 1)
         later = w_cycle1 * rho_next * paths[CYCLE, t + 1] + w_cycle2 * rho2 * paths[CYCLE, t + 2]

@@ -15,7 +15,9 @@ ERROR, VARIANCE, BARE_ERROR, BARE_VARIANCE, LAST_CYCLE = range(5)
 
 
 @routine
-def _fill_errors(errors: ndarray, system: ndarray, plan: ndarray, floor: float, y: ndarray, seen: ndarray) -> None:
+def _fill_errors(
+    errors: ndarray, system: ndarray, plan: ndarray, floor: float, y: ndarray, seen: ndarray
+) -> None:
     gains, x = gains_of(system, plan, seen)[0], (0.0, 0.0, 0.0, 0.0)
     for t in range(len(y)):
         last_cycle = x[2]
@@ -24,7 +26,12 @@ def _fill_errors(errors: ndarray, system: ndarray, plan: ndarray, floor: float, 
         error = y[t] - plan[t, NOISE] - x[0] - x[2]
         x = nudged(x, gain_at(gains, t), error)
         if seen[t]:
-            shift = plan[t, NOISE] + plan[t, LEVEL] + plan[t, CYCLE] + plan[t, EXTRA_FEEDBACK] * last_cycle
+            shift = (
+                plan[t, NOISE]
+                + plan[t, LEVEL]
+                + plan[t, CYCLE]
+                + plan[t, EXTRA_FEEDBACK] * last_cycle
+            )
             extra = plan[t, EXTRA + NOISE] + plan[t, EXTRA + LEVEL] + plan[t, EXTRA + CYCLE] - floor
             errors[t, ERROR], errors[t, VARIANCE] = error, 1 / gains[t, PRECISION]
             errors[t, BARE_ERROR], errors[t, LAST_CYCLE] = error + shift, last_cycle
@@ -33,7 +40,9 @@ def _fill_errors(errors: ndarray, system: ndarray, plan: ndarray, floor: float, 
 
 @kernel
 def one_step_errors(data: Data, state: State, members: ndarray) -> tuple[ndarray, ndarray, ndarray]:
-    """[members + 1, steps, 5] errors, the last the factor's; and the table of windows and its prior."""
+    """[members + 1, steps, 5] errors, the last the factor's; and the table of windows and its
+    prior.
+    """
     cluster, steps = state.clusters[members[0]], data.values.shape[1]
     errors = np.zeros((len(members) + 1, steps, 5), np.float64)
     for member, series in enumerate(members):
@@ -45,7 +54,14 @@ def one_step_errors(data: Data, state: State, members: ndarray) -> tuple[ndarray
         y, seen, shared = np.empty(steps, np.float64), np.empty(steps, np.bool_), state.shared
         for t in range(steps):
             y[t], seen[t] = state.factors[cluster, t], True
-        plan = plan_of(shared, cluster, state.regimes[cluster], 0.0, np.int64(0), steps)
-        _fill_errors(errors[-1], system_of(shared.dynamics[cluster], shared.styles[cluster]), plan, 0.0, y, seen)
-    rows, prior = window_rows(data, state.loadings, members, np.int64(0))
+        plan = plan_of(shared, cluster, state.regimes[cluster], 0.0, 0, steps)
+        _fill_errors(
+            errors[-1],
+            system_of(shared.dynamics[cluster], shared.styles[cluster]),
+            plan,
+            0.0,
+            y,
+            seen,
+        )
+    rows, prior = window_rows(data, state.loadings, members, 0)
     return errors, rows, prior

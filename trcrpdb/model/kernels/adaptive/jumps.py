@@ -36,7 +36,9 @@ _CALM = 4.0
 
 
 @routine
-def plan_of(processes: Processes, row: int, regimes: ndarray, floor: float, first: int, stop: int) -> ndarray:
+def plan_of(
+    processes: Processes, row: int, regimes: ndarray, floor: float, first: int, stop: int
+) -> ndarray:
     """What a process's regimes, jumps and noise floor add to its system over some steps."""
     plan = np.zeros((stop - first, EXTRA_FEEDBACK + 1), np.float64)
     for shock in range(SHOCKS):
@@ -57,7 +59,9 @@ def plan_of(processes: Processes, row: int, regimes: ndarray, floor: float, firs
 
 
 @routine
-def series_law(data: Data, state: State, series: int, first: int, stop: int) -> tuple[ndarray, ndarray]:
+def series_law(
+    data: Data, state: State, series: int, first: int, stop: int
+) -> tuple[ndarray, ndarray]:
     """The system and the plan of one series over some steps."""
     regimes, own = state.regimes[state.clusters[series]], state.own
     plan = plan_of(own, series, regimes, data.noise_floors[series], first, stop)
@@ -66,14 +70,24 @@ def series_law(data: Data, state: State, series: int, first: int, stop: int) -> 
 
 @leaf
 def _draw_rank(
-    scores: ndarray, rank: int, pull: float, stiffness: float, rate: float, least: int, rng: Generator
+    scores: ndarray,
+    rank: int,
+    pull: float,
+    stiffness: float,
+    rate: float,
+    least: int,
+    rng: Generator,
 ) -> int:
     """Adding Δ to a variance multiplies the likelihood by exp(Δu² / 2(1 + ΔD)) / √(1 + ΔD).
 
     u and D are the smoother's pull and stiffness for that shock.
     """
     uniform = rng.random()
-    if rank == 0 and pull * pull <= _CALM * stiffness and uniform * (1 - rate) > rate * math.exp(_CALM / 2):
+    if (
+        rank == 0
+        and pull * pull <= _CALM * stiffness
+        and uniform * (1 - rate) > rate * math.exp(_CALM / 2)
+    ):
         return 0
     for other in range(LANES):
         change = SIZES[other] - SIZES[rank]
@@ -86,7 +100,9 @@ def _draw_rank(
 
 
 @leaf
-def _absorb(r: ndarray, n: ndarray, link: ndarray, pull: float, stiffness: float, change: float) -> None:
+def _absorb(
+    r: ndarray, n: ndarray, link: ndarray, pull: float, stiffness: float, change: float
+) -> None:
     """Correct the smoother's (r, N) for a change in one variance, which is of rank one."""
     weight = change / max(1 + change * stiffness, 1e-12)
     for i in range(4):
@@ -163,8 +179,10 @@ def draw_jumps(
                 pull, stiffness = r[part], n[part, part]
                 for i in range(4):
                     link[i] = n[i, part]
-            old, new = np.int64(jumps[shock, first + t]), 0
-            if gains[t, PRECISION] > 0:  # A jump inside a gap would say nothing that its end cannot.
+            old, new = jumps[shock, first + t] + 0, 0
+            if (
+                gains[t, PRECISION] > 0
+            ):  # A jump inside a gap would say nothing that its end cannot.
                 new = _draw_rank(scores, old, pull, stiffness, np.float64(rates[shock]), least, rng)
             if new != old:
                 jumps[shock, first + t], changed = new, True
@@ -175,7 +193,9 @@ def draw_jumps(
 
 
 @leaf
-def draw_jump_rates(rates: ndarray, jumps: ndarray, first: int, seen: ndarray, rng: Generator) -> None:
+def draw_jump_rates(
+    rates: ndarray, jumps: ndarray, first: int, seen: ndarray, rng: Generator
+) -> None:
     """Each kind's rate from its Beta conditional."""
     for shock in range(JUMPING):
         count = steps = 0

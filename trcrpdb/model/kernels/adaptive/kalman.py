@@ -1,7 +1,7 @@
 """The Kalman filter of one series, whose state is (level, slope, cycle, previous cycle).
 
 A `system` holds what is constant in time, and a `plan` [steps, 9] what regimes and jumps add to it.
-The recursions take plain numbers or lanes, so one pass can try eight systems or filter eight columns.
+The recursions take plain numbers or lanes, so one pass can try eight systems or eight columns.
 """
 
 import math
@@ -58,7 +58,7 @@ def fill_system(systems: ndarray, lane: int, dynamics: ndarray, styles: ndarray)
 def system_of(dynamics: ndarray, styles: ndarray) -> ndarray:
     """The system of one setting of the dynamics."""
     systems = np.empty((SYSTEM, 1), np.float64)
-    fill_system(systems, np.int64(0), dynamics, styles)
+    fill_system(systems, 0, dynamics, styles)
     return systems.reshape(SYSTEM)
 
 
@@ -71,7 +71,12 @@ def advanced(x: Four, phi: Any, rho1: Any, rho2: Any) -> Four:
 @leaf
 def nudged(x: Four, gain: Four, error: Any) -> Four:
     """x + gain · error."""
-    return x[0] + gain[0] * error, x[1] + gain[1] * error, x[2] + gain[2] * error, x[3] + gain[3] * error
+    return (
+        x[0] + gain[0] * error,
+        x[1] + gain[1] * error,
+        x[2] + gain[2] * error,
+        x[3] + gain[3] * error,
+    )
 
 
 @leaf
@@ -113,7 +118,9 @@ def _updated(p: Any, precision: Any) -> tuple[Any, Four]:
 
 
 @leaf
-def log_likelihoods(scores: ndarray, systems: ndarray, plan: ndarray, y: ndarray, seen: ndarray) -> None:
+def log_likelihoods(
+    scores: ndarray, systems: ndarray, plan: ndarray, y: ndarray, seen: ndarray
+) -> None:
     """The log likelihood of a series under each of eight systems, less its constant."""
     phi, rho2, zero = load(systems, (PHI, 0)), load(systems, (RHO2, 0)), double(0.0)
     cycle, shared = load(systems, (CYCLE_VARIANCE, 0)), load(systems, (CYCLE_COVARIANCE, 0))
@@ -143,7 +150,18 @@ def gains_of(system: ndarray, plan: ndarray, seen: ndarray) -> tuple[ndarray, An
     """The [steps, 5] gains, 0 where a value is missing, and the covariance of the last state."""
     gains = np.empty((len(seen), 5), np.float64)
     cycle, shared = system[CYCLE_VARIANCE], system[CYCLE_COVARIANCE]
-    p = (_FIRST_LEVEL_VARIANCE, 0.0, 0.0, 0.0, system[SLOPE_VARIANCE], 0.0, 0.0, cycle, shared, cycle)
+    p = (
+        _FIRST_LEVEL_VARIANCE,
+        0.0,
+        0.0,
+        0.0,
+        system[SLOPE_VARIANCE],
+        0.0,
+        0.0,
+        cycle,
+        shared,
+        cycle,
+    )
     for t in range(len(seen)):
         p = _predicted(
             p,
@@ -169,7 +187,9 @@ def gain_at(gains: ndarray, t: int) -> Four:
 
 
 @leaf
-def filter_errors(errors: ndarray, system: ndarray, plan: ndarray, gains: ndarray, y: ndarray) -> Four:
+def filter_errors(
+    errors: ndarray, system: ndarray, plan: ndarray, gains: ndarray, y: ndarray
+) -> Four:
     """Write the one-step errors, which may overwrite y; return the mean of the last state."""
     x = (0.0, 0.0, 0.0, 0.0)
     for t in range(len(y)):
@@ -219,25 +239,41 @@ def draw_shocks(
     x = start
     for t in range(len(y)):
         for shock in range(SHOCKS):
-            shocks[t, shock] = math.sqrt(system[shock] + plan[t, EXTRA + shock]) * rng.standard_normal()
-        x = _shocked(advanced(x, phi, system[RHO1] + plan[t, EXTRA_FEEDBACK], rho2), plan, shocks, t)
+            shocks[t, shock] = (
+                math.sqrt(system[shock] + plan[t, EXTRA + shock]) * rng.standard_normal()
+            )
+        x = _shocked(
+            advanced(x, phi, system[RHO1] + plan[t, EXTRA_FEEDBACK], rho2), plan, shocks, t
+        )
         shocks[t, DRAWN] = y[t] - x[0] - x[2] - plan[t, NOISE] - shocks[t, NOISE]
         x = nudged(x, gain_at(gains, t), shocks[t, DRAWN])
 
     r = (0.0, 0.0, 0.0, 0.0)
     for t in range(len(y) - 1, -1, -1):
         k = gain_at(gains, t)
-        u = shocks[t, DRAWN] * gains[t, PRECISION] - (k[0] * r[0] + k[1] * r[1] + k[2] * r[2] + k[3] * r[3])
+        u = shocks[t, DRAWN] * gains[t, PRECISION] - (
+            k[0] * r[0] + k[1] * r[1] + k[2] * r[2] + k[3] * r[3]
+        )
         r = (r[0] + u, r[1], r[2] + u, r[3])
         for shock, pull in enumerate((u, r[0], r[2], r[1])):
             shocks[t, shock] += (system[shock] + plan[t, EXTRA + shock]) * pull
         r = pulled_back(r, phi, system[RHO1] + plan[t, EXTRA_FEEDBACK], rho2)
 
-    pulls = (_FIRST_LEVEL_VARIANCE * r[0], slope * r[1], cycle * r[2] + shared * r[3], shared * r[2] + cycle * r[3])
+    pulls = (
+        _FIRST_LEVEL_VARIANCE * r[0],
+        slope * r[1],
+        cycle * r[2] + shared * r[3],
+        shared * r[2] + cycle * r[3],
+    )
     x = nudged(start, pulls, 1.0)
     for t in range(len(y)):
-        x = _shocked(advanced(x, phi, system[RHO1] + plan[t, EXTRA_FEEDBACK], rho2), plan, shocks, t)
-        shocks[t, PREVIOUS_CYCLE], shocks[t, DRAWN] = x[3], x[0] + x[2] + plan[t, NOISE] + shocks[t, NOISE]
+        x = _shocked(
+            advanced(x, phi, system[RHO1] + plan[t, EXTRA_FEEDBACK], rho2), plan, shocks, t
+        )
+        shocks[t, PREVIOUS_CYCLE], shocks[t, DRAWN] = (
+            x[3],
+            x[0] + x[2] + plan[t, NOISE] + shocks[t, NOISE],
+        )
         # This is zero but for rounding, which an explosive regime would otherwise magnify.
         x = nudged(x, gain_at(gains, t), y[t] - shocks[t, DRAWN])
 

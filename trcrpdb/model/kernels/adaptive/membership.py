@@ -16,22 +16,35 @@ from ..jit import kernel, leaf, routine
 from ..lanes import LANES, double, load, store
 from .dynamics import HIGHEST, LOWEST, scale_penalty
 from .jumps import series_law
-from .kalman import DRAWN, PRECISION, draw_shocks, system_of, filter_errors, gains_of, whiten
-from .tables import DYNAMICS, EXTRA_FEEDBACK, FIRST_JUMP_RATE, JUMPING, LOADING_VARIANCE, SHOCKS, Data, State, follows_regimes, residuals_of
+from .kalman import DRAWN, PRECISION, draw_shocks, filter_errors, gains_of, system_of, whiten
+from .tables import (
+    DYNAMICS,
+    EXTRA_FEEDBACK,
+    FIRST_JUMP_RATE,
+    JUMPING,
+    LOADING_VARIANCE,
+    SHOCKS,
+    Data,
+    State,
+    follows_regimes,
+    residuals_of,
+)
 
 _MOST_OFFERS = 15
 
 
 @routine
 def _loading_evidence(data: Data, state: State, series: int, offers: ndarray) -> ndarray:
-    """For the factor of each offered slot, the [2, offers] precision and pull of a loading on it."""
+    """For each offered slot's factor, the [2, offers] precision and pull of a loading on it."""
     first, stop = data.spans[series, 0], data.spans[series, 1]
     system, plan = series_law(data, state, series, first, stop)
     gains = gains_of(system, plan, data.observed[series, first:stop])[0]
     errors = residuals_of(data, state, series, first, stop)
     columns = np.zeros((stop - first, padded(len(offers))), np.float64)
     for t in range(first, stop):
-        errors[t - first] += state.loadings[series] * np.float64(state.factors[state.clusters[series], t])
+        errors[t - first] += state.loadings[series] * np.float64(
+            state.factors[state.clusters[series], t]
+        )
         for offer in range(len(offers)):
             columns[t - first, offer] = state.factors[offers[offer], t]
     filter_errors(errors, system, plan, gains, errors)
@@ -64,19 +77,38 @@ def _draw_prior_factor(state: State, slot: int, prior: ndarray, rng: Generator) 
     dynamics, factor = state.shared.dynamics[slot], state.factors[slot]
     while True:
         for i in range(DYNAMICS):
-            dynamics[i] = min(max(prior[0, i] + prior[1, i] * rng.standard_normal(), LOWEST[i]), HIGHEST[i])
+            dynamics[i] = min(
+                max(prior[0, i] + prior[1, i] * rng.standard_normal(), LOWEST[i]), HIGHEST[i]
+            )
         if accepts(-scale_penalty(dynamics), rng):
             break
-    plan, no_gains = np.zeros((len(factor), EXTRA_FEEDBACK + 1), np.float64), np.zeros((len(factor), 5), np.float64)
+    plan, no_gains = (
+        np.zeros((len(factor), EXTRA_FEEDBACK + 1), np.float64),
+        np.zeros((len(factor), 5), np.float64),
+    )
     shocks = np.empty((len(factor), DRAWN + 1), np.float64)
-    draw_shocks(shocks, system_of(dynamics, state.shared.styles[slot]), plan, no_gains, np.zeros(len(factor), np.float64), rng)
+    draw_shocks(
+        shocks,
+        system_of(dynamics, state.shared.styles[slot]),
+        plan,
+        no_gains,
+        np.zeros(len(factor), np.float64),
+        rng,
+    )
     for t in range(len(factor)):
         factor[t] = shocks[t, DRAWN] - shocks[0, DRAWN]
 
 
 @kernel
 def move_series(
-    data: Data, state: State, blocks: Blocks, movers: ndarray, outer: float, prior: ndarray, moves: ndarray, rng: Generator
+    data: Data,
+    state: State,
+    blocks: Blocks,
+    movers: ndarray,
+    outer: float,
+    prior: ndarray,
+    moves: ndarray,
+    rng: Generator,
 ) -> None:
     """Offer each mover a random few of the factors, a new factor, and if it is one series, none.
 
@@ -100,7 +132,12 @@ def move_series(
         seated -= state.has_factor[home]
         rivals, count = rival_in(blocks, state.clusters, block), 0
         for cluster in range(slots):
-            if cluster != home and sizes[cluster] > 0 and state.has_factor[cluster] and rivals[cluster] == 0:
+            if (
+                cluster != home
+                and sizes[cluster] > 0
+                and state.has_factor[cluster]
+                and rivals[cluster] == 0
+            ):
                 offers[count] = cluster
                 count += 1
         shuffle(offers, count, rng)
@@ -126,7 +163,9 @@ def move_series(
             for offer in range(count + 1):
                 precision, pull = own[0, offer], own[1, offer]
                 evidence[member, 0, offer], evidence[member, 1, offer] = precision, pull
-                scores[offer] += 0.5 * (pull * pull / precision - math.log(precision * LOADING_VARIANCE))
+                scores[offer] += 0.5 * (
+                    pull * pull / precision - math.log(precision * LOADING_VARIANCE)
+                )
         scores[count + 1] = 0.0 if len(members) == 1 else IMPOSSIBLE
         offer = draw(scores, count + 2, rng)
 
@@ -146,6 +185,8 @@ def move_series(
             state.clusters[series], state.loadings[series] = target, 0.0
             if shares:
                 precision, pull = evidence[member, 0, offer], evidence[member, 1, offer]
-                state.loadings[series] = pull / precision + rng.standard_normal() / math.sqrt(precision)
+                state.loadings[series] = pull / precision + rng.standard_normal() / math.sqrt(
+                    precision
+                )
         sizes[target] += 1
         seated += shares

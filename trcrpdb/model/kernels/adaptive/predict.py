@@ -55,9 +55,9 @@ _REACHES = 3.0
 @kernel
 def draw_values(data: Data, state: State, series: int, count: int, rng: Generator) -> ndarray:
     """[count, gaps] joint draws of a series' missing values, given one sample."""
-    seen, steps, none = data.observed[series], data.values.shape[1], np.int64(0)
-    system, plan = series_law(data, state, series, none, steps)
-    gains, y = gains_of(system, plan, seen)[0], residuals_of(data, state, series, none, steps)
+    seen, steps = data.observed[series], data.values.shape[1]
+    system, plan = series_law(data, state, series, 0, steps)
+    gains, y = gains_of(system, plan, seen)[0], residuals_of(data, state, series, 0, steps)
     shocks = np.empty((steps, DRAWN + 1), np.float64)
     draws = np.empty((count, steps), np.float64)
     gaps = 0
@@ -83,7 +83,9 @@ class _Ends(NamedTuple):
 
 
 @routine
-def _filter_to_end(ends: _Ends, row: int, system: ndarray, plan: ndarray, y: ndarray, seen: ndarray) -> None:
+def _filter_to_end(
+    ends: _Ends, row: int, system: ndarray, plan: ndarray, y: ndarray, seen: ndarray
+) -> None:
     gains, covariance = gains_of(system, plan, seen)
     lowest, highest = np.inf, -np.inf
     for t in range(len(y)):
@@ -125,8 +127,15 @@ def _ends_of(data: Data, state: State, members: ndarray, start: int) -> _Ends:
         y, seen = np.empty(stop, np.float64), np.empty(stop, np.bool_)
         for t in range(stop):
             y[t], seen[t] = state.factors[cluster, t], True
-        plan = plan_of(shared, cluster, state.regimes[cluster], 0.0, np.int64(0), stop)
-        _filter_to_end(ends, rows - 1, system_of(shared.dynamics[cluster], shared.styles[cluster]), plan, y, seen)
+        plan = plan_of(shared, cluster, state.regimes[cluster], 0.0, 0, stop)
+        _filter_to_end(
+            ends,
+            rows - 1,
+            system_of(shared.dynamics[cluster], shared.styles[cluster]),
+            plan,
+            y,
+            seen,
+        )
     return ends
 
 
@@ -141,7 +150,16 @@ def _future_jump(rate: float, uniform: float) -> float:
 
 
 @leaf
-def _step(x: ndarray, ends: _Ends, place: int, processes: Processes, row: int, k: int, scratch: ndarray, rng: Generator) -> float:
+def _step(
+    x: ndarray,
+    ends: _Ends,
+    place: int,
+    processes: Processes,
+    row: int,
+    k: int,
+    scratch: ndarray,
+    rng: Generator,
+) -> float:
     """Move one process on by a step in regime k, which is new if negative; return its value."""
     for shock in range(SHOCKS):
         deviation, mean, extra = ends.deviations[place, shock], 0.0, 0.0
@@ -149,7 +167,10 @@ def _step(x: ndarray, ends: _Ends, place: int, processes: Processes, row: int, k
             extra = _future_jump(np.float64(processes.jump_rates[row, shock]), rng.random())
         if processes.styles[row, shock] > 0:
             if k < 0:
-                style, typical = processes.styles[row, shock], np.float64(processes.dynamics[row, shock])
+                style, typical = (
+                    processes.styles[row, shock],
+                    np.float64(processes.dynamics[row, shock]),
+                )
                 draw_effect(scratch[0], scratch[1], style, typical, rng)
             else:
                 for part in range(3):
@@ -160,7 +181,9 @@ def _step(x: ndarray, ends: _Ends, place: int, processes: Processes, row: int, k
             deviation = math.sqrt(deviation * deviation + extra)
         scratch[2, shock] = mean + deviation * rng.standard_normal()
     now = (x[place, 0], x[place, 1], x[place, 2], x[place, 3])
-    level, slope, cycle, x[place, 3] = advanced(now, ends.systems[place, PHI], ends.systems[place, RHO1], ends.systems[place, RHO2])
+    level, slope, cycle, x[place, 3] = advanced(
+        now, ends.systems[place, PHI], ends.systems[place, RHO1], ends.systems[place, RHO2]
+    )
     x[place, 0], x[place, 1] = level + scratch[2, LEVEL], slope + scratch[2, SLOPE]
     x[place, 2] = min(max(cycle + scratch[2, CYCLE], -ends.reaches[place]), ends.reaches[place])
     return x[place, 0] + x[place, 2] + scratch[2, NOISE]
@@ -186,7 +209,11 @@ def draw_futures(
     Up to the last step at which any member is seen, the sample's own regimes and factor hold,
     which is how later values are conditioned on. After it they are drawn ancestrally.
     """
-    cluster, size, ends = state.clusters[members[0]], len(members), _ends_of(data, state, members, start)
+    cluster, size, ends = (
+        state.clusters[members[0]],
+        len(members),
+        _ends_of(data, state, members, start),
+    )
     end, switching = ends.steps[-1], follows_regimes(state.shared, cluster)
     regressions = np.zeros((size, stop - start), np.float64)
     for member, series in enumerate(members):
@@ -199,27 +226,34 @@ def draw_futures(
     for t in range(len(regimes)):
         fill_window(rows, t, summary, t, data.window)
     used = label_count(regimes)
-    gate = predictives(tally(rows, regimes, used + 1), window_prior(np.int64(4), rows.shape[2]))
+    gate = predictives(tally(rows, regimes, used + 1), window_prior(4, rows.shape[2]))
     sizes, scores = regime_sizes(regimes, used + 1), np.empty(used + 1 + LANES, np.float64)
 
     paths = np.empty((count, stop - start, size), np.float64)
-    x, scratch = np.empty((size + state.has_factor[cluster], 4), np.float64), np.zeros((3, 6), np.float64)
+    x, scratch = (
+        np.empty((size + state.has_factor[cluster], 4), np.float64),
+        np.zeros((3, 6), np.float64),
+    )
     for path in range(count):
         _draw_states(x, ends.laws, rng)
         for t in range(start, stop):
             k = state.regimes[cluster, t] if t < end else 0
             if t >= end and switching:
                 fill_window(rows, end, summary, t, data.window)
-                score_regimes(scores, gate, sizes, used + 1, state.concentrations[cluster], rows, end)
+                score_regimes(
+                    scores, gate, sizes, used + 1, state.concentrations[cluster], rows, end
+                )
                 k = draw(scores, used + 1, rng)
                 k = k if sizes[k] > 0 else -1
-            factor = np.float64(state.factors[cluster, min(t, end - 1)])
+            factor: float = np.float64(state.factors[cluster, min(t, end - 1)])
             if t >= end and state.has_factor[cluster]:
                 factor = _step(x, ends, size, state.shared, cluster, k, scratch, rng)
             for member, series in enumerate(members):
                 if t >= ends.steps[member]:
                     explained = regressions[member, t - start] + state.loadings[series] * factor
-                    values[member, t] = explained + _step(x, ends, member, state.own, series, k, scratch, rng)
+                    values[member, t] = explained + _step(
+                        x, ends, member, state.own, series, k, scratch, rng
+                    )
                     seen[member, t] = True
                 paths[path, t - start, member] = values[member, t] if seen[member, t] else np.nan
             if switching:

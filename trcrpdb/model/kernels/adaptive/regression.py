@@ -39,7 +39,7 @@ def _gram(columns: ndarray, used: int) -> ndarray:
 
 @leaf
 def cholesky(matrix: ndarray, size: int) -> None:
-    """Replace a lower triangle with its factor. A direction with no variance left gets almost none."""
+    """Replace a lower triangle with its factor. A direction with no variance gets a little."""
     for i in range(size):
         for j in range(i + 1):
             rest = matrix[i, j]
@@ -74,7 +74,9 @@ def _draw_rung(
     for rung in range(LANES):
         v = ladder[rung]
         determinant = max((1 + v * a) * (1 + v * c) - v * v * b * b, 1.0)
-        fit = (1 + v * c) * first * first - 2 * v * b * first * second + (1 + v * a) * second * second
+        fit = (
+            (1 + v * c) * first * first - 2 * v * b * first * second + (1 + v * a) * second * second
+        )
         scores[rung] = log_prior[rung] + 0.5 * (v * fit / determinant - math.log(determinant))
     rung = draw(scores, len(scores), rng)
     a, c = a + 1 / ladder[rung], c + 1 / ladder[rung]
@@ -127,7 +129,9 @@ def draw_coefficients(
     for j in range(count):
         if families[j] >= 0:
             paired = j + 1 < count and families[j + 1] < 0
-            rungs[j] = _draw_rung(scores, gram, pulls, beta, j, paired, ladder, rung_priors[families[j]], rng)
+            rungs[j] = _draw_rung(
+                scores, gram, pulls, beta, j, paired, ladder, rung_priors[families[j]], rng
+            )
         else:
             rungs[j] = rungs[j - 1]
 

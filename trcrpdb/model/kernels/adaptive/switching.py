@@ -66,7 +66,11 @@ class Streams(NamedTuple):
 @routine
 def empty_streams(count: int, steps: int) -> Streams:
     """Streams with nothing seen."""
-    return Streams(np.zeros((count, 3, steps), np.float32), np.zeros(count, np.int64), np.zeros(count, np.float64))
+    return Streams(
+        np.zeros((count, 3, steps), np.float32),
+        np.zeros(count, np.int64),
+        np.zeros(count, np.float64),
+    )
 
 
 @leaf
@@ -80,7 +84,7 @@ def fill_streams(
     floor: float,
     rng: Generator,
 ) -> None:
-    """One process's shocks, with their regimes' means put back and their jumps drawn and taken out."""
+    """One process's shocks, with regimes' means put back, and jumps drawn and taken out."""
     paths = drawn.paths[place, :, MARGIN:]
     for shock in range(SHOCKS):
         style, effects = processes.styles[row, shock], processes.effects[row, shock]
@@ -88,7 +92,11 @@ def fill_streams(
         streams.styles[SHOCKS * place + shock] = style
         streams.deviations[SHOCKS * place + shock] = processes.dynamics[row, shock]
         for t in range(drawn.spans[place, 0] + 1, drawn.spans[place, 1]):
-            value, weight, jump = paths[shock, t], paths[WEIGHT + shock, t], (shock == NOISE) * floor
+            value, weight, jump = (
+                paths[shock, t],
+                paths[WEIGHT + shock, t],
+                (shock == NOISE) * floor,
+            )
             if shock < JUMPING and processes.jumps[row, shock, t] > 0:
                 jump += SIZES[processes.jumps[row, shock, t]]
             if jump * weight > 1e-3:
@@ -141,8 +149,12 @@ def draw_regimes(
     if first == 0:
         for _ in range(_SPLITS):
             moves[0] += 1
-            moves[1] += split_or_merge_regimes(rows, prior, regimes, state.concentrations[cluster], rng)
-        state.concentrations[cluster] = draw_concentration(data.regime_grid, label_count(regimes), steps, rng)
+            moves[1] += split_or_merge_regimes(
+                rows, prior, regimes, state.concentrations[cluster], rng
+            )
+        state.concentrations[cluster] = draw_concentration(
+            data.regime_grid, label_count(regimes), steps, rng
+        )
 
 
 @leaf
@@ -189,7 +201,9 @@ def _log_evidence(stats: ndarray, style: int, deviation: float) -> float:
 
 
 @leaf
-def draw_effect(effect: ndarray, stats: ndarray, style: int, deviation: float, rng: Generator) -> None:
+def draw_effect(
+    effect: ndarray, stats: ndarray, style: int, deviation: float, rng: Generator
+) -> None:
     """One regime's SHIFT, VARIANCE and FEEDBACK; with empty stats, from the prior."""
     kappa, a, b, stiffness, pivot, mean, feedback = _posterior(stats, style, deviation)
     variance = b / rng.standard_gamma(a)
@@ -220,7 +234,9 @@ def draw_effects(
             other = below(len(STYLE_CHANCES), rng) if attempt % 2 == 0 else style
             moved = deviation + (attempt > 0 and not is_factor) * 0.4 * rng.standard_normal()
             cost = 0.5 * ((moved - mean) ** 2 - (deviation - mean) ** 2) / spread**2
-            is_allowed = LOWEST[shock] <= moved <= HIGHEST[shock] and (attempt == 0 or min(style, other) > 0)
+            is_allowed = LOWEST[shock] <= moved <= HIGHEST[shock] and (
+                attempt == 0 or min(style, other) > 0
+            )
             if is_allowed and (other != style or moved != deviation):
                 proposed = _log_evidence(stats, other, moved)
                 if accepts(proposed - evidence - cost, rng):

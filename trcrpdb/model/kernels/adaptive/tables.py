@@ -5,8 +5,8 @@
     slope_t = φ slope_t-1 + slope shock
     cycle_t = ρ1 cycle_t-1 + ρ2 cycle_t-2 + cycle shock
 
-The cluster's factor is a level + cycle + noise process too. A regime may give any kind of shock its own mean and variance,
-and a cycle its own ρ1; a rare jump adds to a shock's variance.
+The cluster's factor is a level + cycle + noise process too. A regime may give any kind of shock
+its own mean and variance, and a cycle its own ρ1; a rare jump adds to a shock's variance.
 """
 
 import math
@@ -89,10 +89,15 @@ def term_count(terms: ndarray) -> int:
 
 
 @leaf
-def add_regression(values: ndarray, data: Data, state: State, series: int, first: int, sign: float) -> None:
+def add_regression(
+    values: ndarray, data: Data, state: State, series: int, first: int, sign: float
+) -> None:
     """Add a series' terms to its values from step `first` on, or with sign -1 take them off."""
     for j in range(term_count(data.terms[series])):
-        term, coefficient = data.bank[data.terms[series, j], first:], sign * state.coefficients[series, j]
+        term, coefficient = (
+            data.bank[data.terms[series, j], first:],
+            sign * state.coefficients[series, j],
+        )
         for t in range(len(values)):
             values[t] += coefficient * term[t]
 

@@ -13,10 +13,31 @@ from ..jit import kernel, routine
 from .dynamics import draw_dynamics
 from .factor import FIRST_RHO, MARGIN, PREVIOUS, WEIGHT, Drawn, draw_factor
 from .jumps import draw_jump_rates, draw_jumps, plan_of
-from .kalman import DRAWN, PRECISION, PREVIOUS_CYCLE, RHO1, RHO2, draw_shocks, filter_errors, gains_of, system_of
+from .kalman import (
+    DRAWN,
+    PRECISION,
+    PREVIOUS_CYCLE,
+    RHO1,
+    RHO2,
+    draw_shocks,
+    filter_errors,
+    gains_of,
+    system_of,
+)
 from .regression import draw_coefficients
 from .switching import Streams, draw_effects, draw_regimes, empty_streams, fill_streams
-from .tables import EXTRA, EXTRA_FEEDBACK, JUMPING, NOISE, SHOCKS, Data, Processes, State, follows_regimes, residuals_of
+from .tables import (
+    EXTRA,
+    EXTRA_FEEDBACK,
+    JUMPING,
+    NOISE,
+    SHOCKS,
+    Data,
+    Processes,
+    State,
+    follows_regimes,
+    residuals_of,
+)
 
 _FACTOR_MOVES = 3
 
@@ -46,14 +67,20 @@ def _update_process(
     rng: Generator,
 ) -> tuple[float, ndarray, ndarray]:
     """Redraw the dynamics and the jumps; return the log likelihood, the system and the gains."""
-    dynamics, styles, rates = processes.dynamics[row], processes.styles[row], processes.jump_rates[row]
+    dynamics, styles, rates = (
+        processes.dynamics[row],
+        processes.styles[row],
+        processes.jump_rates[row],
+    )
     log_likelihood, prior = 0.0, agenda.dynamics_priors[int(is_factor)]
     for _ in range(agenda.dynamics_moves):
         log_likelihood = draw_dynamics(dynamics, styles, prior, plan, y, seen, is_factor, rng)
     system, errors = system_of(dynamics, styles), np.empty(len(y), np.float64)
     gains = gains_of(system, plan, seen)[0]
     filter_errors(errors, system, plan, gains, y)
-    if draw_jumps(processes.jumps[row], first, rates, agenda.least_jump, system, plan, gains, errors, rng):
+    if draw_jumps(
+        processes.jumps[row], first, rates, agenda.least_jump, system, plan, gains, errors, rng
+    ):
         gains = gains_of(system, plan, seen)[0]
     if agenda.dynamics_moves > 0:
         draw_jump_rates(rates, processes.jumps[row], first, seen, rng)
@@ -94,11 +121,15 @@ def _update_series(
     first, stop = data.spans[series, 0], data.spans[series, 1]
     regimes, seen = state.regimes[state.clusters[series]], data.observed[series, first:stop]
     plan = plan_of(state.own, series, regimes, data.noise_floors[series], first, stop)
-    y, no = residuals_of(data, state, series, first, stop), np.bool_(False)
-    log_likelihood, system, gains = _update_process(state.own, series, no, agenda, plan, y, seen, first, rng)
+    y = residuals_of(data, state, series, first, stop)
+    log_likelihood, system, gains = _update_process(
+        state.own, series, False, agenda, plan, y, seen, first, rng
+    )
     if agenda.dynamics_moves > 0:
         filter_errors(y, system, plan, gains, y)
-        draw_coefficients(data, state, series, first, agenda.rung_priors, system, plan, gains, y, rng)
+        draw_coefficients(
+            data, state, series, first, agenda.rung_priors, system, plan, gains, y, rng
+        )
     if place < len(drawn.paths):
         drawn.spans[place, 0], drawn.spans[place, 1] = first, stop
         drawn.exposures[place] = -state.loadings[series]
@@ -108,14 +139,18 @@ def _update_series(
 
 
 @routine
-def _update_factor(state: State, agenda: Agenda, cluster: int, drawn: Drawn, rng: Generator) -> float:
+def _update_factor(
+    state: State, agenda: Agenda, cluster: int, drawn: Drawn, rng: Generator
+) -> float:
     factor, place = state.factors[cluster], len(drawn.paths) - 1
-    first, stop, yes = np.int64(0), len(factor), np.bool_(True)
+    first, stop = 0, len(factor)
     y, seen = np.empty(stop - first, np.float64), np.empty(stop - first, np.bool_)
     for t in range(first, stop):
         y[t - first], seen[t - first] = factor[t], True
     plan = plan_of(state.shared, cluster, state.regimes[cluster], 0.0, first, stop)
-    log_likelihood, system, gains = _update_process(state.shared, cluster, yes, agenda, plan, y, seen, first, rng)
+    log_likelihood, system, gains = _update_process(
+        state.shared, cluster, True, agenda, plan, y, seen, first, rng
+    )
     drawn.spans[place, 0], drawn.spans[place, 1], drawn.exposures[place] = first, stop, 1.0
     _draw_row(drawn, place, state.shared.dynamics[cluster], system, plan, gains, y, rng)
     for _ in range(_FACTOR_MOVES):
@@ -136,13 +171,15 @@ def update_clusters(
     streams. The caller then makes room, calls `draw_effects` and goes on from the next.
     """
     steps, log_likelihood = data.values.shape[1], 0.0
-    streams = empty_streams(np.int64(0), steps)
+    streams = empty_streams(0, steps)
     for cluster in due:
         members, regimes = members_of(state.clusters, cluster), state.regimes[cluster]
         switching = follows_regimes(state.shared, cluster)
         for series in members:
             switching = switching or follows_regimes(state.own, series)
-        switching = agenda.regimes and (switching or agenda.first > 0 or rng.random() < agenda.idle_share)
+        switching = agenda.regimes and (
+            switching or agenda.first > 0 or rng.random() < agenda.idle_share
+        )
         rows = (len(members) + state.has_factor[cluster]) * (switching or state.has_factor[cluster])
         drawn = Drawn(
             np.empty((rows, 2), np.int64),
@@ -158,7 +195,16 @@ def update_clusters(
         if switching:
             streams = empty_streams(SHOCKS * rows, steps)
             for place, series in enumerate(members):
-                fill_streams(streams, drawn, place, state.own, series, regimes, data.noise_floors[series], rng)
+                fill_streams(
+                    streams,
+                    drawn,
+                    place,
+                    state.own,
+                    series,
+                    regimes,
+                    data.noise_floors[series],
+                    rng,
+                )
             if state.has_factor[cluster]:
                 fill_streams(streams, drawn, len(members), state.shared, cluster, regimes, 0.0, rng)
             draw_regimes(data, state, cluster, members, streams, agenda.first, moves, rng)

@@ -27,7 +27,9 @@ def summarise_step(
             level += signs[member] * (values[member, t] - spreads[member, 0]) / spreads[member, 1]
             levels += 1
             if t > 0 and seen[member, t - 1]:
-                change += signs[member] * (values[member, t] - values[member, t - 1]) / spreads[member, 2]
+                change += (
+                    signs[member] * (values[member, t] - values[member, t - 1]) / spreads[member, 2]
+                )
                 changes += 1
     for column, (total, count) in enumerate(((level, levels), (change, changes))):
         summary[t, VALUE, column] = min(max(total / max(count, 1), -_FARTHEST), _FARTHEST)
@@ -47,7 +49,10 @@ def fill_window(rows: ndarray, row: int, summary: ndarray, t: int, window: int) 
 def gather(data: Data, loadings: ndarray, members: ndarray, steps: int) -> tuple[ndarray, ...]:
     """The members' values, masks, spreads and signs, and their summary, with room for `steps`."""
     known = min(steps, data.values.shape[1])
-    values, seen = np.zeros((len(members), steps), np.float64), np.zeros((len(members), steps), np.bool_)
+    values, seen = (
+        np.zeros((len(members), steps), np.float64),
+        np.zeros((len(members), steps), np.bool_),
+    )
     spreads, signs = np.empty((len(members), 3), np.float64), np.empty(len(members), np.float64)
     for member, series in enumerate(members):
         signs[member] = -1.0 if loadings[series] < 0 else 1.0
@@ -73,7 +78,9 @@ def window_prior(parts: int, width: int) -> ndarray:
 
 
 @routine
-def window_rows(data: Data, loadings: ndarray, members: ndarray, spare: int) -> tuple[ndarray, ndarray]:
+def window_rows(
+    data: Data, loadings: ndarray, members: ndarray, spare: int
+) -> tuple[ndarray, ndarray]:
     """A cluster's table of windows and its prior. With spare columns, it is a sloped table."""
     steps = data.values.shape[1]
     rows = np.zeros((steps, 3 if spare else 2, padded(max(data.window + spare, 1))), np.float32)

@@ -39,7 +39,7 @@ def _sweep(
     gates, fresh = all_gates(rows, prior, split, regimes, len(stats))
     saved = np.empty((2, len(fresh)), np.float64)
     current, proposed = np.empty(len(fresh), np.float64), np.empty(len(fresh), np.float64)
-    fill_normalisers(current, gates, used, fresh, math.log(alpha), np.int64(0))
+    fill_normalisers(current, gates, used, fresh, math.log(alpha), 0)
     for t in steps:
         old = regimes[t]
         seat(stats, predictive, sizes, prior, old, rows, t, -1)
@@ -98,8 +98,10 @@ def update_clusters_exact(
                 moves[1, 1] += 1
                 copy_into(regimes, proposal)
         stats = tally(rows, regimes, label_count(regimes))
-        draw_hypers(data, state.hypers, members, stats, np.int64(1), rng)
+        draw_hypers(data, state.hypers, members, stats, 1, rng)
         draw_gate_parameters(data, state, cluster, rng)
-        alpha, yes, no = state.concentrations[cluster], np.bool_(True), np.bool_(False)
-        log_joint += sequential_pass(data, state.hypers, members, regimes, alpha, no, no, yes, rng)[0]
+        alpha = state.concentrations[cluster]
+        log_joint += sequential_pass(
+            data, state.hypers, members, regimes, alpha, False, False, True, rng
+        )[0]
     return log_joint

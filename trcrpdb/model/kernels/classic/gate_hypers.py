@@ -106,7 +106,7 @@ def draw_gate_parameters(data: Data, state: State, cluster: int, rng: Generator)
     scores = np.empty(padded(len(alphas)), np.float64)
     normalisers = np.empty(len(fresh), np.float64)
     for g in range(len(alphas)):
-        fill_normalisers(normalisers, gates, used, fresh, math.log(alphas[g]), np.int64(0))
+        fill_normalisers(normalisers, gates, used, fresh, math.log(alphas[g]), 0)
         scores[g] = (used + 1) * math.log(alphas[g]) - alphas[g]
         for t in range(len(regimes)):
             scores[g] -= normalisers[t]

@@ -43,7 +43,7 @@ def all_gates(
 ) -> tuple[ndarray, ndarray]:
     gates = np.zeros((capacity, padded(len(regimes))), np.float64)
     for k in range(capacity):
-        fill_gate(gates[k], rows, prior, split, regimes, k, np.int64(0))
+        fill_gate(gates[k], rows, prior, split, regimes, k, 0)
     empty = predictives(np.zeros((1, 3, rows.shape[2]), np.float64), prior)
     fresh = np.zeros(gates.shape[1], np.float64)
     for t in range(len(regimes)):
@@ -72,7 +72,7 @@ def log_normalisers(rows: ndarray, prior: ndarray, split: int, z: ndarray, alpha
     used = label_count(z)
     gates, fresh = all_gates(rows, prior, split, z, used)
     normalisers = np.empty(len(fresh), np.float64)
-    fill_normalisers(normalisers, gates, used, fresh, math.log(alpha), np.int64(0))
+    fill_normalisers(normalisers, gates, used, fresh, math.log(alpha), 0)
     log_b = math.lgamma(alpha + len(z)) - math.lgamma(alpha)
     for t in range(len(z)):
         log_b -= normalisers[t]

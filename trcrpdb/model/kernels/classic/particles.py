@@ -113,7 +113,9 @@ def _advance(
     for member in range(len(members)):
         if rows[particle, SEEN, member] == 0 and pinned < 0:
             mixing = rng.standard_gamma(predictive[k, POWER, member] - 0.5)
-            offset = rng.standard_normal() / math.sqrt(2 * predictive[k, CURVATURE, member] * mixing)
+            offset = rng.standard_normal() / math.sqrt(
+                2 * predictive[k, CURVATURE, member] * mixing
+            )
             offset = min(max(offset, -_FARTHEST), _FARTHEST)
             rows[particle, VALUE, member] = predictive[k, LOCATION, member] + offset
         rows[particle, SEEN, member] = 1
@@ -147,7 +149,7 @@ def run_particles(
     table, prior = lag_table(data, hypers, members)
     past, width = regimes[:start], table.shape[2]
     used = label_count(past)
-    root = _empty_swarm(np.int64(1), used + 1, width)
+    root = _empty_swarm(1, used + 1, width)
     stats = tally(table, past, used + 1)
     predictive = predictives(stats, prior)
     for k in range(used + 1):
@@ -159,7 +161,7 @@ def run_particles(
         copy_regime(root.rows, 0, table, start - 1)
     swarm = _empty_swarm(particles, used + 4, width)
     for particle in range(particles):
-        _clone(swarm, particle, root, np.int64(0))
+        _clone(swarm, particle, root, 0)
 
     log_sizes = np.empty(stop + 1, np.float64)
     for size in range(stop + 1):

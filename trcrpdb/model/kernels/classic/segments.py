@@ -9,14 +9,20 @@ from numpy.random import Generator
 from ..draws import IMPOSSIBLE, normalise, pick
 from ..jit import leaf, routine
 from ..lanes import LANES
-from ..student import accumulate, clear, copy_regime, log_score, predictives, refresh
+from ..student import accumulate, copy_regime, log_score, predictives, refresh
 
 LONGEST_RUN = 40
 
 
 @leaf
 def _extend(
-    stats: ndarray, predictive: ndarray, k: int, prior: ndarray, rows: ndarray, t: int, weight: float
+    stats: ndarray,
+    predictive: ndarray,
+    k: int,
+    prior: ndarray,
+    rows: ndarray,
+    t: int,
+    weight: float,
 ) -> float:
     """Add row t to regime k, whose CRP weight is given; return log weight · p(row t | k)."""
     score = math.log(weight) + log_score(predictive, k, rows, t, 0, rows.shape[2])
@@ -78,7 +84,9 @@ def propose_runs(
                 scores[k] = 0.0
                 for t in range(start, ends[start]):
                     n = sizes[k] + t - start
-                    scores[k] += _extend(stats, predictive, trial, prior, rows, t, n if n > 0 else alpha)
+                    scores[k] += _extend(
+                        stats, predictive, trial, prior, rows, t, n if n > 0 else alpha
+                    )
         normalise(scores, used + 1)
         k = pick(scores, used + 1, rng.random()) if propose else regimes[start]
         if scores[k] == 0:

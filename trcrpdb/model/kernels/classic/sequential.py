@@ -41,17 +41,26 @@ def sequential_pass(
     """
     rows, prior = lag_table(data, hypers, members)
     log_q = propose_runs(rows, prior, regimes, concentration, propose, rng) if by_runs else 0.0
-    log_joint, log_weight = _step_by_step(rows, prior, regimes, concentration, propose and not by_runs, rng)
+    log_joint, log_weight = _step_by_step(
+        rows, prior, regimes, concentration, propose and not by_runs, rng
+    )
     if by_runs:
         log_weight = log_joint - log_q
     relabel(regimes)
-    log_b = log_normalisers(rows, prior, padded(len(members)), regimes, concentration) if exact else 0.0
+    log_b = (
+        log_normalisers(rows, prior, padded(len(members)), regimes, concentration) if exact else 0.0
+    )
     return Pass(log_joint + log_b, log_weight + log_b)
 
 
 @routine
 def _step_by_step(
-    rows: ndarray, prior: ndarray, regimes: ndarray, concentration: float, propose: bool, rng: Generator
+    rows: ndarray,
+    prior: ndarray,
+    regimes: ndarray,
+    concentration: float,
+    propose: bool,
+    rng: Generator,
 ) -> Pass:
     """q(z_t) ∝ CRP · G · F in random order; in time order a drift would drag one regime along."""
     steps, width = len(regimes), rows.shape[2]
@@ -72,12 +81,13 @@ def _step_by_step(
             scores[k] = log_sizes[k] + log_score(predictive, k, rows, t, 0, width)
         if propose:
             evidence = normalise(scores, used + 1)
-            k = regimes[t] = pick(scores, used + 1, rng.random())
+            regimes[t] = pick(scores, used + 1, rng.random())
+            k = regimes[t]
             log_joint += evidence + math.log(scores[k])
         else:
             if slots[regimes[t]] == 0:
                 slots[regimes[t]] = used + 1
-            k = slots[regimes[t]] - 1
+            k = int(slots[regimes[t]]) - 1
             log_joint += scores[k]
             evidence = normalise(scores, used + 1)
         log_weight += evidence

@@ -45,7 +45,9 @@ def _log_marginal(
         for k in range(used):
             count, weighted = load(stats, (k, COUNT, j)), kappa * mean + load(stats, (k, SUM, j))
             inverse = 1.0 / (kappa + count)
-            spread = kappa * mean * mean + load(stats, (k, SQUARES, j)) - weighted * weighted * inverse
+            spread = (
+                kappa * mean * mean + load(stats, (k, SQUARES, j)) - weighted * weighted * inverse
+            )
             growth = log(1.0 + 0.5 * maximum(spread, 0.0) / scale)
             sums += 0.5 * log(kappa * inverse) - (shape + 0.5 * count) * growth - 0.5 * count * base
     result = total(sums)
@@ -62,8 +64,9 @@ def _log_exact(data: Data, state: State, cluster: int, rng: Generator) -> float:
     """log b · CRP · G · F of one cluster."""
     members = members_of(state.clusters, cluster)
     regimes, alpha = state.regimes[cluster], state.concentrations[cluster]
-    yes, no = np.bool_(True), np.bool_(False)
-    return sequential_pass(data, state.hypers, members, regimes, alpha, no, no, yes, rng).log_joint
+    return sequential_pass(
+        data, state.hypers, members, regimes, alpha, False, False, True, rng
+    ).log_joint
 
 
 @routine
@@ -94,7 +97,6 @@ def move_blocks(
     alone, and then accepts by the change in the two clusters' P(z | lags).
     """
     clusters, hypers = state.clusters, state.hypers
-    no = np.bool_(False)
     lags = 1 if exact else data.window + 1
     sizes = block_sizes(blocks, clusters)
     slots = len(sizes)
@@ -114,9 +116,8 @@ def move_blocks(
             alpha, spare = state.concentrations[home], home
             copy_into(own, state.regimes[home])
         else:
-            none = np.int64(0)
-            alpha, spare = draw_concentration(data.regime_grid, none, none, rng), empty_slot(sizes)
-        fresh = sequential_pass(data, hypers, members, own, alpha, not alone, no, exact, rng)
+            alpha, spare = draw_concentration(data.regime_grid, 0, 0, rng), empty_slot(sizes)
+        fresh = sequential_pass(data, hypers, members, own, alpha, not alone, False, exact, rng)
         rows, prior = lag_table(data, hypers, members)
         stats = np.empty((most_regimes, 3, rows.shape[2]), np.float64)
         barred = rival_in(blocks, clusters, block)
@@ -124,7 +125,9 @@ def move_blocks(
             scores[cluster] = IMPOSSIBLE
             if sizes[cluster] > 0 and not barred[cluster]:
                 regimes = state.regimes[cluster]
-                fits[cluster] = _log_marginal(data, hypers, members, lags, rows, prior, regimes, stats)
+                fits[cluster] = _log_marginal(
+                    data, hypers, members, lags, rows, prior, regimes, stats
+                )
                 scores[cluster] = math.log(sizes[cluster]) + fits[cluster]
         scores[spare] = math.log(outer) + fresh.log_weight
         target = draw(scores, slots, rng)

@@ -1,7 +1,6 @@
 """Splits and merges of the clusters of series."""
 
 import numpy as np
-from numpy import ndarray
 from numpy.random import Generator
 
 from ..blocks import Blocks, block_sizes, compact, empty_slot, propose_split
@@ -28,7 +27,6 @@ def split_or_merge_clusters(
     density, and is for finding a start; otherwise it is Metropolis-Hastings.
     """
     clusters, hypers = state.clusters, state.hypers
-    no, none = np.bool_(False), np.int64(0)
     move = propose_split(blocks, clusters, data.values, data.observed, outer, rng)
     if not move.allowed:
         return False
@@ -36,7 +34,7 @@ def split_or_merge_clusters(
     splitting = home == away
     if splitting:
         away = empty_slot(block_sizes(blocks, clusters))
-        state.concentrations[away] = draw_concentration(data.regime_grid, none, none, rng)
+        state.concentrations[away] = draw_concentration(data.regime_grid, 0, 0, rng)
     proposed = np.empty((2, state.regimes.shape[1]), np.int64)
     kept, parted = proposed[0], proposed[1]
     copy_into(kept, state.regimes[home])
@@ -45,12 +43,18 @@ def split_or_merge_clusters(
     before, after = (move.both, move.staying) if splitting else (move.staying, move.both)
     renew, alpha = rng.random() < 0.5, state.concentrations[home]
     runs = by_runs and renew
-    old = sequential_pass(data, hypers, before, kept, alpha, no, runs and not greedy, exact, rng)
+    old = sequential_pass(data, hypers, before, kept, alpha, False, runs and not greedy, exact, rng)
     new = sequential_pass(data, hypers, after, kept, alpha, renew, runs, exact, rng)
     alpha, runs = state.concentrations[away], by_runs and (splitting or not greedy)
     apart = sequential_pass(data, hypers, move.leaving, parted, alpha, splitting, runs, exact, rng)
-    gain = new.log_weight - old.log_weight if renew and not greedy else new.log_joint - old.log_joint
-    parting = apart.log_joint + move.log_prior if greedy else apart.log_weight + move.log_prior - move.log_q
+    gain = (
+        new.log_weight - old.log_weight if renew and not greedy else new.log_joint - old.log_joint
+    )
+    parting = (
+        apart.log_joint + move.log_prior
+        if greedy
+        else apart.log_weight + move.log_prior - move.log_q
+    )
     if not accepts(gain + (parting if splitting else -parting), rng):
         return False
     copy_into(state.regimes[home], kept)
