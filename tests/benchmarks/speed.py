@@ -4,7 +4,9 @@ The authors' program needs Python 2.7, so its times are a stated baseline, good 
 """
 
 import resource
+import tempfile
 import time
+from contextlib import closing
 
 import trcrpdb
 
@@ -35,6 +37,20 @@ def milliseconds(frame, clauses, sampler, iterations, seed):
     return 1000 * (time.process_time() - began) / (CHAINS * iterations)
 
 
+def dependence_seconds(folder):
+    """In a new connection, so that reading the stored samples counts."""
+    with tempfile.TemporaryDirectory() as scratch:
+        with closing(trcrpdb.connect(f"{scratch}/gdp.db")) as db:
+            db.execute("CREATE TABLE t FROM ?", (folder / "gapminder-gdp.csv",))
+            db.executescript(
+                "CREATE POPULATION p FOR t (SERIES BY (country)); ANALYZE POPULATION p"
+            )
+        began = time.perf_counter()
+        with closing(trcrpdb.connect(f"{scratch}/gdp.db")) as db:
+            db.execute("ESTIMATE DEPENDENCE PROBABILITY FROM p ORDER BY value DESC").fetchall()
+        return time.perf_counter() - began
+
+
 def main():
     options = arguments(__doc__)
     flu = read_flu(options.data)
@@ -58,6 +74,7 @@ def main():
             f"{name}, SMC: ms per iteration",
             milliseconds(frame.head(steps), clauses, "SMC", 30, options.seed),
         )
+    report("pairwise dependence of 200 series, seconds", dependence_seconds(options.data), ("<", 1))
 
 
 if __name__ == "__main__":

@@ -124,7 +124,9 @@ def test_series_moves_alone(sampler, kind):
     def move(target, arrays, rng):
         data, blocks = target.data, target.blocks
         if kind == "algorithm 3":
-            move_blocks(data, arrays, blocks, np.arange(3), OUTER, exact, np.zeros(2, int), rng)
+            move_blocks(
+                data, arrays, blocks, np.arange(3), OUTER, 0.7, exact, np.zeros(2, int), rng
+            )
             return
         for _ in range(3):
             split_or_merge_clusters(data, arrays, blocks, OUTER, "runs" in kind, exact, False, rng)

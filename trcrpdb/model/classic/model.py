@@ -202,7 +202,9 @@ class Classic:
         arrays, moves = with_spare_slots(state.arrays, blocks), np.zeros(2, np.int64)
         for _ in range(_NEWCOMER_ROUNDS):
             update_clusters_fast(data, arrays, np.empty(0, np.int64), 0, moves, rng)
-            move_blocks(data, arrays, blocks, movers, state.outer_concentration, False, moves, rng)
+            move_blocks(
+                data, arrays, blocks, movers, state.outer_concentration, 1.0, False, moves, rng
+            )
         return replace(state, arrays=without_spare_slots(arrays))
 
     def _particles(

@@ -19,6 +19,7 @@ from ..kernels.classic.tables import Data, State
 from ..kernels.draws import draw_concentration, relabel
 
 REGIME_SPLITS = 2
+NEW_CLUSTERS_OFFERED = 30
 # Proposals by runs cost as much as dozens of sweeps, so few iterations make one.
 RUNS_SHARE = 0.1
 # Particles rarely reach back to early steps. A fixed number of single-step moves does, and keeps
@@ -64,7 +65,8 @@ def iterate(
             1,
             split_or_merge_clusters(data, arrays, target.blocks, outer, by_runs, exact, False, rng),
         )
-        move_blocks(data, arrays, target.blocks, np.arange(count), outer, exact, moves[2], rng)
+        movers, new_share = np.arange(count), NEW_CLUSTERS_OFFERED / count
+        move_blocks(data, arrays, target.blocks, movers, outer, new_share, exact, moves[2], rng)
         used = int(arrays.clusters.max()) + 1
         if rng.random() < RUNS_SHARE and used > 1:
             renew_regimes(data, arrays, int(rng.integers(used)), exact, False, rng)

@@ -1,4 +1,4 @@
-"""The three ways in which a function is compiled."""
+"""The ways in which a function is compiled."""
 
 import hashlib
 import logging
@@ -64,3 +64,8 @@ def routine(function: Function) -> Function:
 def leaf(function: Function) -> Function:
     """Compile a routine that allocates nothing, and so need not count references."""
     return _compiled(function, no_cpython_wrapper=True, _nrt=False)
+
+
+def inlined(function: Function) -> Function:
+    """Compile a leaf so short that passing its arrays would cost as much as running it."""
+    return _compiled(function, no_cpython_wrapper=True, _nrt=False, forceinline=True)

@@ -15,7 +15,7 @@ import math
 import numpy as np
 from numpy import ndarray
 
-from .jit import leaf, routine
+from .jit import inlined, leaf, routine
 from .lanes import LANES, Lanes, double, load, log, maximum, single, store, total
 
 VALUE, SEEN, REGRESSOR = range(3)
@@ -24,7 +24,7 @@ COUNT, SUM, SQUARES, REGRESSOR_SUM, REGRESSOR_SQUARES, CROSS = range(6)
 CONSTANT, LOCATION, CURVATURE, POWER, SLOPE, PIVOT, LEVERAGE = range(7)
 
 
-@leaf
+@inlined
 def accumulate(stats: ndarray, k: int, rows: ndarray, t: int, sign: float) -> None:
     """Add row t to regime k, or with sign -1 take it out."""
     for j in range(0, stats.shape[2], LANES):
@@ -115,16 +115,17 @@ def _sloped_terms(predictive: ndarray, k: int, j: int, rows: ndarray, t: int) ->
     return constant - load(predictive, (k, POWER, j)) * kernel
 
 
-@leaf
+@inlined
 def log_score(predictive: ndarray, k: int, rows: ndarray, t: int, start: int, stop: int) -> float:
     """The log predictive density in regime k of what row t shows in columns [start, stop)."""
     sums = single(0.0)
     if rows.shape[1] > REGRESSOR:
         for j in range(start, stop, LANES):
             sums += load(rows, (t, SEEN, j)) * _sloped_terms(predictive, k, j, rows, t)
-        return total(sums)
-    for j in range(start, stop, LANES):
-        sums += load(rows, (t, SEEN, j)) * log_terms(predictive, k, j, load(rows, (t, VALUE, j)))
+    else:
+        for j in range(start, stop, LANES):
+            terms = log_terms(predictive, k, j, load(rows, (t, VALUE, j)))
+            sums += load(rows, (t, SEEN, j)) * terms
     return total(sums)
 
 

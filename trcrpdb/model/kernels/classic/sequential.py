@@ -77,12 +77,12 @@ def _step_by_step(
     log_joint = log_weight = math.lgamma(concentration) - math.lgamma(concentration + steps)
     log_sizes[0] = math.log(concentration)
     for t in order:
-        for k in range(used + 1):
-            scores[k] = log_sizes[k] + log_score(predictive, k, rows, t, 0, width)
+        for other in range(used + 1):
+            scores[other] = log_sizes[other] + log_score(predictive, other, rows, t, 0, width)
         if propose:
             evidence = normalise(scores, used + 1)
             regimes[t] = pick(scores, used + 1, rng.random())
-            k = regimes[t]
+            k = int(regimes[t])
             log_joint += evidence + math.log(scores[k])
         else:
             if slots[regimes[t]] == 0:

@@ -87,14 +87,16 @@ def move_blocks(
     blocks: Blocks,
     movers: ndarray,
     outer: float,
+    new_share: float,
     exact: bool,
     moves: ndarray,
     rng: Generator,
 ) -> None:
-    """Algorithm 3: offer each of the `movers` every cluster, and one of its own.
+    """Algorithm 3: offer each of the `movers` every cluster, and some a new one.
 
     FAST weighs a cluster by G · F of the block, which is its conditional. EXACT proposes by F
-    alone, and then accepts by the change in the two clusters' P(z | lags).
+    alone, and then accepts by the change in the two clusters' P(z | lags). Proposing a
+    new cluster is the dear part, so only a random `new_share` of the movers may make or leave one.
     """
     clusters, hypers = state.clusters, state.hypers
     lags = 1 if exact else data.window + 1
@@ -110,14 +112,17 @@ def move_blocks(
     for block in movers:
         members = members_in(blocks, block)
         home = clusters[members[0]]
+        alone, offers_new = sizes[home] == 1, rng.random() < new_share
+        if alone and not offers_new:
+            continue
         sizes[home] -= 1
-        alone = sizes[home] == 0
+        alpha, spare = state.concentrations[home], home
         if alone:
-            alpha, spare = state.concentrations[home], home
             copy_into(own, state.regimes[home])
-        else:
+        elif offers_new:
             alpha, spare = draw_concentration(data.regime_grid, 0, 0, rng), empty_slot(sizes)
-        fresh = sequential_pass(data, hypers, members, own, alpha, not alone, False, exact, rng)
+        else:
+            spare = -1
         rows, prior = lag_table(data, hypers, members)
         stats = np.empty((most_regimes, 3, rows.shape[2]), np.float64)
         barred = rival_in(blocks, clusters, block)
@@ -129,7 +134,9 @@ def move_blocks(
                     data, hypers, members, lags, rows, prior, regimes, stats
                 )
                 scores[cluster] = math.log(sizes[cluster]) + fits[cluster]
-        scores[spare] = math.log(outer) + fresh.log_weight
+        if offers_new:
+            fresh = sequential_pass(data, hypers, members, own, alpha, not alone, False, exact, rng)
+            scores[spare] = math.log(outer) + fresh.log_weight
         target = draw(scores, slots, rng)
         if target != home:
             moves[0] += 1

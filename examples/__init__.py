@@ -1,0 +1,1 @@
+"""Examples. docs/paper.md describes those in paper/."""
