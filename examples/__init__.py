@@ -1,1 +1,1 @@
-"""Examples. docs/paper.md describes those in paper/."""
+"""Examples. docs/benchmarks.md describes those in paper/."""

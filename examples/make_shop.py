@@ -16,9 +16,13 @@ promotion[WEEKS:] = [0, 0, 1, 0, 0, 0, 1, 0]
 
 shop = pd.DataFrame(
     {
-        "ice_cream": (1 + 0.003 * t) * (210 + 80 * summer + 11 * weather + 5 * rng.normal(size=len(t))),
+        "ice_cream": (1 + 0.003 * t)
+        * (210 + 80 * summer + 11 * weather + 5 * rng.normal(size=len(t))),
         "lemonade": 120 + 35 * summer + 7 * weather + 3 * rng.normal(size=len(t)),
-        "coffee": 300 + 1.5 * rng.normal(size=len(t)).cumsum() + 60 * promotion + 8 * rng.normal(size=len(t)),
+        "coffee": 300
+        + 1.5 * rng.normal(size=len(t)).cumsum()
+        + 60 * promotion
+        + 8 * rng.normal(size=len(t)),
     },
     pd.date_range("2022-01-03", periods=len(t), freq="7D", name="week"),
 ).round()

@@ -1,3 +1,6 @@
+import os
+from pathlib import Path
+
 import pytest
 from hypothesis import settings
 
@@ -14,6 +17,13 @@ def db():
     connection = trcrpdb.connect()
     yield connection
     connection.close()
+
+
+@pytest.fixture
+def data_folder():
+    if not os.environ.get("TRCRPDB_DATA"):
+        pytest.skip("TRCRPDB_DATA does not name the folder of public data; see docs/benchmarks.md")
+    return Path(os.environ["TRCRPDB_DATA"])
 
 
 @pytest.fixture(params=["ADAPTIVE", "CLASSIC"])

@@ -1,9 +1,19 @@
-"""Short ways to a fitted population."""
+"""Short ways to a fitted population, and to the docs."""
+
+import re
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 import trcrpdb
+
+PROJECT = Path(__file__).parents[1]
+
+
+def blocks(page, language):
+    """The fenced examples of a docs page."""
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"), re.S | re.M)
 
 
 def population(columns, clauses="", budget="FOR 60 ITERATIONS", db=None, models=None):

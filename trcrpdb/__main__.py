@@ -1,7 +1,5 @@
 """python -m trcrpdb."""
 
-import sys
+from .shell.command import run
 
-from .shell.command import main
-
-sys.exit(main())
+run()

@@ -21,7 +21,8 @@ def _open(data: Path) -> trcrpdb.Connection:
 
 
 def _population(source: str, window: int = 10, clause: str = "DEPENDENT (*)") -> str:
-    return f"DROP POPULATION IF EXISTS p; CREATE POPULATION p FOR {source} (MODEL CLASSIC, WINDOW {window}, {clause});"
+    return f"""DROP POPULATION IF EXISTS p;
+        CREATE POPULATION p FOR {source} (MODEL CLASSIC, WINDOW {window}, {clause});"""
 
 
 def forecasts(data: Path, out: Path, analyze: str) -> None:
@@ -29,7 +30,9 @@ def forecasts(data: Path, out: Path, analyze: str) -> None:
     db = _open(data)
     season = "SELECT week FROM flu WHERE week BETWEEN '2014-10-04' AND '2015-05-23'"
     origins = db.execute(season).fetchall()
-    db.executescript("CREATE TABLE today AS SELECT '' AS day; CREATE TABLE made (series, time, h, value)")
+    db.executescript(
+        "CREATE TABLE today AS SELECT '' AS day; CREATE TABLE made (series, time, h, value)"
+    )
     for region in REGIONS:
         db.execute("UPDATE today SET day = ?", origins[0])
         db.executescript(f"""
@@ -42,7 +45,10 @@ def forecasts(data: Path, out: Path, analyze: str) -> None:
         forecast = f"FORECAST {region}_ili FROM p HORIZON 11"
         for origin in origins:
             db.execute("UPDATE today SET day = ?", origin)
-            db.execute(f"INSERT INTO made SELECT series, time, step - 1, value FROM ({forecast}) WHERE step > 1")
+            db.execute(
+                f"INSERT INTO made SELECT series, time, step - 1, value FROM ({forecast}) WHERE "
+                "step > 1"
+            )
             if region == "r06" and origin[0] in ("2014-12-20", "2015-03-14"):
                 db.execute(forecast).plot().savefig(out / f"forecast-{origin[0]}.png")
     table = db.execute("""
@@ -57,7 +63,8 @@ def imputation(data: Path, out: Path, analyze: str) -> None:
     db.execute("CREATE TABLE gaps FROM ?", (data / "flu-gaps.csv",))
     db.executescript("""
         CREATE TABLE current AS SELECT 0 AS mask;
-        CREATE TABLE recent AS SELECT * FROM truth WHERE time IN (SELECT week FROM flu ORDER BY week DESC LIMIT 416);
+        CREATE TABLE recent AS SELECT * FROM truth
+            WHERE time IN (SELECT week FROM flu ORDER BY week DESC LIMIT 416);
         CREATE INDEX gaps_by_series ON gaps (series, mask);
         CREATE VIEW masked AS
             SELECT series AS region, time, iif(EXISTS (
@@ -71,11 +78,15 @@ def imputation(data: Path, out: Path, analyze: str) -> None:
         scores = []
         for mask in masks:
             db.execute("UPDATE current SET mask = ?", mask)
-            db.executescript(_population("masked", window, "DEPENDENT (*), SERIES BY (region)") + analyze)
+            db.executescript(
+                _population("masked", window, "DEPENDENT (*), SERIES BY (region)") + analyze
+            )
             scores += db.execute(score).fetchall()[0]
         errors.append(sum(scores) / len(scores))
         print(f"imputation error with window {window}: {errors[-1]:.3f}")
-    db.execute("INFER MISSING 'r02_ili', 'r04_ili', 'r07_ili', 'r09_ili' FROM p").plot().savefig(out / "imputation.png")
+    db.execute("INFER MISSING 'r02_ili', 'r04_ili', 'r07_ili', 'r09_ili' FROM p").plot().savefig(
+        out / "imputation.png"
+    )
     figure = Figure(figsize=(5, 3.5), layout="constrained")
     figure.add_subplot(xlabel="window", ylabel="mean absolute error").plot(WINDOWS, errors, "o-")
     figure.savefig(out / "imputation-by-window.png")
@@ -84,7 +95,9 @@ def imputation(data: Path, out: Path, analyze: str) -> None:
 def regimes(data: Path, out: Path, analyze: str) -> None:
     """The regimes that flu, temperature and tweets share in region 4."""
     db = _open(data)
-    db.execute("CREATE VIEW r4 AS SELECT week, r04_ili, r04_tmin, r04_tweets FROM flu WHERE week > '2008'")
+    db.execute(
+        "CREATE VIEW r4 AS SELECT week, r04_ili, r04_tmin, r04_tweets FROM flu WHERE week > '2008'"
+    )
     db.executescript(_population("r4") + analyze)
     cursor = db.execute("ESTIMATE REGIMES FROM p")
     cursor.plot().savefig(out / "regimes.png")

@@ -1,8 +1,14 @@
+import datetime
+
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 import trcrpdb
+
+from ..helpers import long_shop, population
 
 
 def following(times, clause="", horizon=2):
@@ -82,3 +88,73 @@ def test_irregular_times_need_every():
 def test_bad_times_are_named(times, message):
     with pytest.raises(trcrpdb.DataError, match=message):
         following(times)
+
+
+def test_a_holiday_among_weekdays_is_a_gap(db):
+    days = dates("2020-12-14", 15, "B")
+    db.load(pd.DataFrame({"day": [day for day in days if day != "2020-12-25"], "x": 1.0}), "t")
+    rows = db.executescript("CREATE POPULATION p FOR t; INFER MISSING FROM p").fetchall()
+    assert [row[1] for row in rows] == ["2020-12-25"]
+
+
+def test_a_mistyped_year_among_weeks_is_named():
+    weeks = dates("2024-01-06", 30, "7D")
+    with pytest.raises(trcrpdb.DataError, match="2204-02-03 in time is far"):
+        following([week.replace("2024-02-03", "2204-02-03") for week in weeks])
+
+
+def test_unsorted_rows_give_the_same_forecast():
+    frames = (long_shop(), long_shop().sample(frac=1, random_state=0))
+    fitted = (
+        population(frame, "SERIES BY (store, item)", "FOR 2 ITERATIONS", models=1)
+        for frame in frames
+    )
+    first, second = (db.execute("FORECAST FROM p HORIZON 2").fetchall() for db in fitted)
+    assert first == second
+
+
+@pytest.mark.parametrize(("merge", "expected"), [("SUM", 9), ("MEAN", 4.5), ("LAST", 2)])
+def test_duplicates_are_merged_as_asked(db, merge, expected):
+    frame = pd.DataFrame(
+        {"at": ["2020-01-01 08:00", "2020-01-01 17:30", "2020-01-01 19:00"], "x": [7, 2, None]}
+    )
+    population(frame, f"TIME at EVERY 1 DAY, DUPLICATES {merge}", None, db)
+    assert db.execute("INFER * FROM p").fetchall() == [("2020-01-01 00:00", expected)]
+
+
+def test_sentinels_empty_columns_and_infinities(db):
+    frame = pd.DataFrame({"x": [5, -200, "tbd", 5], "empty": None})
+    population(frame, "MISSING (-200, 'tbd')", None, db)
+    assert db.execute("INFER x FROM p").fetchall() == [(5,)] * 4
+    db.execute("UPDATE t SET x = 6 WHERE rowid = 1")
+    assert db.execute("ANALYZE p FOR 1 ITERATION").fetchone()[3].endswith("not modelled: empty.")
+    db.execute("UPDATE t SET x = 1e999 WHERE rowid = 4")
+    with pytest.raises(trcrpdb.DataError, match="x holds inf in row 4"):
+        db.execute("INFER x FROM p")
+
+
+STAMPS = st.datetimes().map(str) | st.dates().map(str) | st.dates().map(lambda day: str(day)[:7])
+ANY_TIMES = st.one_of(
+    st.lists(st.integers(-(2**63), 2**63 - 1) | st.integers(1990, 2030), max_size=12),
+    *(st.lists(kind, max_size=12) for kind in STAMPS.element_strategies),
+    st.lists(st.floats() | st.text(max_size=8) | st.binary(max_size=2) | STAMPS, max_size=5),
+)
+UNITS = ["ROW", "3 STEPS", "2 HOURS", "DAY", "WEEKDAY", "WEEK", "5 MONTHS", "9999999999999 YEARS"]
+
+
+@given(ANY_TIMES, st.sampled_from(["", *(f"EVERY {unit}" for unit in UNITS)]))
+def test_any_times_give_a_calendar_or_one_of_our_errors(times, clause):
+    try:
+        outcome = following(times, clause)
+    except trcrpdb.Error:
+        return
+    assert len(outcome) == 2
+
+
+@given(
+    st.dates(datetime.date(1900, 1, 1), datetime.date(2100, 1, 1)),
+    st.sampled_from(["D", "3D", "B", "W", "MS", "ME", "QE", "YS", "YE"]),
+)
+def test_any_regular_dates_carry_on_as_pandas_would(start, frequency):
+    every = dates(start, 16, frequency)
+    assert following(every[:14]) == every[14:]

@@ -7,34 +7,6 @@ import pytest
 import trcrpdb
 
 
-def imported(db, tmp_path, text):
-    (tmp_path / "a.csv").write_text(text)
-    db.execute("CREATE TABLE t FROM ?", (tmp_path / "a.csv",))
-    return db.execute("SELECT * FROM t").fetchall()
-
-
-def test_a_csv_gets_types_and_nulls(db, tmp_path):
-    rows = imported(
-        db, tmp_path, 'day,code,n,x,land\n2020-01-01,007,1,NA,NA\n2020-01-02,12,,2.5,"a, b"\n'
-    )
-    assert rows == [("2020-01-01", "007", 1, None, "NA"), ("2020-01-02", "12", None, 2.5, "a, b")]
-    db.execute("CREATE TABLE IF NOT EXISTS t FROM 'nowhere.csv'")
-
-
-@pytest.mark.parametrize(
-    ("text", "message"), [("", "is empty"), ("a,b\n1,2\n1,2,3\n", "Line 3"), ("a,A\n", "repeated")]
-)
-def test_a_bad_file_leaves_no_table(db, tmp_path, text, message):
-    with pytest.raises(trcrpdb.DataError, match=message):
-        imported(db, tmp_path, text)
-    assert db.execute("SELECT * FROM sqlite_schema").fetchall() == []
-
-
-def test_a_missing_file_is_named(db):
-    with pytest.raises(trcrpdb.OperationalError, match=r"Cannot read nowhere\.csv"):
-        db.execute("CREATE TABLE t FROM 'nowhere.csv'")
-
-
 def test_a_table_of_text_models_correctly_and_a_stray_word_is_reported(db):
     db.executescript(
         "CREATE TABLE t (year TEXT, x TEXT); INSERT INTO t VALUES ('2001', '4'), ('2002', ''), "

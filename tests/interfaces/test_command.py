@@ -90,7 +90,8 @@ def test_the_shell_in_a_terminal(tmp_path):
         ("FORECAST FROM weekl\t HORIZON 1;\n", "weekly has no models yet"),
         ("ANALYZE weekly FOR 1000 MINUTES;\n", r"%\|.*iterations"),
         ("\x03", "trcrpdb> "),
-        ("\x1b[A\x1b[A\n", "│ 2021-07-17 │"),
+        ("\x1b[A\x1b[A", "FORECAST"),
+        ("\n", "│ 2021-07-17 │"),
         (".help\n", r"INFER MISSING.*\.mode"),
     ]:
         shell.send(typed)

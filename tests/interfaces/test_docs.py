@@ -13,12 +13,9 @@ from trcrpdb.language import parser, script, syntax
 from trcrpdb.shell.command import main
 from trcrpdb.statements.functions import FUNCTIONS
 
-PROJECT = Path(__file__).parents[2]
+from ..helpers import PROJECT, blocks
+
 PAGES = [PROJECT / "README.md", *sorted((PROJECT / "docs").glob("*.md"))]
-
-
-def blocks(page, language):
-    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.S | re.M)
 
 
 @pytest.fixture
@@ -29,14 +26,18 @@ def beside_the_examples(tmp_path, monkeypatch):
 
 
 @pytest.mark.usefixtures("beside_the_examples")
-@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "sql")], ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if blocks(page, "sql")], ids=lambda page: page.name
+)
 def test_a_pages_sql_runs_in_order(page, monkeypatch, capsys):
     monkeypatch.setattr(sys, "stdin", io.StringIO("\n".join(blocks(page, "sql"))))
     assert main([]) == 0, capsys.readouterr().err
 
 
 @pytest.mark.usefixtures("beside_the_examples")
-@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name
+)
 def test_a_pages_python_runs_in_order(page):
     names = {}
     exec("\n".join(blocks(page, "python")), names)
@@ -59,7 +60,9 @@ def test_every_keyword_and_function_is_in_the_reference():
     reference = (PROJECT / "docs" / "language.md").read_text()
     words = set(re.findall(r"\w+", reference))
     spelled = [word for word in parser.keywords() if word.isalpha()]
-    assert [word for word in spelled if not {word, f"{word}S", word.removesuffix("S")} & words] == []
+    assert [
+        word for word in spelled if not {word, f"{word}S", word.removesuffix("S")} & words
+    ] == []
     assert FUNCTIONS.keys() <= words
 
 
@@ -68,18 +71,27 @@ def test_every_statement_has_an_example_that_runs():
     for source in script.split("\n".join(blocks(PROJECT / "docs" / "language.md", "sql"))):
         if source.is_command or source.keys[0] in script.QUERY_WORDS:
             shown.add(type(parser.parse(source, {})[0]))
-    queries = {kind for kind in vars(syntax).values() if isinstance(kind, type) and issubclass(kind, syntax.Query)}
+    queries = {
+        kind
+        for kind in vars(syntax).values()
+        if isinstance(kind, type) and issubclass(kind, syntax.Query)
+    }
     assert {*syntax.Command.__args__, *queries} - shown == {syntax.Query}
 
 
 def test_every_stored_column_is_documented(shop):
     page = (PROJECT / "docs" / "storage.md").read_text()
-    sql = "SELECT t.name, c.name FROM sqlite_schema t, pragma_table_info(t.name) c WHERE t.name GLOB 'trcrp_*'"
+    sql = """SELECT t.name, c.name FROM sqlite_schema t, pragma_table_info(t.name) c
+             WHERE t.name GLOB 'trcrp_*'"""
     for table, column in shop.execute(sql):
         assert re.search(rf"^\| `{table}` .*`{column}`", page, re.M) or column == "population"
 
 
 def test_every_link_leads_somewhere():
-    links = [(page, link) for page in PAGES for link in re.findall(r"\]\(([^)#:]+)[)#]", page.read_text())]
+    links = [
+        (page, link)
+        for page in PAGES
+        for link in re.findall(r"\]\(([^)#:]+)[)#]", page.read_text())
+    ]
     assert links
     assert [link for page, link in links if not (page.parent / link).exists()] == []

@@ -24,8 +24,7 @@ _MONTHS = {"year": 12, "quarter": 3, "month": 1}
 # An inferred grid must have this many of its gaps one step long, or the times are irregular.
 _LEAST_REGULAR_SHARE = 0.25
 _ENOUGH_TO_JUDGE = 10
-# A lone time is suspect when it lies this many times the others' span away from them.
-_OUTLYING_SPANS = 3
+_LONGEST_STRIDE = 2**61
 
 
 @dataclass(frozen=True)
@@ -73,14 +72,16 @@ def build_calendar(
         return _every_row(times, column)
     moments = read_times(times, column)
     if every is None:
+        _refuse_outliers(times, moments.wall, column)
         ruler = _coarsest_ruler(moments)
         gaps = np.diff(np.unique(ruler.positions))
         stride = max(int(np.gcd.reduce(gaps)), 1)
         if len(gaps) and np.mean(gaps == stride) < _LEAST_REGULAR_SHARE:
             raise _irregular(times, ruler, column)
-        _refuse_outliers(times, ruler.positions // stride, column)
     else:
         ruler, stride = _ruler_for(every, moments, column)
+    if stride > _LONGEST_STRIDE:
+        raise DataError(f"That step is too long for the times in {column}. Give a shorter one.")
     first = int(ruler.positions.min())
     steps, misses = np.divmod(ruler.positions - first, stride)
     on_grid = np.flatnonzero((misses == 0) & (every is None or _exact(ruler, moments))).tolist()
@@ -243,16 +244,15 @@ def _irregular(times: Sequence[Any], ruler: _Ruler, column: str) -> DataError:
     )
 
 
-def _refuse_outliers(times: Sequence[Any], steps: ndarray, column: str) -> None:
-    order = np.argsort(steps)
-    ranked = steps[order]
-    if len(ranked) < _ENOUGH_TO_JUDGE:
-        return
-    for lone, neighbour in ((0, 1), (-1, -2)):
-        distance = abs(int(ranked[lone] - ranked[neighbour]))
-        if distance > _OUTLYING_SPANS * (int(ranked[-1] - ranked[0]) - distance):
+def _refuse_outliers(times: Sequence[Any], ticks: ndarray, column: str) -> None:
+    """A lone time is suspect when it is further from the others than they are from each other."""
+    order = np.argsort(ticks)
+    span = int(ticks.max()) - int(ticks.min())
+    for lone, neighbour in (
+        ((order[0], order[1]), (order[-1], order[-2])) if len(order) >= _ENOUGH_TO_JUDGE else ()
+    ):
+        if 2 * abs(int(ticks[lone]) - int(ticks[neighbour])) > span:
             raise DataError(
-                f"The time {times[order[lone]]} in {column} is {distance} steps from the nearest "
-                f"other, {times[order[neighbour]]}. Correct it, or if it is right, give the step "
-                "with EVERY."
+                f"The time {times[lone]} in {column} is far from the nearest other, "
+                f"{times[neighbour]}. Correct it, or if it is right, give the step with EVERY."
             )

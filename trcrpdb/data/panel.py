@@ -12,7 +12,7 @@ from ..names import listing
 from .calendar import Calendar, Every, build_calendar, row_order
 from .cells import as_number, is_missing
 
-MOST_CELLS = 100_000_000
+MOST_CELLS, MOST_STEPS, MOST_SERIES = 100_000_000, 5_000_000, 20_000
 
 
 @dataclass(frozen=True)
@@ -24,7 +24,7 @@ class Layout:
     every: Every | None
     keys: tuple[str, ...]
     variables: tuple[str, ...]
-    missing: tuple[float | str, ...] = ()
+    missing: tuple[str, ...] = ()
     duplicates: str | None = None  # SUM, MEAN or LAST
 
     @property
@@ -66,10 +66,15 @@ def build_panel(
     keys, groups = _groups([columns[key] for key in layout.keys], len(rows))
     calendar, steps = _steps(layout, columns, groups)
     series = _series(layout, keys)
-    if len(series) * calendar.steps > MOST_CELLS:
+    if (
+        len(series) * calendar.steps > MOST_CELLS
+        or calendar.steps > MOST_STEPS
+        or len(series) > MOST_SERIES
+    ):
         raise DataError(
-            f"{len(series)} series by {calendar.steps} steps of {calendar.description} is more "
-            f"than the limit of {MOST_CELLS:,} cells. Check the times, or model fewer series."
+            f"{len(series):,} series by {calendar.steps:,} steps of {calendar.description} is past "
+            f"the limits of {MOST_SERIES:,} series, {MOST_STEPS:,} steps and {MOST_CELLS:,} cells. "
+            "Check the times, give a longer step with EVERY, or model fewer series."
         )
     cells = groups * calendar.steps + steps
     if layout.duplicates is None:

@@ -127,5 +127,6 @@ def _unreadable(time: Any, column: str) -> DataError:
     return DataError(
         f"The time column {column} holds {time!r:.60}, which is not a time like the others. Times "
         "are whole numbers or are written as 2020-01-31, 2020-01-31 18:00, 2020-01 or 2020Q1. "
-        f"Correct it, or write TIME {column} EVERY ROW to take the sorted values as steps."
+        f"Correct it, or write TIME {column} EVERY ROW to take the sorted values as steps. A year "
+        "and week, such as 1997.40, is imported with TIME FROM (...) AS CDC WEEKS or AS ISO WEEKS."
     )

@@ -116,8 +116,23 @@ class Builder(lark.Transformer):
 
     # Defining
 
-    def import_table(self, if_not_exists: bool, table: str, path: str) -> syntax.ImportTable:
-        return syntax.ImportTable(table, path, if_not_exists)
+    def import_table(
+        self, if_not_exists: bool, table: str, path: str, *options: Setting
+    ) -> syntax.ImportTable:
+        return syntax.ImportTable(table, path, if_not_exists, _merged(options))
+
+    encoding, delimiter, skip = map(_setting, ("encoding", "delimiter", "skip"))
+    decimal, dates, text_columns = map(_setting, ("decimal", "dates", "text"))
+    date_order = week_system = measure
+
+    def header(self, line: int = 0) -> Setting:
+        return {"header": line}
+
+    def time_from(self, columns: tuple[str, ...], weeks: str | None) -> Setting:
+        return {"time_from": columns, "weeks": weeks}
+
+    def unpivot(self) -> Setting:
+        return {"unpivot": True}
 
     def create_population(
         self, if_not_exists: bool, name: str, source: str, schema: syntax.Schema | None
@@ -154,7 +169,7 @@ class Builder(lark.Transformer):
     duplicates = _setting("duplicates")
 
     def missing(self, *values: Any) -> Setting:
-        return {"missing": values}
+        return {"missing": tuple(map(str, values))}
 
     def auto_seasons(self) -> str:
         return "AUTO"

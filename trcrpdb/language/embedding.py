@@ -3,12 +3,13 @@
 from dataclasses import dataclass
 from typing import Any
 
-from ..errors import ProgrammingError
+from ..errors import NotSupportedError, ProgrammingError
 from .parameters import Parameters, bind
 from .parser import parse
 from .script import QUERY_WORDS, Source, split
 from .syntax import Query
 
+MOST_QUERIES = 500
 _BEFORE_A_SELECT = frozenset(
     {"(", ")", ";", "AS", "ALL", "UNION", "INTERSECT", "EXCEPT", "BEGIN", "EXPLAIN", "PLAN"}
 )
@@ -42,7 +43,7 @@ def find_queries(source: Source, values: dict[int, Any]) -> Mixture:
     """Take a statement apart. One that begins like a query must be one."""
     tokens, script = source.tokens, source.script
     parts: dict[int, str | Value | Embedded] = {}
-    near_miss = None
+    near_miss, attempts = None, 0
     index, copied = 0, tokens[0].start
     while index < len(tokens):
         part: Value | Embedded | None = None
@@ -50,6 +51,11 @@ def find_queries(source: Source, values: dict[int, Any]) -> Mixture:
         if tokens[index].kind == "parameter":
             part = Value(values[tokens[index].start])
         elif _could_open_a_query(source.keys, index):
+            attempts += 1
+            if attempts > MOST_QUERIES:
+                raise NotSupportedError(
+                    f"A statement is limited to {MOST_QUERIES} queries. Split it up."
+                )
             try:
                 query, stop = parse(source, values, index)
             except ProgrammingError as error:

@@ -8,7 +8,7 @@ from typing import Any
 
 import lark
 
-from ..errors import Error, ProgrammingError
+from ..errors import Error, NotSupportedError, ProgrammingError
 from .builder import Builder
 from .script import Source
 from .syntax import Command, Query
@@ -32,6 +32,7 @@ _AFTER_A_QUERY = frozenset(
     {")", ";", "WHERE", "ORDER", "LIMIT", "UNION", "INTERSECT", "EXCEPT", "RETURNING", "ON"}
 )
 _MOST_READINGS = 64
+LONGEST_STATEMENT = 1_000_000
 
 
 @cache
@@ -59,6 +60,11 @@ class _Reading:
 
 def parse(source: Source, values: dict[int, Any], start: int = 0) -> tuple[Command | Query, int]:
     """Parse from a token on, with bound parameters; return where a query's SQL tail begins."""
+    if source.tokens[-1].end - source.tokens[0].start > LONGEST_STATEMENT:
+        raise NotSupportedError(
+            f"Our statements are limited to {LONGEST_STATEMENT:,} characters. Put long lists in "
+            "a table."
+        )
     pending: list[frozenset[int]] = [frozenset()]
     furthest = None
     for _ in range(_MOST_READINGS):

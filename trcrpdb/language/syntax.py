@@ -21,6 +21,7 @@ class ImportTable:
     table: str
     path: str
     if_not_exists: bool
+    options: dict[str, Any]
 
 
 @dataclass(frozen=True)
@@ -40,7 +41,7 @@ class Schema:
     season: tuple[float, ...] | str | None = None  # periods, or "AUTO"
     transform: tuple[tuple[str, tuple[str, ...]], ...] = ()  # each for some columns, or for all
     bounds: tuple[tuple[float | None, float | None, tuple[str, ...]], ...] = ()
-    missing: tuple[Any, ...] = ()
+    missing: tuple[str, ...] = ()
     duplicates: str | None = None
     seed: int | None = None
 

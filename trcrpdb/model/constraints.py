@@ -50,6 +50,12 @@ def free_to_move(blocks: Blocks) -> bool:
     return bool(blocks.rivals.sum() < len(blocks.rivals) * (len(blocks.rivals) - 1))
 
 
+def respects(blocks: Blocks, clusters: ndarray) -> bool:
+    """Whether each block is whole in one cluster, as the kernels rely on."""
+    seats = clusters[blocks.series]
+    return np.array_equal(seats, np.repeat(seats[blocks.starts[:-1]], np.diff(blocks.starts)))
+
+
 def log_partition(blocks: Blocks, clusters: ndarray, concentration: float) -> float:
     """The outer CRP's log probability of a partition of the blocks."""
     sizes = np.bincount(clusters[blocks.series[blocks.starts[:-1]]]).tolist()

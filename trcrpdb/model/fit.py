@@ -11,6 +11,7 @@ from .choosing.choices import Choices, choose
 from .choosing.windows import choose_window
 from .constraints import make_blocks, tied
 from .interface import Model
+from .kernels.blocks import Blocks
 from .scaling import Scaling, scaling_of, to_unit_variance
 from .settings import Settings
 
@@ -77,17 +78,20 @@ class Fit:
         return np.array([scaling.standardise(self.values[series]) for scaling, series in pairs])
 
     @cached_property
+    def blocks(self) -> Blocks:
+        return make_blocks(self.ties[self.modelled], self._inner.independent)
+
+    @cached_property
     def model(self) -> Model:
-        blocks = make_blocks(self.ties[self.modelled], self._inner.independent)
         if self.settings.model == "CLASSIC":
             from .classic.model import Classic
 
-            return Classic(self.standard, self.window, blocks)
+            return Classic(self.standard, self.window, self.blocks)
         from .adaptive.design import Design
         from .adaptive.model import Adaptive
 
         design = Design(self.standard, self.choices, self._inner.names)
-        return Adaptive(design, self.window, blocks, self.settings.regimes)
+        return Adaptive(design, self.window, self.blocks, self.settings.regimes)
 
     @property
     def default_chains(self) -> int:

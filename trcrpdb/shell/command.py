@@ -1,9 +1,11 @@
 """The command line."""
 
 import argparse
+import io
 import logging
 import os
 import sys
+import threading
 import warnings
 from collections.abc import Sequence
 from typing import Any
@@ -12,6 +14,18 @@ from ..errors import Error
 from .interactive import Shell
 
 _INTERRUPTED = 130
+
+
+def run() -> None:
+    """The installed command."""
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.encoding == "ascii":
+        sys.stdout.reconfigure(encoding="utf-8")
+    status = main()
+    if threading.active_count() > 1 and status == _INTERRUPTED:
+        # All is saved, and Python would wait for a thread that is mid-iteration or compiling.
+        sys.stdout.flush()
+        os._exit(status)
+    sys.exit(status)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -20,6 +20,7 @@ MODEL_OPTIONS = frozenset({"models", "given"})
 DEFAULT_LEVEL = 0.9
 DEFAULT_SAMPLES = 1000
 MOST_DRAWS = 200_000_000
+LONGEST_HORIZON = 100_000
 MOST_ROWS = 20_000_000
 
 
@@ -93,12 +94,24 @@ def level_of(options: Options, default: float = DEFAULT_LEVEL) -> float:
 def draws_of(options: Options, cells: int, limit: int = MOST_DRAWS) -> int:
     """How many draws to make of so many cells, once that is known to fit in memory."""
     draws = options.samples or DEFAULT_SAMPLES
-    if draws * cells > limit:
+    if cells > MOST_ROWS:
+        raise ProgrammingError(
+            f"{cells:,} rows is more than the limit of {MOST_ROWS:,}. Ask for fewer."
+        )
+    if max(cells, 1) * draws > limit:
         raise ProgrammingError(
             f"{draws:,} samples of {cells:,} values is more than the limit of {limit:,}. "
             "Ask for fewer samples, fewer series or a shorter horizon."
         )
     return draws
+
+
+def check_horizon(horizon: int) -> None:
+    check_positive(horizon, "HORIZON")
+    if horizon > LONGEST_HORIZON:
+        raise ProgrammingError(
+            f"That HORIZON is more than the limit of {LONGEST_HORIZON:,}. Shorten it."
+        )
 
 
 def check_positive(count: int, clause: str) -> None:

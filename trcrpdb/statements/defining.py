@@ -1,11 +1,14 @@
 """CREATE TABLE ... FROM, CREATE POPULATION and DROP POPULATION."""
 
+import warnings
 from typing import Any
 
 import apsw
 
-from ..data.csv_import import import_csv
-from ..data.panel import Layout, Panel
+from .. import errors
+from ..data.importing.files import import_file
+from ..data.importing.options import Options
+from ..data.panel import MOST_STEPS, Layout, Panel
 from ..data.roles import guess_roles, guess_time, inspect_columns
 from ..data.tables import table_exists, table_names
 from ..errors import DataError, NotSupportedError, ProgrammingError
@@ -30,7 +33,9 @@ def import_table(session: Session, statement: syntax.ImportTable) -> Result:
         raise ProgrammingError(f"{statement.table} exists already. Drop it, or add IF NOT EXISTS.")
     before = db.total_changes()
     with atomic(db):
-        import_csv(db, statement.table, statement.path)
+        notes = import_file(db, statement.table, statement.path, Options(**statement.options))
+    if notes:
+        warnings.warn(f"{statement.path}: {' '.join(notes)}", errors.Warning, stacklevel=2)
     return Result(changes=db.total_changes() - before)
 
 
@@ -74,10 +79,11 @@ def _definition(layout: Layout, schema: syntax.Schema, seed: int) -> Definition:
     default = "NONE" if model == "CLASSIC" else "AUTO"
     seasons = default if schema.season is None else schema.season
     if not isinstance(seasons, str) and (
-        len(seasons) > _MOST_SEASONS or min(seasons, default=2) < 2
+        len(seasons) > _MOST_SEASONS or not all(2 <= period <= MOST_STEPS for period in seasons)
     ):
         raise ProgrammingError(
-            f"SEASON takes up to {_MOST_SEASONS} periods, each of 2 steps or more."
+            f"SEASON takes up to {_MOST_SEASONS} periods, each of 2 steps or more, and at most "
+            f"{MOST_STEPS:,}."
         )
 
     def by_variable(clauses: list[tuple[Any, tuple[str, ...]]]) -> dict[str, Any]:
@@ -142,6 +148,6 @@ def _layout(db: apsw.Connection, source: str, schema: syntax.Schema) -> Layout:
         schema.every,
         keys,
         variables,
-        tuple(map(str, schema.missing)),
+        schema.missing,
         schema.duplicates,
     )

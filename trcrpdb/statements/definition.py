@@ -4,7 +4,7 @@ import json
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from ..data.panel import Layout
+from ..data.panel import MOST_STEPS, Layout
 from ..errors import DatabaseError
 from ..language.syntax import Reference, Selection
 from ..store.catalog import Entry
@@ -55,7 +55,9 @@ def definition_of(entry: Entry) -> Definition:
             dependent=selections(record["dependent"]),
             independent=selections(record["independent"]),
             regimes=bool(record["regimes"]),
-            seasons=None if seasons is None else tuple(max(2.0, float(n)) for n in seasons),
+            seasons=None
+            if seasons is None
+            else tuple(min(max(2.0, float(n)), MOST_STEPS) for n in seasons),
             transforms={"": "NONE"}
             | {v: _TRANSFORMS[_TRANSFORMS.index(t)] for v, t in record["transforms"].items()},
             bounds={v: (a and float(a), b and float(b)) for v, (a, b) in record["bounds"].items()},

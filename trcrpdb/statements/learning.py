@@ -10,6 +10,7 @@ from ..model.diagnostics import diagnose
 from ..model.fit import DEFAULTS
 from ..model.interface import Sampler
 from ..model.running import Runner
+from ..names import listing
 from .live import Live, chosen_numbers, open_population
 from .session import Result, Session
 from .stored import save
@@ -41,7 +42,7 @@ def analyze(session: Session, statement: syntax.Analyze) -> Result:
     live = open_population(session, statement.population)
     _check_sampler(statement, live.definition.model)
     if not len(live.fit.modelled):
-        return _outcome(live.name, 0, 0, True, "No series varies, so there is nothing to learn.")
+        return _outcome(live, 0, 0, True, "No series varies, so there is nothing to learn.")
     numbers = list(live.chains) or list(range(live.fit.default_chains))
     chosen = chosen_numbers(numbers, statement.models, live.name)
 
@@ -71,7 +72,7 @@ def analyze(session: Session, statement: syntax.Analyze) -> Result:
     )
     if statement.budget is None and not agree:
         verdict = f"The default budget is spent. {verdict}"
-    return _outcome(live.name, len(chosen), done, agree, verdict)
+    return _outcome(live, len(chosen), done, agree, verdict)
 
 
 def _run(
@@ -131,7 +132,11 @@ def _save(session: Session, live: Live, runner: Runner) -> Live:
     return saved
 
 
-def _outcome(name: str, models: int, iterations: int, agree: bool, verdict: str) -> Result:
-    notice = f"Ran {models} models of {name} for {iterations} iterations. {verdict}"
+def _outcome(live: Live, models: int, iterations: int, agree: bool, verdict: str) -> Result:
+    notice = f"Ran {models} models of {live.name} for {iterations} iterations. {verdict}"
+    if left_out := [
+        one.name for one, place in zip(live.panel.series, live.fit.places, strict=True) if place < 0
+    ]:
+        notice += f" Empty or constant, and so not modelled: {listing(left_out)}."
     columns = ["models", "iterations", "converged", "message"]
     return Result(columns, iter([(models, iterations, int(agree), notice)]), notice=notice)

@@ -13,11 +13,11 @@ from ..errors import ProgrammingError
 from ..language.syntax import ModelRanges
 from ..model.chain import Chain
 from ..model.choosing.seasons import calendar_periods
-from ..model.constraints import contradiction
+from ..model.constraints import contradiction, respects
 from ..model.fit import Fit
 from ..model.posterior import Posterior
 from ..model.randomness import Purpose, stream
-from ..model.sample import UNASSIGNED, Alignment, InvalidSampleError
+from ..model.sample import UNASSIGNED, Alignment, InvalidSampleError, require
 from ..model.settings import Settings
 from ..names import listing
 from ..store import catalog
@@ -28,6 +28,8 @@ from .selection import groups_of
 from .session import Row, Session
 from .sources import is_plain_table, read_panel
 from .stored import Stored, damaged, load
+
+_MOST_LAGGED_CELLS = 1_000_000_000
 
 
 @dataclass
@@ -70,6 +72,9 @@ class Live:
             if self.layout == self.stored.layout:
                 for chain in self.stored.chains.values():
                     for sample in chain.samples.values():
+                        require(
+                            respects(self.fit.blocks, sample.clusters), "it breaks a constraint"
+                        )
                         self.fit.model.check(sample)
                 return self.stored.chains
             alignment = _alignment(self.stored.layout, self.layout, self.definition.model)
@@ -126,6 +131,14 @@ def open_population(session: Session, name: str) -> Live:
 
 def settings_of(definition: Definition, panel: Panel) -> Settings:
     """A definition in terms of a panel's rows."""
+    if (
+        definition.model == "CLASSIC"
+        and panel.values.size * ((definition.window or 0) + 1) > _MOST_LAGGED_CELLS
+    ):
+        raise ProgrammingError(
+            f"That WINDOW makes more than the limit of {_MOST_LAGGED_CELLS:,} lagged cells. "
+            "Shorten it."
+        )
     dependent = groups_of(panel.series, definition.dependent)
     independent = groups_of(panel.series, definition.independent)
     if pair := contradiction(len(panel.series), dependent, independent):

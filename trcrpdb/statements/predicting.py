@@ -16,7 +16,7 @@ from .answers import (
     Kind,
     Request,
     Source,
-    check_positive,
+    check_horizon,
     draws_of,
     level_of,
     quantile_columns,
@@ -44,7 +44,7 @@ def _forecast_columns(query: syntax.Forecast, source: Source) -> list[str]:
 
 
 def _futures(request: Request, query: syntax.Forecast) -> Drawn:
-    check_positive(query.horizon, "HORIZON")
+    check_horizon(query.horizon)
     live, asked = request.live, request.select(query.series)
     start, wanted = live.fit.steps_observed(asked), request.wanted(asked)
     draws = _draws(query, len(asked) * query.horizon)

@@ -87,7 +87,8 @@ def choices_from(record: dict[str, Any]) -> Choices:
     require(abs(choices.center) + abs(log.offset) < np.inf, "a center is not finite")
     require(0 <= choices.noise_floor < 1e12, "a noise floor is out of range")
     require(
-        all(p >= 2 and k >= 1 and 0 <= w < 9 for p, k, w in choices.harmonics),
+        len(choices.harmonics) < 100
+        and all(2 <= p < 1e8 and 1 <= k < 100 and 0 <= w < 9 for p, k, w in choices.harmonics),
         "a season is out of range",
     )
     return choices

@@ -1,0 +1,1 @@
+"""CREATE TABLE ... FROM: files as people really save them."""

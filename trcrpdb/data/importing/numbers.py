@@ -1,0 +1,38 @@
+"""Numbers as people write them."""
+
+import re
+
+_GROUPERS = " '\u2019\u00a0\u202f\u2009"
+_DRESSED = re.compile(r"(\(?)([-+\u2212]?)\s*[$€£¥]?\s*([-\u2212]?)(.*?)\s*[$€£¥%]?\s*(\)?)")
+_BODIES = {
+    decimal: re.compile(
+        rf"(?:(?:[1-9][0-9]{{0,2}}(?:[{other}{_GROUPERS}][0-9]{{3}})+|[1-9][0-9]?(?:[{other}][0-9]{{2}})+[{other}][0-9]{{3}}|[0-9]+)"
+        rf"(?:[{decimal}][0-9]*)?|[{decimal}][0-9]+)(?:[eE][-+]?[0-9]+)?"
+    )
+    for decimal, other in (".,", ",.")
+}
+_UNGROUPED = {
+    decimal: str.maketrans(decimal, ".", other + _GROUPERS) for decimal, other in (".,", ",.")
+}
+_LONGEST_INTEGER = 18
+
+
+def read_number(cell: str, decimal: str) -> int | float | None:
+    """A cell's number, with any grouping, currency or percent sign left out; (5) is -5."""
+    parts = _DRESSED.fullmatch(cell) if len(cell) < 400 else None
+    if parts is None or len(parts[1]) != len(parts[5]):
+        return None
+    sign = -1 if parts[1] or parts[3] or parts[2] not in ("", "+") else 1
+    if parts[4].lower() in ("inf", "infinity"):
+        return sign * float("inf")
+    if not _BODIES[decimal].fullmatch(parts[4]):
+        return None
+    digits = parts[4].translate(_UNGROUPED[decimal])
+    return sign * (
+        int(digits) if digits.isdigit() and len(digits) <= _LONGEST_INTEGER else float(digits)
+    )
+
+
+def is_code(cell: str) -> bool:
+    """Digits that would lose something as a number: a leading zero, or their last places."""
+    return cell.isdigit() and ((cell[0] == "0" and len(cell) > 1) or len(cell) > _LONGEST_INTEGER)

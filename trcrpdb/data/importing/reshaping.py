@@ -1,0 +1,79 @@
+"""TIME FROM and UNPIVOT, which give a table its one time column."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, NamedTuple
+
+from ...errors import DataError
+from ...names import fold, resolve
+from ..spelling import kind_of
+from .dates import joined_time, read_date
+from .options import Options
+
+
+class Table(NamedTuple):
+    columns: list[tuple[str, str]]  # names and SQL types
+    rows: Iterable[Sequence[Any]]
+
+
+def reshaped(table: Table, options: Options) -> Table:
+    if options.time_from:
+        table = _with_joined_time(table, options)
+    return _unpivoted(table, options) if options.unpivot else table
+
+
+def _with_joined_time(table: Table, options: Options) -> Table:
+    names = [name for name, _ in table.columns]
+    parts = [names.index(resolve(name, names, "column", "the file")) for name in options.time_from]
+    others = [place for place in range(len(names)) if place not in parts]
+
+    def rows() -> Iterator[Sequence[Any]]:
+        for number, row in enumerate(table.rows, start=1):
+            cells = [row[place] for place in parts]
+            if (time := joined_time(cells, options.weeks)) is None:
+                raise DataError(
+                    f"Row {number} has {', '.join(map(str, cells))} for its time. TIME FROM "
+                    "takes a "
+                    "date and a time of day; a year, month, day and so on; or, AS CDC WEEKS or AS "
+                    "ISO WEEKS, a year and one of its weeks."
+                )
+            yield [time, *(row[place] for place in others)]
+
+    kept = [table.columns[place] for place in others]
+    return Table([(_unused("time", kept), "TEXT"), *kept], rows())
+
+
+def _unpivoted(table: Table, options: Options) -> Table:
+    times = {place: _as_time(name, options) for place, (name, _) in enumerate(table.columns)}
+    others = [place for place, time in times.items() if time is None]
+    periods = {place: time for place, time in times.items() if time is not None}
+    if not periods:
+        raise DataError(
+            "UNPIVOT needs columns that are named by years or dates, and there are none."
+        )
+    kept = [table.columns[place] for place in others]
+    kind = "INTEGER" if all(isinstance(time, int) for time in periods.values()) else "TEXT"
+    rows = (
+        [*(row[place] for place in others), time, row[period]]
+        for row in table.rows
+        for period, time in periods.items()
+    )
+    return Table([*kept, (_unused("time", kept), kind), (_unused("value", kept), "REAL")], rows)
+
+
+def _as_time(name: str, options: Options) -> int | str | None:
+    if kind_of(name) == "integer":
+        return int(float(name))
+    readings = {
+        read_date(name, order) for order in ([options.dates] if options.dates else ["DMY", "MDY"])
+    } - {None}
+    if len(readings) > 1:
+        raise DataError(
+            f"The column {name} could be day first or month first. Give DATES DMY or DATES MDY."
+        )
+    return next(iter(readings), None)
+
+
+def _unused(name: str, columns: list[tuple[str, str]]) -> str:
+    while name in (fold(other) for other, _ in columns):
+        name += "_"
+    return name
