@@ -1,10 +1,10 @@
 """What an analyst would use instead. These libraries come with the `benchmark` extra."""
 
 import json
-import sqlite3
 import warnings
 from contextlib import closing
 
+import apsw
 import numpy as np
 import pandas as pd
 
@@ -34,8 +34,9 @@ def _statsforecast(name):
 def sqlite_predict(history, horizon, period):
     import sqlite_predict
 
-    with closing(sqlite3.connect(":memory:")) as db:
-        sqlite_predict.load(db)
+    with closing(apsw.Connection(":memory:")) as db:
+        db.enable_load_extension(True)
+        db.load_extension(sqlite_predict.loadable_path())
         db.execute("CREATE TABLE t (time TEXT, value REAL)")
         db.executemany(
             "INSERT INTO t VALUES (?, ?)",

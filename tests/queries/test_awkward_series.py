@@ -145,5 +145,4 @@ def test_an_unknown_future_covariate_widens_the_interval(rng):
     flag = rng.random(200) < 0.4
     rows = population({"sales": 50 + 20 * flag + rng.normal(size=200), "flag": flag})
     rows = rows.execute("FORECAST sales FROM p HORIZON 4").df()
-    assert (rows.lower < 54).all()
-    assert (rows.upper > 66).all()
+    np.testing.assert_allclose(rows[["lower", "upper"]], [[48.6, 71.2]] * 4, atol=1.5)

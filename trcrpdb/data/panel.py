@@ -172,10 +172,8 @@ def _refuse_duplicates(
         ]
         raise DataError(
             f"{layout.source} has more than one row at {len(repeated)} times: "
-            f"{listing(shown[:6])}. "
-            "If other columns tell the rows apart, name them in SERIES BY; otherwise say how to "
-            "merge "
-            "them, with DUPLICATES SUM, MEAN or LAST."
+            f"{listing(shown[:6])}. If other columns tell the rows apart, name them in SERIES BY; "
+            "otherwise say how to merge them, with DUPLICATES SUM, MEAN or LAST."
         )
 
 
@@ -199,7 +197,6 @@ def _numbers(cells: tuple[Any, ...], name: str, layout: Layout, rows: Sequence[A
         raise DataError(
             f"{name} holds {cells[row]!r:.60} in row {row + 1} of {layout.source}{when}, which is "
             "not a finite number. Correct it, set it to NULL, or list it in MISSING (...). A "
-            "nominal "
-            "column belongs in SERIES BY or IGNORE."
+            "nominal column belongs in SERIES BY or IGNORE."
         )
     return values

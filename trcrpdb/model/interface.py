@@ -13,11 +13,12 @@ State = TypeVar("State")
 
 QUANTITIES = ("log density", "clusters", "largest cluster", "regimes")
 MOVES = ("regime moves", "regime splits", "series moves", "cluster splits")
+DEFAULT_PARTICLES = 32
 
 
 class Sampler(NamedTuple):
     name: str
-    particles: int = 32
+    particles: int = DEFAULT_PARTICLES
 
 
 class Forecast(NamedTuple):

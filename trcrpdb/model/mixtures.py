@@ -30,7 +30,7 @@ class Mixture(NamedTuple):
         else:
             terms = gammaln((nu + 1) / 2) - gammaln(nu / 2) - 0.5 * np.log(np.pi * nu)
             terms -= (nu + 1) / 2 * np.log1p(squares / nu)
-        return np.asarray(logsumexp(terms - np.log(self.scales), axis=1, b=self.weights))
+        return np.asarray(logsumexp(terms + np.log(self.weights / self.scales + 1e-300), axis=1))
 
     def below(self, values: ndarray) -> ndarray:
         """The probability of being at most each value."""

@@ -2,7 +2,6 @@
 
 import math
 import threading
-import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from types import TracebackType
@@ -10,6 +9,7 @@ from typing import Self
 
 from .chain import Chain, advance, start_chain
 from .interface import Model, Sampler
+from .kernels.jit import working_time
 
 _ROUND_SECONDS = 0.5
 _GRACE_SECONDS = 0.3
@@ -39,32 +39,33 @@ class Runner:
         each = seconds / math.ceil(len(numbers) / self._threads)
 
         def work(number: int) -> Chain:
-            return start_chain(self._model, number, seed, self._stopper(time.monotonic() + each))
+            return start_chain(self._model, number, seed, self._stopper(working_time() + each))
 
         self._run(work, numbers)
 
     def rounds(
         self, samplers: dict[int, Sampler], iterations: float, deadline: float = math.inf
     ) -> Iterator[int]:
-        """Advance the numbered chains in step, and yield each round's count of iterations."""
-        while iterations > 0 and time.monotonic() < deadline:
-            count, began = int(min(self._round, iterations)), time.monotonic()
+        """Advance the numbered chains in step, yielding the iterations that all did each round."""
+        while iterations > 0 and working_time() < deadline:
+            count, began = int(min(self._round, iterations)), working_time()
 
             def work(number: int, count: int = count) -> Chain:
                 stopped = self._stopper(deadline)
                 return advance(self._model, self.chains[number], samplers[number], count, stopped)
 
+            before = {number: self.chains[number].iterations for number in samplers}
             self._run(work, list(samplers))
             iterations -= count
-            seconds_each = max(time.monotonic() - began, 1e-6) / count
-            allowed = min(_ROUND_SECONDS, deadline - time.monotonic())
+            seconds_each = max(working_time() - began, 1e-6) / count
+            allowed = min(_ROUND_SECONDS, deadline - working_time())
             self._round = max(1, min(4 * self._round, int(max(allowed / seconds_each, 0))))
-            if deadline - time.monotonic() > 8 * seconds_each:
+            if deadline - working_time() > 8 * seconds_each:
                 self._round = max(self._round, 4)  # Each round costs a thaw and a freeze.
-            yield count
+            yield min(self.chains[number].iterations - before[number] for number in samplers)
 
     def _stopper(self, deadline: float) -> Callable[[], bool]:
-        return lambda: self._stop.is_set() or time.monotonic() > deadline
+        return lambda: self._stop.is_set() or working_time() > deadline
 
     def _run(self, work: Callable[[int], Chain], numbers: Sequence[int]) -> None:
         futures: list[Future[Chain]] = []

@@ -1,14 +1,14 @@
 """INITIALIZE and ANALYZE."""
 
 import math
-import time
 from collections.abc import Iterator
 
 from ..errors import NotSupportedError, ProgrammingError
 from ..language import syntax
 from ..model.diagnostics import diagnose
 from ..model.fit import DEFAULTS
-from ..model.interface import Sampler
+from ..model.interface import DEFAULT_PARTICLES, Sampler
+from ..model.kernels.jit import working_time
 from ..model.running import Runner
 from ..names import listing
 from .live import Live, chosen_numbers, open_population
@@ -47,9 +47,9 @@ def analyze(session: Session, statement: syntax.Analyze) -> Result:
     chosen = chosen_numbers(numbers, statement.models, live.name)
 
     def sampler(default: str) -> Sampler:
-        return Sampler(statement.sampler or default, statement.particles or Sampler("").particles)
+        return Sampler(statement.sampler or default, statement.particles or DEFAULT_PARTICLES)
 
-    done, began = 0, time.monotonic()
+    done, began = 0, working_time()
     session.progress.begin(f"ANALYZE {live.name}")
     with Runner(live.fit.model, list(live.chains.values()), session.threads) as runner:
         try:
@@ -92,10 +92,10 @@ def _run(
     # Agreement is looked for at fixed iterations, so that when it stops does not depend on speed.
     look_every = math.inf if statement.budget else math.ceil(limit / _LOOKS_FOR_AGREEMENT)
     done, saved = 0, began
-    while done < limit and time.monotonic() < began + seconds:
+    while done < limit and working_time() < began + seconds:
         stretch = min(limit - done, *(n - done % n for n in (save_every, look_every)))
         for count in runner.rounds(samplers, stretch, began + seconds):
-            done, now = done + count, time.monotonic()
+            done, now = done + count, working_time()
             session.progress.update(
                 max(done / limit, (now - began) / max(seconds, 1e-9)), f"{done} iterations"
             )
@@ -119,8 +119,7 @@ def _check_sampler(statement: syntax.Analyze, model: str) -> None:
     if statement.sampler not in (None, *DEFAULTS[model].samplers):
         raise NotSupportedError(
             f"USING {statement.sampler} does not apply to MODEL {model}. Leave USING out, or "
-            "create "
-            "the population with MODEL CLASSIC."
+            "create the population with MODEL CLASSIC."
         )
     if statement.particles is not None and not 2 <= statement.particles <= MOST_PARTICLES:
         raise ProgrammingError(f"SMC takes from 2 to {MOST_PARTICLES} particles.")

@@ -42,8 +42,7 @@ def rows_of(session: Session, query: Query, only: frozenset[Any] | None = None) 
     if session.depth >= _DEEPEST:
         raise ProgrammingError(
             f"Queries are nested more than {_DEEPEST} deep. Is {query.population} defined on a "
-            "view "
-            "that queries it? Store an inner result in a table."
+            "view that queries it? Store an inner result in a table."
         )
     session.depth += 1
     try:

@@ -30,8 +30,7 @@ def warn_of_few_survivors(share: float) -> None:
     if share < _FEWEST_SURVIVORS:
         warnings.warn(
             f"Only {share:.0%} of the particles survive the GIVEN rows, so this answer rests on "
-            "few "
-            "paths. Suppose fewer steps, or raise USING n SAMPLES.",
+            "few paths. Suppose fewer steps, or raise USING n SAMPLES.",
             errors.Warning,
             stacklevel=2,
         )
@@ -60,8 +59,7 @@ def _warn_of_extrapolation(live: Live, supposed: Live) -> None:
     if far:
         warnings.warn(
             f"GIVEN puts {listing(far)} far outside anything seen. Few particles or samples "
-            "support "
-            "that, and it may be taken for an outlier.",
+            "support that, and it may be taken for an outlier.",
             errors.Warning,
             stacklevel=2,
         )

@@ -31,10 +31,9 @@ def _with_joined_time(table: Table, options: Options) -> Table:
             cells = [row[place] for place in parts]
             if (time := joined_time(cells, options.weeks)) is None:
                 raise DataError(
-                    f"Row {number} has {', '.join(map(str, cells))} for its time. TIME FROM "
-                    "takes a "
-                    "date and a time of day; a year, month, day and so on; or, AS CDC WEEKS or AS "
-                    "ISO WEEKS, a year and one of its weeks."
+                    f"Row {number} has {', '.join(map(str, cells))} for its time. TIME FROM takes "
+                    "a date and a time of day; a year, month, day and so on; or, AS CDC WEEKS or "
+                    "AS ISO WEEKS, a year and one of its weeks."
                 )
             yield [time, *(row[place] for place in others)]
 

@@ -47,10 +47,9 @@ class Sheet:
             if len(cells) != width:
                 if any(cells[width:]):
                     raise DataError(
-                        f"Line {line} of {self._file.path} has {len(cells)} cells, but the "
-                        "header has "
-                        f"{width}. Put quotes around any cell that holds the delimiter, or give "
-                        "DELIMITER or HEADER."
+                        f"Line {line} of {self._file.path} has {len(cells)} cells, but the header "
+                        f"has {width}. Put quotes around any cell that holds the delimiter, or "
+                        "give DELIMITER or HEADER."
                     )
                 self.short += [line] * (len(cells) < width and any(cells[1:]) and all(self.header))
                 cells = cells[:width] + [""] * (width - len(cells))

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from numpy import ndarray
+from scipy.special import ndtri
 
 from ..choosing.choices import Choices
 from ..choosing.rough import filled, rough_fit, without_wild
@@ -74,6 +75,15 @@ class Design:
     def covariate_column(self, series: int, standard: ndarray) -> ndarray:
         """A covariate's term at some of its standardised values."""
         return standard / self.choices[series].spread
+
+    def possible_values(self, series: int, drawn: ndarray) -> ndarray:
+        """Draws of a covariate; those of a flag become its two values, in the usual proportions."""
+        seen = self.values[series][~np.isnan(self.values[series])]
+        low, high = seen.min(), seen.max()
+        if ((seen > low) & (seen < high)).any():
+            return drawn
+        threshold = seen.mean() + seen.std() * ndtri(np.mean(seen == low))
+        return np.where(drawn > threshold, high, low) + 0 * drawn
 
     def outlier_ranks(self) -> ndarray:
         """[series, steps]: for each wild value, the rank of the jump that would explain it."""

@@ -93,7 +93,9 @@ class Adaptive:
                 assumed = design.bank(request.stop)[
                     design.terms[series, term], request.start : request.stop
                 ]
-                surprise = np.nan_to_num(design.covariate_column(other, drawn) - assumed)
+                surprise = np.nan_to_num(
+                    design.covariate_column(other, design.possible_values(other, drawn)) - assumed
+                )
                 paths[:, :, member] += arrays.coefficients[series, term] * surprise
         return paths, 1.0
 

@@ -158,7 +158,7 @@ def _signature(settings: Settings, candidates: list[int]) -> int:
 
 
 def _periods(tamed: dict[int, ndarray], settings: Settings) -> dict[int, list[float]]:
-    """Each series' periods. One that half the series have is offered to all that span it."""
+    """Each series' periods. One that a third of the series have is offered to all that span it."""
     if settings.seasons is not None:
         return {series: list(settings.seasons) for series in tamed}
 

@@ -28,7 +28,9 @@ def waveforms(harmonics: Sequence[Harmonic], steps: ndarray) -> ndarray:
     """[steps, 2 harmonics]: the cosine and the sine of each."""
     frequencies = np.array([harmonic.order / harmonic.period for harmonic in harmonics])
     angles = 2 * np.pi * steps[:, None] * frequencies
-    return np.stack([np.cos(angles), np.sin(angles)], axis=-1).reshape(len(steps), -1)
+    return np.stack([np.cos(angles), np.sin(angles)], axis=-1).reshape(
+        len(steps), 2 * len(harmonics)
+    )
 
 
 def calendar_periods(days_per_step: float | None, skips_weekends: bool) -> list[float]:

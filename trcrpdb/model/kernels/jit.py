@@ -2,6 +2,7 @@
 
 import hashlib
 import logging
+import time
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
@@ -17,23 +18,37 @@ _SOURCES = sorted(Path(__file__).parent.rglob("*.py"))
 _DIGEST = hashlib.sha256(b"".join(path.read_bytes() for path in _SOURCES)).hexdigest()[:10]
 
 
-class _CompilationNotice(event.Listener):
-    """Logs once that the wait is for the compiler, which a warm cache never calls."""
+class _Compilations(event.Listener):
+    """Times the compiler, which a warm cache never calls, and logs once that it is the wait."""
 
-    is_given = False
+    depth, began, seconds = 0, 0.0, 0.0  # numba compiles one function at a time, with its callees
 
     def on_start(self, compilation: Any) -> None:
-        if not self.is_given and compilation.data["dispatcher"].py_func.__qualname__.endswith(
+        if self.depth == 0 and compilation.data["dispatcher"].py_func.__qualname__.endswith(
             _DIGEST
         ):
-            self.is_given = True
-            _LOG.info("Compiling the sampler for this machine. That takes a minute, and only once.")
+            if not self.began:
+                _LOG.info(
+                    "Compiling for this machine. That can take a minute, and is kept for next time."
+                )
+            self.began, self.depth = time.monotonic(), 1
+        elif self.depth:
+            self.depth += 1
 
     def on_end(self, compilation: Any) -> None:
-        """Its end needs no word."""
+        if self.depth == 1:
+            self.seconds += time.monotonic() - self.began
+        self.depth = max(self.depth - 1, 0)
 
 
-event.register("numba:compile", _CompilationNotice())
+_COMPILATIONS = _Compilations()
+event.register("numba:compile", _COMPILATIONS)
+
+
+def working_time() -> float:
+    """A clock that stands still while a kernel compiles, so that budgets go on sampling."""
+    now = _COMPILATIONS.began if _COMPILATIONS.depth else time.monotonic()
+    return now - _COMPILATIONS.seconds
 
 
 def _compiled(function: Callable[..., Any], **options: bool) -> Any:

@@ -31,6 +31,7 @@ SIZES = (0.0, 6.0, 25.0, 100.0, 600.0, 1e4, 1e6, 1e8)
 SHARES = (0.0, 0.6, 0.25, 0.1, 0.04, 0.008, 0.0015, 0.0005)
 # The Beta prior of each kind's rate.
 PRIOR_JUMPS, PRIOR_STEPS = (1.0, 0.5, 0.5), 150.0
+_FADING = 1 - 1 / PRIOR_STEPS
 # Below this squared z-score the odds of a jump are at most e² times its rate.
 _CALM = 4.0
 
@@ -204,3 +205,13 @@ def draw_jump_rates(
             steps += seen[t]
         hits = rng.standard_gamma(PRIOR_JUMPS[shock] + count)
         rates[shock] = max(hits / (hits + rng.standard_gamma(PRIOR_STEPS + steps - count)), 1e-6)
+
+
+@leaf
+def recent_rate(jumps: ndarray, shock: int, first: int, seen: ndarray) -> float:
+    """The rate to forecast one kind of jump at. Data get cleaner or wilder, so old steps fade."""
+    count = steps = 0.0
+    for t in range(len(seen)):
+        count = _FADING * count + (jumps[shock, first + t] > 0)
+        steps = _FADING * steps + seen[t]
+    return (PRIOR_JUMPS[shock] + count) / (PRIOR_JUMPS[shock] + PRIOR_STEPS + steps)

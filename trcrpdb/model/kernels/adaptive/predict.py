@@ -12,7 +12,7 @@ from ..gibbs import regime_sizes, score_regimes
 from ..jit import kernel, leaf, routine
 from ..lanes import LANES
 from ..student import predictives, tally
-from .jumps import SHARES, SIZES, plan_of, series_law
+from .jumps import SHARES, SIZES, plan_of, recent_rate, series_law
 from .kalman import (
     DRAWN,
     PHI,
@@ -78,6 +78,7 @@ class _Ends(NamedTuple):
     laws: ndarray  # [rows, 5, 4] the Cholesky factor of the state's covariance, and then its mean
     systems: ndarray  # [rows, SYSTEM]
     deviations: ndarray  # [rows, SHOCKS] of the shocks, without regimes or jumps
+    rates: ndarray  # [rows, JUMPING]
     floors: ndarray  # [rows]
     reaches: ndarray  # [rows]
 
@@ -112,6 +113,7 @@ def _ends_of(data: Data, state: State, members: ndarray, start: int) -> _Ends:
         np.zeros((rows, 5, 4), np.float64),
         np.zeros((rows, SYSTEM), np.float64),
         np.zeros((rows, SHOCKS), np.float64),
+        np.zeros((rows, JUMPING), np.float64),
         np.zeros(rows, np.float64),
         np.zeros(rows, np.float64),
     )
@@ -121,7 +123,10 @@ def _ends_of(data: Data, state: State, members: ndarray, start: int) -> _Ends:
         ends.floors[member] = data.noise_floors[series]
         system, plan = series_law(data, state, series, first, stop)
         y = residuals_of(data, state, series, first, stop)
-        _filter_to_end(ends, member, system, plan, y, data.observed[series, first:stop])
+        seen = data.observed[series, first:stop]
+        _filter_to_end(ends, member, system, plan, y, seen)
+        for shock in range(JUMPING):
+            ends.rates[member, shock] = recent_rate(state.own.jumps[series], shock, first, seen)
     if state.has_factor[cluster]:
         stop, shared = ends.steps[-1], state.shared
         y, seen = np.empty(stop, np.float64), np.empty(stop, np.bool_)
@@ -136,6 +141,8 @@ def _ends_of(data: Data, state: State, members: ndarray, start: int) -> _Ends:
             y,
             seen,
         )
+        for shock in range(JUMPING):
+            ends.rates[-1, shock] = recent_rate(shared.jumps[cluster], shock, 0, seen)
     return ends
 
 
@@ -164,7 +171,7 @@ def _step(
     for shock in range(SHOCKS):
         deviation, mean, extra = ends.deviations[place, shock], 0.0, 0.0
         if shock < JUMPING:
-            extra = _future_jump(np.float64(processes.jump_rates[row, shock]), rng.random())
+            extra = _future_jump(ends.rates[place, shock], rng.random())
         if processes.styles[row, shock] > 0:
             if k < 0:
                 style, typical = (

@@ -69,7 +69,7 @@ def _step_by_step(
     sizes, slots = np.zeros(steps + 1, np.int64), np.zeros(steps, np.int64)
     log_sizes = np.empty(steps + 1, np.float64)
     scores = np.empty(steps + LANES, np.float64)
-    order = np.empty(steps, np.int64)
+    order: ndarray = np.empty(steps, np.int64)
     for t in range(steps):
         order[t] = t
     shuffle(order, steps, rng)
