@@ -12,6 +12,15 @@ settings.register_profile("quick", derandomize=True, deadline=None, max_examples
 settings.load_profile("quick")
 
 
+@pytest.fixture(scope="session", autouse=True)
+def _share_the_compiling():
+    """Parallel workers each compile one model first, and then find the other's in the cache."""
+    if worker := os.environ.get("PYTEST_XDIST_WORKER"):
+        model = ("ADAPTIVE", "CLASSIC")[int(worker.removeprefix("gw")) % 2]
+        db = population(weekly_pair(), f"MODEL {model}", "FOR 1 ITERATION", models=1)
+        db.execute("FORECAST FROM p HORIZON 1")
+
+
 @pytest.fixture
 def db():
     connection = trcrpdb.connect()

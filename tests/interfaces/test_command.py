@@ -92,6 +92,7 @@ def test_the_shell_in_a_terminal(tmp_path):
         ("\x03", "trcrpdb> "),
         ("\x1b[A\x1b[A", "FORECAST"),
         ("\n", "│ 2021-07-17 │"),
+        ("DESCRIBE weekly;\n", " status  ok"),
         (".help\n", r"INFER MISSING.*\.mode"),
     ]:
         shell.send(typed)

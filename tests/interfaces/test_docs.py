@@ -3,6 +3,7 @@
 import io
 import re
 import shutil
+import subprocess
 import sys
 from pathlib import Path
 
@@ -95,3 +96,12 @@ def test_every_link_leads_somewhere():
     ]
     assert links
     assert [link for page, link in links if not (page.parent / link).exists()] == []
+
+
+def test_the_papers_experiments_run(data_folder, tmp_path):
+    brief = ["--models", "1", "--iterations", "2"]
+    command = [sys.executable, "-m", "examples.paper", data_folder, tmp_path, *brief]
+    done = subprocess.run(command, cwd=PROJECT, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    assert 0.3 < float(done.stdout.splitlines()[10].split()[1]) < 1.2  # The error over ten weeks.
+    assert len(list(tmp_path.glob("*.png"))) == 8

@@ -77,10 +77,11 @@ def test_a_join_computes_its_query_once(shop, computed):
 
 
 @pytest.mark.parametrize(("condition", "series"), [("= '7/tea'", 1), ("IN ('7/tea', '12/rye')", 2)])
-def test_a_filter_on_series_does_not_compute_the_rest(shop, computed, condition, series):
-    rows = shop.execute(f"{QUERY} WHERE series {condition}").fetchall()
+@pytest.mark.parametrize("query", [QUERY, "SIMULATE FROM p HORIZON 2 USING 5 SAMPLES"])
+def test_a_filter_on_series_does_not_compute_the_rest(shop, computed, query, condition, series):
+    rows = shop.execute(f"{query} WHERE series {condition}").fetchall()
     assert computed == [series]
-    assert rows == shop.execute(f"{QUERY} WHERE series || '' {condition}").fetchall()
+    assert rows == shop.execute(f"{query} WHERE series || '' {condition}").fetchall()
 
 
 def test_our_words_in_plain_sql_trigger_nothing(db):

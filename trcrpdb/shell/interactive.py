@@ -17,7 +17,7 @@ from ..dbapi.cursor import Cursor
 from ..errors import Error
 from ..language.script import is_complete, split
 from ..store.catalog import SUMMARY, population_names
-from .output import readable, write_csv, write_json
+from .output import readable, table_width, write_csv, write_json, write_records
 from .progress import ProgressBar
 
 _INTRO = 'trcrpdb: end each statement with ";". Enter ".help" for help.\n'
@@ -57,7 +57,7 @@ class Shell(apsw.shell.Shell):
         self.command_mode([mode or ("box" if sys.stdout.isatty() else "table")])
         if mode is None:
             self.box_options["string_sanitize"] = 0
-            self.box_options["text_width"] = 0 if sys.stdout.isatty() else _UNLIMITED_WIDTH
+            self.box_options["text_width"] = _UNLIMITED_WIDTH
 
     @property
     def _session(self) -> Any:
@@ -132,7 +132,11 @@ class Shell(apsw.shell.Shell):
         elif self.output == self.output_csv and len(self.separator) == 1:
             write_csv(self.stdout, columns if self.header else None, cursor, self.separator)
         elif getattr(self.output, "all_at_once", False):
-            if rows := [[readable(cell) for cell in row] for row in cursor]:
+            rows = [[readable(cell) for cell in row] for row in cursor]
+            room = shutil.get_terminal_size().columns if self.stdout.isatty() else _UNLIMITED_WIDTH
+            if table_width(columns, rows) > room:  # Squeezed columns would break numbers in two.
+                write_records(self.stdout, columns, rows)
+            elif rows:
                 self.output(columns, rows)
         else:
             self.output(True, columns)

@@ -32,6 +32,24 @@ def write_json(file: TextIO, columns: Sequence[str], rows: Rows, as_lines: bool)
     file.write("]\n")
 
 
+def table_width(columns: Sequence[str], rows: Rows) -> int:
+    return (
+        sum(max(len(str(cell)) for cell in cells) + 3 for cells in zip(columns, *rows, strict=True))
+        + 1
+    )
+
+
+def write_records(file: TextIO, columns: Sequence[str], rows: Rows) -> None:
+    """A line for each value that is not NULL, and a blank line after each row."""
+    width = max(map(len, columns))
+    for row in rows:
+        pairs = zip(columns, row, strict=True)
+        file.writelines(
+            f"{name:>{width}}  {_as_text(cell)}\n" for name, cell in pairs if cell is not None
+        )
+        file.write("\n")
+
+
 def readable(cell: Any) -> Any:
     """An estimate without its meaningless last digits. A number that was typed keeps them all."""
     if not isinstance(cell, float) or not math.isfinite(cell) or cell == float(f"{cell:.13g}"):

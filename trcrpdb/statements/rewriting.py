@@ -26,12 +26,13 @@ def rewrite(
             values.append(part.value)
         elif isinstance(part, Embedded):
             columns = columns_of(session, part.query)
-            has_series = not isinstance(part.query, Infer)
-            if is_stored:
-                pieces.append(_select(columns, _as_literals(part, columns), has_series))
-            else:
-                pieces.append(_select(columns, "?, ''", has_series))
-                values.append(apsw.pyobject(Pending(session, part.query, columns)))
+            has_series = "series" in columns[:2] and not isinstance(part.query, Infer)
+            # Only a filter on the first column reaches us, so `series` is served there.
+            served = sorted(columns, key=lambda name: has_series and name != "series")
+            if not is_stored:
+                values.append(apsw.pyobject(Pending(session, part.query, served)))
+            arguments = _as_literals(part, served) if is_stored else "?, ''"
+            pieces.append(_select(columns, served, arguments, has_series))
         else:
             pieces.append(part)
     return list(zip(pieces, mixture.starts, strict=True)), values
@@ -43,13 +44,13 @@ def _as_literals(part: Embedded, columns: list[str]) -> str:
     return ", ".join(map(apsw.format_sql_value, (part.text, json.dumps(columns))))
 
 
-def _select(columns: list[str], arguments: str, has_series: bool) -> str:
+def _select(columns: list[str], served: list[str], arguments: str, has_series: bool) -> str:
     if len(columns) > WIDTH:
         raise ProgrammingError(f"Inside SQL a query has at most {WIDTH} columns. Ask for fewer.")
-    names = ", ".join(f"c{index} AS {quote(name)}" for index, name in enumerate(columns))
+    names = ", ".join(f"c{served.index(name)} AS {quote(name)}" for name in columns)
     # Either form makes SQLite read the rows once and index them for a join. DISTINCT, which
     # changes nothing where each row has its series, also lets a filter on series reach us.
-    if columns[0] == "series" and has_series:
+    if has_series:
         return f"SELECT * FROM (SELECT DISTINCT {names} FROM {FUNCTION}({arguments})) "
     return f"SELECT * FROM (SELECT {names} FROM {FUNCTION}({arguments}) LIMIT -1 OFFSET 0) "
 
