@@ -70,7 +70,9 @@ def test_the_parameters_are_recovered(simulated):
     assert np.median(found.noise / truth.noise) == pytest.approx(1, abs=0.15)
     assert np.corrcoef(found.noise, truth.noise)[0, 1] > 0.9
     np.testing.assert_allclose(found.drift, truth.drift, atol=0.07)
-    assert np.quantile(np.abs(found.amplitude - truth.amplitude), 0.9) < 0.5
+    # A group's ten series all see the chance cycle in their one factor, so errors come in tens.
+    assert np.median(np.abs(found.amplitude - truth.amplitude)) < 0.2
+    assert np.corrcoef(found.amplitude, truth.amplitude)[0, 1] > 0.9
     for group in (slice(0, 10), slice(10, 20)):
         assert np.corrcoef(found.loading[group], truth.loading[group].abs())[0, 1] > 0.9
 

@@ -55,6 +55,8 @@ class Shell(apsw.shell.Shell):
         self.history_file = os.environ.get("TRCRPDB_HISTORY", "~/.trcrpdb_history")
         self.header, self._last = True, self.connection.cursor()
         self.command_mode([mode or ("box" if sys.stdout.isatty() else "table")])
+        if "NO_COLOR" in os.environ:
+            self.command_colour(["off"])
         if mode is None:
             self.box_options["string_sanitize"] = 0
             self.box_options["text_width"] = _UNLIMITED_WIDTH
