@@ -37,6 +37,7 @@ class Source:
     script: str
     tokens: tuple[Token, ...]
     terminated: bool
+    first_line: int = 1  # of the script, if it is part of a longer input
 
     @property
     def text(self) -> str:
@@ -69,7 +70,7 @@ class Source:
     def pointing_at(self, position: int, message: str) -> str:
         """A syntax error's text: the line and column of a place in the script, and a caret."""
         line_start = self.script.rfind("\n", 0, position) + 1
-        line = self.script.count("\n", 0, position) + 1
+        line = self.script.count("\n", 0, position) + self.first_line
         before = self.script[max(line_start, position - _CONTEXT_WIDTH) : position].expandtabs(1)
         after = self.script[position : position + _CONTEXT_WIDTH].partition("\n")[0]
         return (
@@ -78,20 +79,20 @@ class Source:
         )
 
 
-def split(script: str) -> Iterator[Source]:
+def split(script: str, first_line: int = 1) -> Iterator[Source]:
     """The statements of a script. The last may lack its semicolon."""
     tokens: list[Token] = []
     depth = 0
     for token in tokenize(script):
         if token.key == ";" and not _continues(tokens, depth):
             if tokens:
-                yield Source(script, tuple(tokens), terminated=True)
+                yield Source(script, tuple(tokens), True, first_line)
             tokens, depth = [], 0
             continue
         depth += (token.key == "(") - (token.key == ")")
         tokens.append(token)
     if tokens and not (len(tokens) == 1 and tokens[0].text.startswith("/*")):
-        yield Source(script, tuple(tokens), terminated=False)
+        yield Source(script, tuple(tokens), False, first_line)
 
 
 def is_complete(script: str) -> bool:

@@ -44,6 +44,8 @@ class Shell(apsw.shell.Shell):
     # apsw's ways to swap the connection would bypass ours.
     command_connection = command_close = None  # type: ignore[assignment]
 
+    _first_line = 1
+
     def __init__(
         self, path: str, mode: str | None, seed: int, threads: int | None, readonly: bool
     ) -> None:
@@ -89,8 +91,7 @@ class Shell(apsw.shell.Shell):
     def get_complete_line(self) -> str | None:
         """A dot command, or statements up to a semicolon or the end of the input."""
         self._completion_first = True
-        # Blank lines in front keep the line numbers in a script's errors true.
-        padding = "" if self.interactive else "\n" * self.input_line_number
+        self._first_line = 1 if self.interactive else self.input_line_number + 1
         try:
             text = self.get_line(self.prompt)
             if text is None or text.lstrip().startswith("."):
@@ -103,7 +104,7 @@ class Shell(apsw.shell.Shell):
         except KeyboardInterrupt:
             self.handle_interrupt()
             return ""
-        return padding + text
+        return text
 
     def process_sql(
         self, sql: str, bindings: Any = None, internal: bool = False, summary: Any = None
@@ -111,7 +112,7 @@ class Shell(apsw.shell.Shell):
         if internal or summary:
             super().process_sql(sql, bindings, internal, summary)
             return
-        for source in split(sql):
+        for source in split(sql, self._first_line):
             if self.echo:
                 self.write_error(source.text + "\n")
             with apsw.ext.ShowResourceUsage(file=self.stderr if self.timer else None, indent="* "):
