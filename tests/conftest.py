@@ -1,4 +1,5 @@
 import os
+import signal
 from pathlib import Path
 
 import pytest
@@ -19,6 +20,12 @@ def _share_the_compiling():
         model = ("ADAPTIVE", "CLASSIC")[int(worker.removeprefix("gw")) % 2]
         db = population(weekly_pair(), f"MODEL {model}", "FOR 1 ITERATION", models=1)
         db.execute("FORECAST FROM p HORIZON 1")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _hear_interrupts():
+    """A background job inherits an ignored SIGINT, and would hand that on to its children."""
+    signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture

@@ -120,7 +120,7 @@ def test_an_interrupt_keeps_the_finished_iterations(pair):
 
     pair._session.progress = InterruptAfterARound()
     with pytest.raises(KeyboardInterrupt):
-        pair.execute("ANALYZE p FOR 1000000000 ITERATIONS")
+        pair.execute("ANALYZE p FOR 60 SECONDS")
     assert min(iterations(pair)) > 20
 
 
