@@ -10,8 +10,8 @@ from ..helpers import autoregression
 @pytest.mark.parametrize("rho", [0, 0.8])
 def test_effective_sample_size_of_an_autoregression(rho):
     rng = np.random.default_rng(0)
-    found = agreement("x", np.array([autoregression(rng, 4000, rho) for _ in range(4)]))
-    assert found.ess == pytest.approx(16_000 * (1 - rho) / (1 + rho), rel=0.15)
+    found = agreement("x", np.array([autoregression(rng, 40_000, rho) for _ in range(4)]))
+    assert found.ess == pytest.approx(160_000 * (1 - rho) / (1 + rho), rel=0.1)
     assert found.r_hat < 1.01
 
 

@@ -8,7 +8,7 @@ from scipy import stats
 from trcrpdb.model.classic import grids
 from trcrpdb.model.classic.model import Classic
 from trcrpdb.model.constraints import make_blocks
-from trcrpdb.model.interface import Sampler
+from trcrpdb.model.interface import Forecast, Sampler
 from trcrpdb.model.kernels.lanes import LANES, exp, load, log, store
 
 from . import oracle
@@ -67,7 +67,8 @@ def fixed_state(model, regimes):
 def test_forecast_paths_follow_the_generative_process():
     values, regimes = [[0.1, 1.9, 2.1, -0.2, 2.0]], [0, 1, 1, 0, 1]
     model, rng = tiny_model(values, 2), np.random.default_rng(4)
-    ours = model.forecast(fixed_state(model, regimes), 0, 5, 8, 20_000, rng).values[:, :, 0]
+    paths, _ = model.forecast(fixed_state(model, regimes), 0, Forecast(5, 8, 20_000, lambda _: rng))
+    ours = paths[:, :, 0]
     plain = [
         oracle.simulate(rng, values, regimes, 3, [[PRIOR] * 3], ALPHA)[0][0][5:]
         for _ in range(1500)
@@ -81,7 +82,7 @@ def test_forecast_conditions_on_a_covariate_seen_later():
     values = np.array([[0.1, 2.0, 2.1, -0.2, np.nan, np.nan], [0.0, 0.1, 2.0, 2.2, 0.9, 2.1]])
     model = tiny_model(values, 1, constraints=([[0, 1]], ()))
     past, rng = (0, 1, 2, 3), np.random.default_rng(5)
-    paths = model.forecast(fixed_state(model, past), 0, 4, 5, 40_000, rng)
+    paths, _ = model.forecast(fixed_state(model, past), 0, Forecast(4, 5, 40_000, lambda _: rng))
     futures = [p for p in oracle.partitions(6) if p[:4] == past]
 
     def mass(x):
@@ -94,7 +95,7 @@ def test_forecast_conditions_on_a_covariate_seen_later():
     points = np.linspace(-8, 10, 91)
     density = np.array([mass(x) for x in points])
     expected = density[points > 0.9].sum() / density.sum()
-    assert paths.weights @ (paths.values[:, 0, 0] > 0.9) == pytest.approx(expected, abs=0.015)
+    assert np.mean(paths[:, 0, 0] > 0.9) == pytest.approx(expected, abs=0.015)
 
 
 def test_imputation_with_no_window_is_the_regimes_predictive():

@@ -74,12 +74,11 @@ def test_predictive_probability_of_independent_values(model, transform):
     rows = db.execute("ESTIMATE PREDICTIVE PROBABILITY OF x FROM p").df()
     assert list(rows) == ["series", "time", "actual", "log_density", "tail_probability"]
     assert np.abs(rows.log_density - truth.logpdf(values))[100:].mean() < 0.1
-    assert (
-        np.abs(rows.tail_probability - 2 * np.minimum(truth.cdf(values), truth.sf(values)))[
-            100:
-        ].mean()
-        < 0.06
-    )
+    true_tails = 2 * np.minimum(truth.cdf(values), truth.sf(values))
+    # ADAPTIVE lets its level wander, so its tails are calibrated but only near the true ones.
+    allowed = {"ADAPTIVE": 0.08, "CLASSIC": 0.06}[model]
+    assert np.abs(rows.tail_probability - true_tails)[100:].mean() < allowed
+    assert stats.kstest(rows.tail_probability[100:], "uniform").pvalue > 0.01
 
 
 def related_series(rng, steps=500):
