@@ -1,6 +1,5 @@
 """The vectorised kernels against scipy."""
 
-import numba
 import numpy as np
 import pytest
 from scipy import stats
@@ -9,13 +8,14 @@ from trcrpdb.model.classic import grids
 from trcrpdb.model.classic.model import Classic
 from trcrpdb.model.constraints import make_blocks
 from trcrpdb.model.interface import Forecast, Sampler
+from trcrpdb.model.kernels.jit import kernel
 from trcrpdb.model.kernels.lanes import LANES, exp, load, log, store
 
 from . import oracle
 from .tiny import ALPHA, PRIOR, tiny_model
 
 
-@numba.njit
+@kernel
 def log_and_exp(positive, negative, logs, exps):
     for i in range(0, len(positive), LANES):
         store(logs, i, log(load(positive, i)))

@@ -2,7 +2,6 @@
 
 import itertools
 
-import numba
 import numpy as np
 import pytest
 from scipy import linalg, stats
@@ -10,6 +9,7 @@ from scipy import linalg, stats
 from trcrpdb.model.kernels.adaptive import jumps, kalman
 from trcrpdb.model.kernels.adaptive.factor import Drawn, draw_factor
 from trcrpdb.model.kernels.adaptive.update import _draw_row
+from trcrpdb.model.kernels.jit import kernel
 from trcrpdb.model.kernels.student import log_score, predictives, tally
 
 STEPS = 9
@@ -56,7 +56,7 @@ def case():
     return plan, 2 * rng.normal(size=STEPS), rng
 
 
-@numba.njit
+@kernel
 def likelihoods(candidates, plan, y, seen):
     systems, scores = np.empty((kalman.SYSTEM, 8)), np.empty(8)
     for lane in range(8):
@@ -72,7 +72,7 @@ def test_the_likelihood_of_each_lane(case):
     np.testing.assert_allclose(likelihoods(candidates, plan, y, SEEN), expected, atol=1e-4)
 
 
-@numba.njit
+@kernel
 def smoothed(dynamics, plan, y, seen, count, rng):
     system = kalman.system_of(dynamics, np.zeros(4, np.int64))
     gains, draws = kalman.gains_of(system, plan, seen)[0], np.empty((count, len(y), 6))
@@ -99,7 +99,7 @@ def test_the_simulation_smoother_draws_gaps_from_their_conditional(case):
     np.testing.assert_allclose(draws[0, SEEN], y[SEEN], atol=1e-6)
 
 
-@numba.njit
+@kernel
 def factor_chain(dynamics, plan, y, seen, loading, count, rng):
     steps, factor, draws = len(y), np.zeros(len(y), np.float32), np.empty((count, len(y)))
     system, everywhere = (
@@ -153,7 +153,7 @@ def test_the_factor_moves_reach_its_conditional(case):
     assert_gaussian(draws @ changes.T, changes @ (mean + weights @ (y - 2.3 * mean)[SEEN]), rest)
 
 
-@numba.njit
+@kernel
 def jump_chain(dynamics, y, seen, rate, count, rng):
     system, plan = kalman.system_of(dynamics, np.zeros(4, np.int64)), np.zeros((len(y), 9))
     ranks, draws = np.zeros((3, len(y)), np.int8), np.empty((count, 3, len(y)), np.int8)
@@ -184,7 +184,7 @@ def test_jumps_match_enumeration():
     np.testing.assert_allclose((draws > 0).mean(axis=0), expected / mass, atol=0.02)
 
 
-@numba.njit
+@kernel
 def sloped_score(rows, prior):
     regimes = np.zeros(len(rows) - 1, np.int64)
     return log_score(predictives(tally(rows, regimes, 1), prior), 0, rows, len(rows) - 1, 0, 8)

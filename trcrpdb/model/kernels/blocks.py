@@ -9,8 +9,10 @@ from numpy.random import Generator
 
 from .draws import below, copy_into, label_count, relabel, shuffle
 from .jit import leaf, routine
+from .lowering import borrowed
 
 
+@borrowed
 class Blocks(NamedTuple):
     """The groups of series that always share a cluster, and the pairs of groups that never do."""
 

@@ -4,32 +4,35 @@ import hashlib
 import logging
 import time
 from collections.abc import Callable
+from functools import cached_property
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
+
+from .linking import KernelPipeline, RoutinePipeline
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _LOG = logging.getLogger("trcrpdb")
 _COMMON = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 _SOURCES = sorted(Path(__file__).parent.rglob("*.py"))
-_DIGEST = hashlib.sha256(b"".join(path.read_bytes() for path in _SOURCES)).hexdigest()[:10]
+DIGEST = hashlib.sha256(b"".join(path.read_bytes() for path in _SOURCES)).hexdigest()[:10]
 
 
 class _Compilations(event.Listener):
-    """Times the compiler, which a warm cache never calls, and logs once that it is the wait."""
+    """Times the compiler, which a warm cache never calls, and logs that it is the wait."""
 
     depth, began, seconds = 0, 0.0, 0.0  # numba compiles one function at a time, with its callees
 
     def on_start(self, compilation: Any) -> None:
-        if self.depth == 0 and compilation.data["dispatcher"].py_func.__qualname__.endswith(
-            _DIGEST
-        ):
+        function = compilation.data["dispatcher"].py_func
+        if self.depth == 0 and function.__qualname__.endswith(DIGEST):
             if not self.began:
-                _LOG.info(
-                    "Compiling for this machine. That can take a minute, and is kept for next time."
+                _LOG.warning(
+                    "Compiling for this machine. That takes up to half a minute, and is kept for "
+                    "next time."
                 )
             self.began, self.depth = time.monotonic(), 1
         elif self.depth:
@@ -51,36 +54,55 @@ def working_time() -> float:
     return now - _COMPILATIONS.seconds
 
 
-def _compiled(function: Callable[..., Any], **options: bool) -> Any:
-    # numba names a cache file after the function, and misses edits to callees in other files.
-    function.__qualname__ += f"_{_DIGEST}"
-    try:
-        compiled = numba.njit(cache=True, **_COMMON, **options)(function)
-    except RuntimeError:  # No folder is writable, so every process compiles afresh.
-        compiled = numba.njit(**_COMMON, **options)(function)
-    # Left alone, numba compiles a callee again for each literal number that it is called with.
-    template = compiled.get_call_template
-    compiled.get_call_template = lambda arguments, keywords: template(
-        tuple(map(numba.types.unliteral, arguments)), keywords
-    )
-    return compiled
+class _Compiled:
+    """numba is given a function only when it is first needed, which a warm cache seldom does."""
+
+    def __init__(self, function: Callable[..., Any], **options: bool) -> None:
+        # numba names a cache file after the function, and misses edits to callees in other files.
+        function.__qualname__ += f"_{DIGEST}"
+        self.function, self._options = function, _COMMON | options
+
+    @cached_property
+    def _numba_type_(self) -> Any:
+        """What compiled callers see."""
+        options = {"pipeline_class": RoutinePipeline, "no_cpython_wrapper": True, **self._options}
+        compiled = self._routine = numba.njit(**options)(self.function)
+        # Left alone, numba compiles a callee again for each literal number that it is called with.
+        template = compiled.get_call_template
+        compiled.get_call_template = lambda arguments, keywords: template(
+            tuple(map(numba.types.unliteral, arguments)), keywords
+        )
+        return compiled._numba_type_
+
+
+class _Kernel(_Compiled):
+    @cached_property
+    def dispatcher(self) -> Any:
+        options = {"pipeline_class": KernelPipeline, **self._options}
+        try:
+            return numba.njit(cache=True, **options)(self.function)
+        except RuntimeError:  # No folder is writable, so every process compiles afresh.
+            return numba.njit(**options)(self.function)
+
+    def __call__(self, *arguments: Any) -> Any:
+        return self.dispatcher(*arguments)
 
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls."""
-    return _compiled(function)
+    return cast(Function, _Kernel(function))
 
 
 def routine(function: Function) -> Function:
     """Compile a function that only other compiled functions call."""
-    return _compiled(function, no_cpython_wrapper=True)
+    return cast(Function, _Compiled(function))
 
 
 def leaf(function: Function) -> Function:
     """Compile a routine that allocates nothing, and so need not count references."""
-    return _compiled(function, no_cpython_wrapper=True, _nrt=False)
+    return cast(Function, _Compiled(function, _nrt=False))
 
 
 def inlined(function: Function) -> Function:
     """Compile a leaf so short that passing its arrays would cost as much as running it."""
-    return _compiled(function, no_cpython_wrapper=True, _nrt=False, forceinline=True)
+    return cast(Function, _Compiled(function, _nrt=False, forceinline=True))

@@ -12,8 +12,9 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+from .lowering import address
 
 LANES = 8
 Lanes = Any
@@ -103,13 +104,7 @@ for _operator, _name in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv":
 
 def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     array_type, index_type = signature.args[:2]
-    if isinstance(index_type, types.BaseTuple):
-        parts = list(zip(cgutils.unpack_tuple(builder, values[1]), index_type, strict=True))
-    else:
-        parts = [(values[1], index_type)]
-    index = [context.cast(builder, value, source, types.intp) for value, source in parts]
-    array = context.make_array(array_type)(context, builder, values[0])
-    pointer = cgutils.get_item_pointer(context, builder, array_type, array, index)
+    pointer = address(context, builder, array_type, values[0], index_type, values[1])
     vector = context.get_value_type(_LanesType(array_type.dtype))
     return builder.bitcast(pointer, vector.as_pointer())
 

@@ -56,7 +56,7 @@ def one_step_errors(data: Data, state: State, members: ndarray) -> tuple[ndarray
             y[t], seen[t] = state.factors[cluster, t], True
         plan = plan_of(shared, cluster, state.regimes[cluster], 0.0, 0, steps)
         _fill_errors(
-            errors[-1],
+            errors[len(members)],
             system_of(shared.dynamics[cluster], shared.styles[cluster]),
             plan,
             0.0,

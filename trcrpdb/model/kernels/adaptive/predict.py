@@ -107,7 +107,7 @@ def _filter_to_end(
 
 @routine
 def _ends_of(data: Data, state: State, members: ndarray, start: int) -> _Ends:
-    cluster, rows = state.clusters[members[0]], len(members) + 1
+    cluster, rows, last = state.clusters[members[0]], len(members) + 1, len(members)
     ends = _Ends(
         np.zeros(rows, np.int64),
         np.zeros((rows, 5, 4), np.float64),
@@ -119,7 +119,7 @@ def _ends_of(data: Data, state: State, members: ndarray, start: int) -> _Ends:
     )
     for member, series in enumerate(members):
         first, stop = data.spans[series, 0], max(start, data.spans[series, 1])
-        ends.steps[member], ends.steps[-1] = stop, max(stop, ends.steps[-1])
+        ends.steps[member], ends.steps[last] = stop, max(stop, ends.steps[last])
         ends.floors[member] = data.noise_floors[series]
         system, plan = series_law(data, state, series, first, stop)
         y = residuals_of(data, state, series, first, stop)
@@ -128,21 +128,21 @@ def _ends_of(data: Data, state: State, members: ndarray, start: int) -> _Ends:
         for shock in range(JUMPING):
             ends.rates[member, shock] = recent_rate(state.own.jumps[series], shock, first, seen)
     if state.has_factor[cluster]:
-        stop, shared = ends.steps[-1], state.shared
+        stop, shared = ends.steps[last], state.shared
         y, seen = np.empty(stop, np.float64), np.empty(stop, np.bool_)
         for t in range(stop):
             y[t], seen[t] = state.factors[cluster, t], True
         plan = plan_of(shared, cluster, state.regimes[cluster], 0.0, 0, stop)
         _filter_to_end(
             ends,
-            rows - 1,
+            last,
             system_of(shared.dynamics[cluster], shared.styles[cluster]),
             plan,
             y,
             seen,
         )
         for shock in range(JUMPING):
-            ends.rates[-1, shock] = recent_rate(shared.jumps[cluster], shock, 0, seen)
+            ends.rates[last, shock] = recent_rate(shared.jumps[cluster], shock, 0, seen)
     return ends
 
 
@@ -221,7 +221,7 @@ def draw_futures(
         len(members),
         _ends_of(data, state, members, start),
     )
-    end, switching = ends.steps[-1], follows_regimes(state.shared, cluster)
+    end, switching = ends.steps[size], follows_regimes(state.shared, cluster)
     regressions = np.zeros((size, stop - start), np.float64)
     for member, series in enumerate(members):
         add_regression(regressions[member], data, state, series, start, 1.0)

@@ -16,6 +16,7 @@ import numpy as np
 from numpy import ndarray
 
 from ..jit import leaf, routine
+from ..lowering import borrowed
 
 # The kinds of shock; all but the slope's can jump. In `dynamics` these are log deviations.
 NOISE, LEVEL, CYCLE, SLOPE = range(4)
@@ -32,6 +33,7 @@ LOADING_VARIANCE = 0.64
 FIRST_JUMP_RATE = 0.005
 
 
+@borrowed
 class Data(NamedTuple):
     """What stays fixed while a chain runs."""
 
@@ -48,6 +50,7 @@ class Data(NamedTuple):
     regime_grid: ndarray  # the values that a cluster's concentration can take
 
 
+@borrowed
 class Processes(NamedTuple):
     """The laws of some level + cycle + noise processes: those of the series, or of the factors."""
 
@@ -58,6 +61,7 @@ class Processes(NamedTuple):
     effects: ndarray  # [rows, SHOCKS, regimes, 3] where the style is not 0
 
 
+@borrowed
 class State(NamedTuple):
     """One point of a chain. Its reals are float32, which keeps stored samples short and exact."""
 

@@ -10,6 +10,7 @@ from numpy.random import Generator
 from ..blocks import members_of
 from ..draws import label_count
 from ..jit import kernel, routine
+from ..lowering import borrowed
 from .dynamics import draw_dynamics
 from .factor import FIRST_RHO, MARGIN, PREVIOUS, WEIGHT, Drawn, draw_factor
 from .jumps import draw_jump_rates, draw_jumps, plan_of
@@ -42,6 +43,7 @@ from .tables import (
 _FACTOR_MOVES = 3
 
 
+@borrowed
 class Agenda(NamedTuple):
     """What an update draws, and the priors that the series share."""
 

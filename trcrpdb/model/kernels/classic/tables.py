@@ -7,9 +7,11 @@ from numpy import ndarray
 
 from ..draws import padded
 from ..jit import kernel, leaf
+from ..lowering import borrowed
 from ..student import MEAN, SEEN, VALUE
 
 
+@borrowed
 class Data(NamedTuple):
     """What stays fixed while a chain runs."""
 
@@ -22,6 +24,7 @@ class Data(NamedTuple):
     regime_grid: ndarray  # the values that a cluster's concentration can take
 
 
+@borrowed
 class State(NamedTuple):
     """One point of a chain. There is a slot for as many clusters as there could be."""
 

@@ -1,0 +1,74 @@
+"""numba pipelines that leave optimising and code generation to the kernel at the top.
+
+Left alone, numba optimises and assembles each function together with all that it calls, so a
+function five calls deep is compiled five times. This leans on numba's internals.
+"""
+
+from types import SimpleNamespace
+from typing import Any
+
+from numba.core import codegen, compiler, typed_passes
+
+from .lowering import LeanLowering
+
+
+class _Unlinked(codegen.JITCodeLibrary):
+    """One routine's code as it was lowered, and the libraries that it calls."""
+
+    @property
+    def codegen(self) -> Any:
+        """There is no machine code in which to record an environment."""
+        return SimpleNamespace(set_env=lambda name, environment: None)
+
+    def finalize(self) -> None:
+        self._finalized = True
+
+    def get_pointer_to_function(self, name: str) -> int:
+        return 0
+
+
+class _Whole(codegen.JITCodeLibrary):
+    """A kernel, with one copy of everything that it reaches."""
+
+    _linking_libraries: list[Any]
+
+    def finalize(self) -> None:
+        # The linker drops whatever nothing has asked for yet, so callers go first.
+        self._linking_libraries = list(reversed(_callees_first(self._linking_libraries, {})))
+        super().finalize()
+
+
+def _callees_first(libraries: list[Any], ordered: dict[Any, None]) -> dict[Any, None]:
+    for library in libraries:
+        if library not in ordered:
+            if isinstance(library, _Unlinked):
+                _callees_first(library._linking_libraries, ordered)
+            ordered[library] = None
+    return ordered
+
+
+class _Pipeline(compiler.Compiler):
+    library_class: Any
+
+    def compile_extra(self, function: Any) -> Any:
+        library = self.library_class(self.state.targetctx.codegen(), function.__qualname__)
+        library.enable_object_caching()
+        self.state.library = library
+        return super().compile_extra(function)
+
+    def define_pipelines(self) -> list[Any]:
+        [pipeline] = super().define_pipelines()
+        pipeline.passes = [
+            (LeanLowering if kind is typed_passes.NativeLowering else kind, description)
+            for kind, description in pipeline.passes
+        ]
+        pipeline.finalize()
+        return [pipeline]
+
+
+class RoutinePipeline(_Pipeline):
+    library_class = _Unlinked
+
+
+class KernelPipeline(_Pipeline):
+    library_class = _Whole
