@@ -62,3 +62,8 @@ def long_shop(steps=40, seed=0):
         for store in (7, 12)
         for item, level in (("tea", 20 + store), ("rye", 50 + store))
     )
+
+
+def stores(count):
+    """The same table for more stores."""
+    return pd.concat(long_shop(seed=n).query("store == 7").assign(store=n) for n in range(count))

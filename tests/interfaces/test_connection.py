@@ -1,4 +1,5 @@
 import datetime
+import sys
 
 import apsw
 import numpy as np
@@ -89,3 +90,62 @@ def test_an_apsw_connection_is_borrowed():
     )
     db.close()
     assert raw.execute("SELECT name FROM trcrp_populations").get == "p"
+
+
+def test_the_rest_of_pep_249(db):
+    assert (trcrpdb.apilevel, trcrpdb.threadsafety, trcrpdb.paramstyle) == ("2.0", 1, "qmark")
+    assert (db.Error, db.Warning) == (trcrpdb.Error, trcrpdb.Warning)
+    assert issubclass(db.NotSupportedError, trcrpdb.DatabaseError)
+    values = (trcrpdb.Timestamp(2020, 1, 2, 3), trcrpdb.Binary(b"a"), trcrpdb.Time(4, 5), 6)
+    with db.cursor() as cursor:
+        cursor.setinputsizes([1])
+        cursor.setoutputsize(1)
+        cursor.execute("CREATE TABLE t (a DATETIME, b BLOB, c VARCHAR(9), d INTEGER PRIMARY KEY)")
+        assert cursor.execute("INSERT INTO t VALUES (?, ?, ?, ?)", values).lastrowid == 6
+        row = cursor.execute("SELECT * FROM t").fetchone()
+        codes = [column[1] for column in cursor.description]
+        assert (row, cursor.lastrowid) == (("2020-01-02 03:00:00", b"a", "04:05:00", 6), None)
+    assert codes == [trcrpdb.DATETIME, trcrpdb.BINARY, trcrpdb.STRING, trcrpdb.NUMBER]
+    assert trcrpdb.NUMBER not in codes[:3]
+    assert trcrpdb.DateFromTicks(10**9) == trcrpdb.TimestampFromTicks(10**9).date()
+    with pytest.raises(trcrpdb.ProgrammingError, match="closed"):
+        cursor.fetchall()
+
+
+def test_our_queries_have_type_codes(shop):
+    codes = [column[1] for column in shop.execute("FORECAST FROM p HORIZON 1").description]
+    assert codes[:4] == ["TEXT", "TEXT", "INTEGER", "REAL"]
+
+
+def test_executemany_counts_its_own_rows_and_is_all_or_nothing(db):
+    db.executescript(
+        "CREATE TABLE t (a UNIQUE); CREATE TABLE log (a);"
+        "CREATE TRIGGER r AFTER INSERT ON t BEGIN INSERT INTO log VALUES (1), (2); END"
+    )
+    sets = ({"a": np.int64(a)} for a in (1, 2, 2, 3))
+    assert db.executemany("INSERT OR IGNORE INTO t VALUES (:a)", sets).rowcount == 3
+    for bad in ({"a": 1}, {"b": 9}, (9, 9)):
+        with pytest.raises(trcrpdb.DatabaseError):
+            db.executemany("INSERT INTO t VALUES (:a)", [{"a": 7}, {"a": 8}, bad])
+    assert db.execute("SELECT a FROM t").fetchall() == [(1,), (2,), (3,)]
+
+
+@pytest.mark.parametrize(
+    ("package", "module", "extra", "use"),
+    [
+        ("pyarrow", "data.arrow", "arrow", lambda db: db.execute("SELECT 1").arrow()),
+        ("distributed", "workers.cluster", "dask", lambda db: trcrpdb.connect(scheduler="x")),
+        ("sqlalchemy", "integrations.warehouse", "sqlalchemy", lambda db: sync(db, "x://")),
+        ("psycopg", "none", "postgres", lambda db: sync(db, "postgresql+psycopg://")),
+        ("duckdb_engine", "none", "duckdb", lambda db: sync(db, "duckdb+none://")),
+    ],
+)
+def test_a_missing_extra_gives_the_command(db, monkeypatch, package, module, extra, use):
+    monkeypatch.setitem(sys.modules, package, None)
+    monkeypatch.delitem(sys.modules, f"trcrpdb.{module}", raising=False)
+    with pytest.raises(trcrpdb.NotSupportedError, match=rf'pip install "\.\[{extra}\]"'):
+        use(db)
+
+
+def sync(db, url):
+    return trcrpdb.sync(db, url, pull="SELECT 1", population="p", push="DESCRIBE p", into="t")

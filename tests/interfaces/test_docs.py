@@ -37,9 +37,12 @@ def test_a_pages_sql_runs_in_order(page, monkeypatch, capsys):
 
 @pytest.mark.usefixtures("beside_the_examples")
 @pytest.mark.parametrize(
-    "page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name
+    "page",
+    [page for page in PAGES if blocks(page, "python") and page.stem != "warehouse"],
+    ids=lambda page: page.name,
 )
 def test_a_pages_python_runs_in_order(page):
+    """tests/integrations has the page that needs servers."""
     names = {}
     exec("\n".join(blocks(page, "python")), names)
     assert isinstance(names["db"], trcrpdb.Connection)

@@ -81,7 +81,7 @@ def test_the_users_pragmas_are_left_alone(tmp_path):
 def test_kernels_run_with_nowhere_to_cache():
     code = (
         "import numpy; from trcrpdb.model.kernels.draws import relabel;"
-        "print(relabel(numpy.array([4, 2, 4])), type(relabel._cache).__name__)"
+        "print(relabel(numpy.array([4, 2, 4])), type(relabel.dispatcher._cache).__name__)"
     )
     environment = {name: value for name, value in os.environ.items() if name != "NUMBA_CACHE_DIR"}
     environment["NUMBA_CACHE_LOCATOR_CLASSES"] = "UserProvidedCacheLocator"
@@ -107,6 +107,14 @@ def test_a_format_1_database_opens_whole(tmp_path, name):
     ] == pytest.approx(last, abs=2)
     db.execute(f"ANALYZE {name} FOR 2 ITERATIONS")
     assert db.execute(f"DESCRIBE {name}").df().iterations[0] == 8
+    before = db.execute(f"SELECT * FROM next_{name}").fetchall()
+    assert db.execute("SELECT * FROM trcrp_format").fetchall() == [(1,)]
+    db.executescript(
+        """CREATE VIEW two AS SELECT *, 1 AS k FROM t UNION SELECT *, 2 FROM t;
+           CREATE POPULATION apart FOR two (PARTITION BY (k)); INITIALIZE 1 MODEL FOR apart"""
+    )
+    assert db.execute("SELECT * FROM trcrp_format").fetchall() == [(2,)]
+    assert db.execute(f"SELECT * FROM next_{name}").fetchall() == before
 
 
 def test_a_hostile_view_or_trigger_reaches_no_file(db, tmp_path):

@@ -32,8 +32,9 @@ def test_the_standard_sqlite3_module_reads_everything(path):
             "trcrp_steps ON step = key"
         )
         assert joined.fetchone() == (80,)
-    assert len(tables) == 8
-    assert tables["trcrp_format"] == [(1,)]
+    assert len(tables) == 9
+    assert tables["trcrp_format"] == [(2,)]
+    assert tables.pop("trcrp_partitions") == []
     assert all(tables.values())
     assert not any(
         isinstance(cell, bytes) for rows in tables.values() for row in rows for cell in row

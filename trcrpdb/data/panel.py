@@ -1,6 +1,6 @@
 """A table, wide or long, as a matrix of series by steps."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,6 +13,7 @@ from .calendar import Calendar, Every, build_calendar, row_order
 from .cells import as_number, is_missing
 
 MOST_CELLS, MOST_STEPS, MOST_SERIES = 100_000_000, 5_000_000, 20_000
+_RANKS = {type(None): 0, int: 1, float: 1, str: 2, bytes: 3}
 
 
 @dataclass(frozen=True)
@@ -26,10 +27,14 @@ class Layout:
     variables: tuple[str, ...]
     missing: tuple[str, ...] = ()
     duplicates: str | None = None  # SUM, MEAN or LAST
+    partition: tuple[str, ...] = ()  # those of the keys whose groups are modelled apart
 
     @property
     def columns(self) -> tuple[str, ...]:
         return ((self.time,) if self.time else ()) + self.keys + self.variables
+
+    def partition_of(self, series: "Series") -> tuple[Any, ...]:
+        return tuple(series.keys[self.keys.index(name)] for name in self.partition)
 
 
 @dataclass(frozen=True)
@@ -59,7 +64,7 @@ def build_panel(
     layout: Layout, rows: Sequence[Sequence[Any]], given: Sequence[Sequence[Any]] = ()
 ) -> Panel:
     """Place rows that begin with `layout.columns` on their calendar. Values in `given` rows win."""
-    if not rows:
+    if not rows and not given:
         raise DataError(f"{layout.source} has no rows. Insert some, and try again.")
     own, rows = len(rows), [*rows, *given]
     columns = dict(zip(layout.columns, zip(*rows, strict=False), strict=False))
@@ -93,7 +98,23 @@ def build_panel(
 
 def series_name(keys: tuple[Any, ...], variable: str, variables: int) -> str:
     """The keys joined by slashes, and then the variable if there are several or no keys."""
-    return _key_name(keys + (variable,) * (variables > 1 or not keys))
+    return key_name(keys + (variable,) * (variables > 1 or not keys))
+
+
+def key_name(key: tuple[Any, ...]) -> str:
+    return "/".join("NULL" if part is None else str(part) for part in key)
+
+
+def key_order(key: tuple[Any, ...]) -> list[Any]:
+    """Sorts keys as SQLite does."""
+    return [(_RANKS[type(part)], part) for part in key]
+
+
+def series_in(layout: Layout, rows: Sequence[Sequence[Any]]) -> list[Series]:
+    """The series of some rows, whatever is wrong with their times and values."""
+    first = bool(layout.time)
+    keys = {tuple(row[first : first + len(layout.keys)]) for row in rows}
+    return list(_each_series(layout, sorted(keys, key=key_order)))
 
 
 def _place(flat: ndarray, cells: ndarray, numbers: ndarray, duplicates: str | None) -> None:
@@ -120,8 +141,7 @@ def _groups(
     if not key_columns:
         return [()], np.zeros(count, np.int64)
     keys, codes = _factorize(zip(*key_columns, strict=True))
-    ranks = {type(None): 0, int: 1, float: 1, str: 2, bytes: 3}
-    order = sorted(range(len(keys)), key=lambda i: [(ranks[type(k)], k) for k in keys[i]])
+    order = sorted(range(len(keys)), key=lambda index: key_order(keys[index]))
     return [keys[i] for i in order], np.argsort(order)[codes]
 
 
@@ -142,21 +162,20 @@ def _steps(layout: Layout, columns: dict[str, Any], groups: ndarray) -> tuple[Ca
     return calendar, steps[codes]
 
 
-def _key_name(key: tuple[Any, ...]) -> str:
-    return "/".join("NULL" if part is None else str(part) for part in key)
+def _each_series(layout: Layout, keys: list[tuple[Any, ...]]) -> Iterator[Series]:
+    for key in keys:
+        for variable in layout.variables:
+            yield Series(series_name(key, variable, len(layout.variables)), variable, key)
 
 
 def _series(layout: Layout, keys: list[tuple[Any, ...]]) -> list[Series]:
     series: dict[str, Series] = {}
-    for key in keys:
-        for variable in layout.variables:
-            name = series_name(key, variable, len(layout.variables))
-            if name in series:
-                raise DataError(
-                    f"The keys {series[name].keys} and {key} of {layout.source} would both name "
-                    f"the series {name}. Respell one of them."
-                )
-            series[name] = Series(name, variable, key)
+    for one in _each_series(layout, keys):
+        if series.setdefault(one.name, one) is not one:
+            raise DataError(
+                f"The keys {series[one.name].keys} and {one.keys} of {layout.source} would both "
+                f"name the series {one.name}. Respell one of them."
+            )
     return list(series.values())
 
 
@@ -168,7 +187,7 @@ def _refuse_duplicates(
     if len(repeated):
         places = [divmod(int(cell), calendar.steps) for cell in repeated[:7]]
         shown = [
-            f"{_key_name(keys[group])} {calendar.time_at(step)}".strip() for group, step in places
+            f"{key_name(keys[group])} {calendar.time_at(step)}".strip() for group, step in places
         ]
         raise DataError(
             f"{layout.source} has more than one row at {len(repeated)} times: "

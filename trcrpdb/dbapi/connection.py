@@ -2,12 +2,15 @@
 
 import os
 from collections.abc import Iterable
+from contextlib import ExitStack, closing
 from types import TracebackType
 from typing import Any, Self
 
 import apsw
 
-from ..data.frames import load_frame
+from .. import errors
+from ..data.frames import batches_of
+from ..data.loading import load
 from ..errors import ProgrammingError
 from ..language.parameters import Parameters
 from ..statements.execution import execute_text
@@ -16,6 +19,8 @@ from ..statements.relations import register_rows
 from ..statements.session import Session
 from ..statements.sql_errors import translated
 from ..store.transactions import atomic
+from ..workers.base import Workers
+from ..workers.threads import Threads
 from .cursor import Cursor
 
 _BUSY_MILLISECONDS = 5000
@@ -27,10 +32,12 @@ def connect(
     seed: int = 0,
     threads: int | None = None,
     readonly: bool = False,
+    scheduler: Any = None,
 ) -> "Connection":
     """Open a database file, or use an apsw connection that stays yours to close.
 
-    `seed` is the default for new populations. `threads` defaults to every core.
+    `seed` is the default for new populations. `threads` defaults to every core. With a
+    `scheduler`, a Dask address or client, chains run on that cluster instead.
     """
     for name, value, least in (
         ("seed", seed, 0),
@@ -41,11 +48,13 @@ def connect(
                 f"{name} must be a whole number of {least} or more, not {value!r}."
             )
     is_borrowed = isinstance(path, apsw.Connection)
-    with translated():
+    with translated(), ExitStack() as undo:
+        workers = undo.enter_context(closing(_workers(threads, scheduler)))
         db = path if isinstance(path, apsw.Connection) else _open(path, readonly)
-        session = Session(db, int(seed), int(threads or _cores()), execute_text)
+        session = Session(db, int(seed), workers, execute_text)
         register_rows(session)
         register_functions(session)
+        undo.pop_all()
     return Connection(session, is_borrowed)
 
 
@@ -64,14 +73,22 @@ def _open(path: str | os.PathLike[str], readonly: bool) -> apsw.Connection:
     return db
 
 
-def _cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+def _workers(threads: int | None, scheduler: Any) -> Workers:
+    if scheduler is None:
+        return Threads(threads and int(threads))
+    from ..workers.cluster import Cluster
+
+    return Cluster(scheduler)
 
 
 class Connection:
     """Made by `connect`. Each statement commits on its own unless a transaction is open."""
+
+    Warning, Error, InterfaceError = errors.Warning, errors.Error, errors.InterfaceError
+    DatabaseError, DataError = errors.DatabaseError, errors.DataError
+    OperationalError, IntegrityError = errors.OperationalError, errors.IntegrityError
+    InternalError, ProgrammingError = errors.InternalError, errors.ProgrammingError
+    NotSupportedError = errors.NotSupportedError
 
     def __init__(self, session: Session, is_borrowed: bool) -> None:
         self._open_session: Session | None = session
@@ -105,10 +122,13 @@ class Connection:
         return self.cursor().executescript(script)
 
     def load(self, frame: Any, table: str, if_exists: str = "fail") -> None:
-        """Write a pandas or Arrow table. `if_exists` is "fail", "replace" or "append"."""
+        """Write a pandas or Polars frame, a DuckDB relation or an Arrow stream as a table.
+
+        `if_exists` is "fail", "replace" or "append".
+        """
         db = self._session.db
         with translated(db), atomic(db):
-            load_frame(db, frame, table, if_exists)
+            load(db, batches_of(frame), table, if_exists)
 
     def commit(self) -> None:
         if self.in_transaction:
@@ -121,7 +141,12 @@ class Connection:
     def close(self) -> None:
         """Close the connection, which rolls back an open transaction."""
         session, self._open_session = self._open_session, None
-        if session is not None and not self._is_borrowed:
+        if session is None:
+            return
+        # A borrowed connection keeps our functions, which then run on threads.
+        workers, session.workers = session.workers, Threads(None)
+        workers.close()
+        if not self._is_borrowed:
             session.cache.clear()
             with translated():
                 session.db.close(force=True)

@@ -2,21 +2,23 @@
 
 import html
 import itertools
-from collections.abc import Callable, Iterable, Mapping
+import os
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import lru_cache
 from typing import Any, Self
 
-from ..data.frames import sql_value
-from ..errors import DataError, ProgrammingError, missing_extra
+from ..data.exporting import replacing, write_csv
+from ..data.values import BINDABLE, PLAIN, sql_value
+from ..errors import ProgrammingError
 from ..language.parameters import Parameters
 from ..language.script import Source, split
-from ..statements.execution import execute
+from ..statements.execution import execute, execute_many
 from ..statements.session import Result, Row, Session
 from ..statements.sql_errors import translated
 from ..store.transactions import atomic
 
 _SHOWN_ROWS = 50
-_BINDABLE = int | float | str | bytes | bytearray | memoryview | None
+_TYPE_CODES = {int: "INTEGER", float: "REAL", str: "TEXT", bytes: "BLOB"}
 
 
 class Cursor:
@@ -38,9 +40,21 @@ class Cursor:
 
     @property
     def description(self) -> tuple[tuple[Any, ...], ...] | None:
-        """For each column, its name and six Nones; None if the statement gives no rows."""
-        columns = self._result.columns
-        return None if columns is None else tuple((name, *[None] * 6) for name in columns)
+        """For each column, its name, its SQL type and five Nones; None if there are no columns."""
+        result = self._result
+        if result.columns is None:
+            return None
+        if result.types is None:
+            kinds = [type(_first_value(result.table or [], n)) for n in range(len(result.columns))]
+            result.types = [_TYPE_CODES.get(kind) for kind in kinds]
+        return tuple(
+            (*pair, *[None] * 5) for pair in zip(result.columns, result.types, strict=True)
+        )
+
+    @property
+    def lastrowid(self) -> int | None:
+        """The rowid that the last statement inserted, if it was an INSERT."""
+        return self._result.last_rowid
 
     @property
     def rowcount(self) -> int:
@@ -54,14 +68,11 @@ class Cursor:
 
     def executemany(self, statement: str, parameters: Iterable[Parameters]) -> Self:
         """Run one statement for each set of parameters, all or nothing."""
-        source, changes = _only_statement(_text(statement)), 0
+        source, session = _only_statement(_text(statement)), self._session
         self._forget()
-        with translated(), atomic(self._session.db):
-            for values in parameters:
-                self._run(source, values)
-                changes += max(self.rowcount, 0)
-            self._forget()
-        self._result = Result(changes=changes)
+        if source is not None:
+            with translated(session.db), atomic(session.db):
+                self._result = execute_many(session, source, map(_bindable, parameters))
         return self
 
     def executescript(self, script: str) -> Self:
@@ -89,17 +100,32 @@ class Cursor:
 
     def arrow(self) -> Any:
         """The remaining rows as a pyarrow Table."""
-        try:
-            import pyarrow as pa
-        except ImportError:
-            raise missing_extra("pyarrow", "arrow") from None
-        names, rows = self._result.columns or [], self.fetchall()
-        try:
-            return pa.table(
-                [pa.array([row[index] for row in rows]) for index in range(len(names))], names
-            )
-        except pa.ArrowException as error:
-            raise DataError(f"A column mixes types ({error}). CAST it to one.") from None
+        from ..data.arrow import to_table
+
+        return to_table(self._result.columns or [], self._remaining())
+
+    def to_csv(self, path: str | os.PathLike[str]) -> None:
+        """Write the remaining rows to a UTF-8 file, under a header."""
+        columns = self._columns_to_export()
+        with replacing(path) as draft, open(draft, "w", encoding="utf-8", newline="") as file:
+            write_csv(file, columns, self._remaining(), ",")
+
+    def to_parquet(self, path: str | os.PathLike[str]) -> None:
+        """Write the remaining rows to a Parquet file."""
+        from ..data.arrow import write_parquet
+
+        columns = self._columns_to_export()
+        with replacing(path) as draft:
+            write_parquet(draft, columns, self._remaining())
+
+    def _columns_to_export(self) -> list[str]:
+        if self._result.columns is None:
+            raise ProgrammingError("That statement gave no result to export. Run a query first.")
+        return self._result.columns
+
+    def _remaining(self) -> Iterator[Row]:
+        while rows := self._fetch(1000):
+            yield from rows
 
     def plot(self) -> Any:
         """A matplotlib figure that suits the result, whether or not its rows have been fetched."""
@@ -139,8 +165,20 @@ class Cursor:
         )
 
     def close(self) -> None:
-        self._forget()
+        self._result = Result(changes=self.rowcount)  # SQLAlchemy asks for it afterwards.
         self._is_closed = True
+
+    def setinputsizes(self, sizes: Any) -> None:
+        """SQLite needs no sizes."""
+
+    def setoutputsize(self, size: int, column: int | None = None) -> None:
+        """SQLite needs no sizes."""
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self.close()
 
     def __iter__(self) -> Self:
         return self
@@ -166,6 +204,10 @@ class Cursor:
             return list(itertools.islice(self._result.rows, count))
 
 
+def _first_value(rows: list[Row], place: int) -> Any:
+    return next((row[place] for row in rows if row[place] is not None), None)
+
+
 def _text(statement: str) -> str:
     if not isinstance(statement, str):
         raise ProgrammingError(f"A statement is a str, not {type(statement).__name__}.")
@@ -185,6 +227,8 @@ def _only_statement(text: str) -> Source | None:
 
 
 def _bindable(parameters: Parameters | None) -> Parameters:
+    if type(parameters) is tuple and PLAIN.issuperset(map(type, parameters)):
+        return parameters
     if isinstance(parameters, Mapping):
         return dict(zip(parameters, _bindable(list(parameters.values())), strict=True))
     if isinstance(parameters, str | bytes) or not isinstance(parameters, Iterable | None):
@@ -193,7 +237,7 @@ def _bindable(parameters: Parameters | None) -> Parameters:
         )
     values = [sql_value(value) for value in (() if parameters is None else parameters)]
     for value in values:
-        if not isinstance(value, _BINDABLE):
+        if not isinstance(value, BINDABLE):
             raise ProgrammingError(
                 f"A {type(value).__name__} cannot be a parameter. Pass text or a number."
             )

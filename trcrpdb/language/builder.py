@@ -166,7 +166,7 @@ class Builder(lark.Transformer):
         return {"independent": (selection,)}
 
     regime_clause, season = map(_setting, ("regimes", "season"))
-    duplicates = _setting("duplicates")
+    duplicates, partition_by = map(_setting, ("duplicates", "partition_by"))
 
     def missing(self, *values: Any) -> Setting:
         return {"missing": tuple(map(str, values))}

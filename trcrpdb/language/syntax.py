@@ -31,6 +31,7 @@ class Schema:
     time: str | None = None
     every: tuple[int, str] | None = None  # a count and a singular unit, which may be "row"
     series_by: tuple[str, ...] = ()
+    partition_by: tuple[str, ...] = ()
     variables: tuple[str, ...] | None = None
     ignore: tuple[str, ...] = ()
     model: str | None = None

@@ -1,49 +1,84 @@
 """Forecasts made as if the data had ended earlier."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy import ndarray
 
+from ..workers.base import Workers
 from .fit import Fit
 from .interface import Sampler
 from .posterior import Posterior
-from .running import Runner
+from .running import running
 from .settings import Settings
+from .summaries import Figures, crps
 
 
 @dataclass(frozen=True)
-class Effort:
-    """How a fold is fitted, always for the default budget of iterations."""
+class Trial:
+    """All that the folds of a backtest share."""
 
+    values: ndarray
+    settings: Settings
     chains: int | None
     sampler: str
     seed: int
-    threads: int
+    cutoffs: range
+    series: ndarray
+    horizon: int
+    draws: int
+    figures: Figures
 
 
-def posterior_before(values: ndarray, settings: Settings, cutoff: int, effort: Effort) -> Posterior:
+class Scored(NamedTuple):
+    """One series in one fold."""
+
+    figures: ndarray  # [figures, horizon]
+    crps: ndarray
+    naive: ndarray  # the seasonal naive forecast
+    naive_error: float
+
+
+def score_fold(trial: Trial, workers: Workers, cutoff: int) -> list[Scored]:
+    """For each of the trial's series."""
+    posterior, scored = _posterior_before(trial, workers, cutoff), []
+    fit, paths = posterior.fit, posterior.forecast(trial.series, cutoff, trial.horizon, trial.draws)
+    for series, draws in zip(trial.series.tolist(), paths, strict=True):
+        period, history = _naive_period(fit, series), fit.values[series]
+        scored.append(
+            Scored(
+                trial.figures.of(draws, fit.counts[series]),
+                crps(draws, trial.values[series, cutoff : cutoff + trial.horizon]),
+                _naive_forecast(history, period, trial.horizon),
+                _naive_error(history, period),
+            )
+        )
+    return scored
+
+
+def _posterior_before(trial: Trial, workers: Workers, cutoff: int) -> Posterior:
     """Choose everything and run new chains on the first `cutoff` steps, and on nothing later."""
-    fit = Fit(np.ascontiguousarray(values[:, :cutoff]), settings, {})
+    fit = Fit(np.ascontiguousarray(trial.values[:, :cutoff]), trial.settings, {})
     if not len(fit.modelled):
-        return Posterior(fit, [], effort.seed)
-    numbers = range(effort.chains or fit.default_chains)
-    with Runner(fit.model, [], effort.threads) as runner:
-        runner.start(numbers, effort.seed)
-        samplers = dict.fromkeys(numbers, Sampler(effort.sampler))
+        return Posterior(fit, [], trial.seed)
+    numbers = range(trial.chains or fit.default_chains)
+    with running(fit.model, [], workers) as runner:
+        runner.start(numbers, trial.seed)
+        samplers = dict.fromkeys(numbers, Sampler(trial.sampler))
         for _ in runner.rounds(samplers, fit.default_iterations):
             pass
-    return Posterior(fit, list(runner.chains.values()), effort.seed)
+    return Posterior(fit, list(runner.chains.values()), trial.seed)
 
 
-def naive_period(fit: Fit, series: int) -> int:
+def _naive_period(fit: Fit, series: int) -> int:
     """The lag of the seasonal naive forecast: the calendar's first season, else the series' own."""
     own = fit.choices[fit.places[series]].periods if fit.places[series] >= 0 else []
     periods = fit.settings.seasons or [*fit.settings.calendar_periods, *own]
     return next((round(p) for p in periods if round(p) < fit.counts[series]), 1)
 
 
-def naive_forecast(history: ndarray, period: int, horizon: int) -> ndarray:
+def _naive_forecast(history: ndarray, period: int, horizon: int) -> ndarray:
     """The latest value seen at the same point of the period, or failing that the latest of all."""
     seen = np.flatnonzero(~np.isnan(history))
     by_phase = np.full(period, history[seen[-1]] if len(seen) else np.nan)
@@ -51,7 +86,7 @@ def naive_forecast(history: ndarray, period: int, horizon: int) -> ndarray:
     return by_phase[np.arange(len(history), len(history) + horizon) % period]
 
 
-def naive_error(history: ndarray, period: int) -> float:
+def _naive_error(history: ndarray, period: int) -> float:
     """The mean error of that forecast within the history, by which MASE is scaled; NaN if 0."""
     errors = np.abs(history[period:] - history[:-period])
     return float(np.nanmean(errors)) if np.nansum(errors) > 0 else np.nan

@@ -45,7 +45,8 @@ def advance(
     state = model.thaw(chain.samples[chain.iterations])
     if sampler.name != chain.sampler:  # What came before was drawn from another posterior.
         chain = replace(chain, sampler=sampler.name, since=chain.iterations, moves=chain.moves * 0)
-    samples, trace, moves = dict(chain.samples), dict(chain.trace), chain.moves.copy()
+    states: dict[int, Any] = {}  # by age; they are frozen only if they are still kept at the end
+    trace, moves = {}, chain.moves.copy()
     age = chain.iterations - chain.since
     for _ in range(iterations):
         if stopped():
@@ -55,19 +56,35 @@ def advance(
         moves += report.moves
         if _is_kept(age, age, _FEWEST_TRACE_POINTS):
             trace[chain.since + age] = _quantities(report)
-        if _is_kept(age, age, _FEWEST_SAMPLES):
-            samples[chain.since + age] = model.freeze(state)
-    last = chain.since + age
-    kept = {i: s for i, s in samples.items() if _is_kept(i - chain.since, age, _FEWEST_SAMPLES)}
-    return replace(
+        states = {a: s for a, s in states.items() if _is_kept(a, age, _FEWEST_SAMPLES)}
+        states[age] = state
+    later = replace(
         chain,
-        iterations=last,
+        iterations=chain.since + age,
         generator=dict(rng.bit_generator.state),
-        samples=kept | {last: samples.get(last) or model.freeze(state)},
-        trace={
-            i: q for i, q in trace.items() if _is_kept(i - chain.since, age, _FEWEST_TRACE_POINTS)
-        },
+        samples={chain.since + a: model.freeze(s) for a, s in states.items()},
+        trace=trace,
         moves=moves,
+    )
+    return extended(chain, later)
+
+
+def tip_of(chain: Chain) -> Chain:
+    """No more of a chain than it takes to advance it."""
+    return replace(chain, samples={chain.iterations: chain.samples[chain.iterations]}, trace={})
+
+
+def extended(earlier: Chain, later: Chain) -> Chain:
+    """A chain that was advanced from another's tip, with what is still kept of the other's past."""
+    age, samples = later.iterations - later.since, earlier.samples | later.samples
+
+    def kept(items: dict[int, Any], fewest: int) -> dict[int, Any]:
+        return {i: items[i] for i in sorted(items) if _is_kept(i - later.since, age, fewest)}
+
+    return replace(
+        later,
+        samples=kept(samples, _FEWEST_SAMPLES) | {later.iterations: samples[later.iterations]},
+        trace=kept(earlier.trace | later.trace, _FEWEST_TRACE_POINTS),
     )
 
 

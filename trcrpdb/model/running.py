@@ -1,13 +1,13 @@
 """Running many chains side by side, in rounds between which the caller can look or save."""
 
 import math
-import threading
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor, wait
-from types import TracebackType
-from typing import Self
+from concurrent.futures import Future, wait
+from contextlib import contextmanager
+from typing import Any
 
-from .chain import Chain, advance, start_chain
+from ..workers.base import Crew, Stopped, Workers
+from .chain import Chain, advance, extended, start_chain, tip_of
 from .interface import Model, Sampler
 from .kernels.jit import working_time
 
@@ -15,33 +15,25 @@ _ROUND_SECONDS = 0.5
 _GRACE_SECONDS = 0.3
 
 
+@contextmanager
+def running(model: Model, chains: Sequence[Chain], workers: Workers) -> Iterator["Runner"]:
+    """A runner whose workers all hold the model, and with it the data."""
+    with workers.crew(model) as crew:
+        yield Runner(crew, workers.size, chains)
+
+
 class Runner:
     """Holds the chains as they stand, which stay valid however a run ends."""
 
-    def __init__(self, model: Model, chains: Sequence[Chain], threads: int) -> None:
+    def __init__(self, crew: Crew, size: int, chains: Sequence[Chain]) -> None:
         self.chains = {chain.number: chain for chain in chains}
-        self._model, self._threads = model, threads
-        self._pool = ThreadPoolExecutor(threads, thread_name_prefix="trcrpdb")
-        self._stop = threading.Event()
+        self._crew, self._size = crew, size
         self._round = 1
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(
-        self, kind: type | None, error: BaseException | None, trace: TracebackType | None
-    ) -> None:
-        self._stop.set()
-        self._pool.shutdown(wait=False, cancel_futures=True)
 
     def start(self, numbers: Sequence[int], seed: int, seconds: float = math.inf) -> None:
         """Add new chains, whose warm-ups share so many seconds."""
-        each = seconds / math.ceil(len(numbers) / self._threads)
-
-        def work(number: int) -> Chain:
-            return start_chain(self._model, number, seed, self._stopper(working_time() + each))
-
-        self._run(work, numbers)
+        each = seconds / math.ceil(len(numbers) / self._size)
+        self._run(_start, [(number, seed, each) for number in numbers])
 
     def rounds(
         self, samplers: dict[int, Sampler], iterations: float, deadline: float = math.inf
@@ -49,13 +41,11 @@ class Runner:
         """Advance the numbered chains in step, yielding the iterations that all did each round."""
         while iterations > 0 and working_time() < deadline:
             count, began = int(min(self._round, iterations)), working_time()
-
-            def work(number: int, count: int = count) -> Chain:
-                stopped = self._stopper(deadline)
-                return advance(self._model, self.chains[number], samplers[number], count, stopped)
-
             before = {number: self.chains[number].iterations for number in samplers}
-            self._run(work, list(samplers))
+            each = (deadline - began) / math.ceil(len(samplers) / self._size)
+            self._run(
+                _advance, [(tip_of(self.chains[n]), samplers[n], count, each) for n in samplers]
+            )
             iterations -= count
             seconds_each = max(working_time() - began, 1e-6) / count
             allowed = min(_ROUND_SECONDS, deadline - working_time())
@@ -64,21 +54,37 @@ class Runner:
                 self._round = max(self._round, 4)  # Each round costs a thaw and a freeze.
             yield min(self.chains[number].iterations - before[number] for number in samplers)
 
-    def _stopper(self, deadline: float) -> Callable[[], bool]:
-        return lambda: self._stop.is_set() or working_time() > deadline
-
-    def _run(self, work: Callable[[int], Chain], numbers: Sequence[int]) -> None:
-        futures: list[Future[Chain]] = []
+    def _run(self, task: Callable[..., Chain], jobs: Sequence[tuple[Any, ...]]) -> None:
+        futures: list[Future[Any]] = []
         try:
-            for number in numbers:
-                futures.append(self._pool.submit(work, number))
-            for future in futures:
-                future.result()
+            for job in jobs:
+                futures.append(self._crew.submit(task, *job))
+            while futures:
+                self._keep(self._crew.result(futures[0]))
+                del futures[0]
         except BaseException:
-            self._stop.set()
-            wait([future for future in futures if not future.cancel()], _GRACE_SECONDS)
+            self._crew.stop()
+            for future in wait([f for f in futures if not f.cancel()], _GRACE_SECONDS).done:
+                if future.exception() is None:
+                    self._keep(self._crew.result(future))
             raise
-        finally:
-            for future in futures:
-                if future.done() and not future.cancelled() and future.exception() is None:
-                    self.chains[future.result().number] = future.result()
+
+    def _keep(self, chain: Chain) -> None:
+        earlier = self.chains.get(chain.number)
+        self.chains[chain.number] = extended(earlier, chain) if earlier else chain
+
+
+def _start(model: Model, stopped: Stopped, number: int, seed: int, seconds: float) -> Chain:
+    return start_chain(model, number, seed, _or_after(stopped, seconds))
+
+
+def _advance(
+    model: Model, stopped: Stopped, chain: Chain, sampler: Sampler, count: int, seconds: float
+) -> Chain:
+    return advance(model, chain, sampler, count, _or_after(stopped, seconds))
+
+
+def _or_after(stopped: Stopped, seconds: float) -> Stopped:
+    """Each machine has its own clock, so a task is given a length of time and not a deadline."""
+    deadline = working_time() + seconds
+    return lambda: stopped() or working_time() > deadline

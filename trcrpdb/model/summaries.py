@@ -1,6 +1,7 @@
 """From draws to the figures that queries report."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from numpy import ndarray
@@ -9,15 +10,24 @@ from numpy import ndarray
 _TAIL = 0.005
 
 
-def summarise(draws: ndarray, level: float, quantiles: Sequence[float] = ()) -> ndarray:
-    """The median, mean, central interval and further quantiles of [draws, cells], as rows."""
-    ranked = np.sort(draws, axis=0)
-    places = np.array([0.5, _TAIL, 1 - _TAIL, (1 - level) / 2, (1 + level) / 2, *quantiles])
-    whole, part = np.divmod(places * (len(ranked) - 1), 1)
-    below, above = ranked[whole.astype(int)], ranked[np.ceil(whole + part).astype(int)]
-    median, floor, ceiling, *others = below + part[:, None] * (above - below)
-    mean = median + (np.clip(ranked, floor, ceiling) - median).mean(axis=0)
-    return np.array([median, mean, *others])
+class Figures(NamedTuple):
+    """The median, the mean, the ends of a central interval, and further quantiles."""
+
+    level: float
+    quantiles: Sequence[float] = ()
+
+    def of(self, draws: ndarray, observed: int) -> ndarray:
+        """As rows, for [draws, cells]. A series observed once says nothing about spread."""
+        ranked, ends = np.sort(draws, axis=0), ((1 - self.level) / 2, (1 + self.level) / 2)
+        places = np.array([0.5, _TAIL, 1 - _TAIL, *ends, *self.quantiles])
+        whole, part = np.divmod(places * (len(ranked) - 1), 1)
+        below, above = ranked[whole.astype(int)], ranked[np.ceil(whole + part).astype(int)]
+        median, floor, ceiling, *others = below + part[:, None] * (above - below)
+        mean = median + (np.clip(ranked, floor, ceiling) - median).mean(axis=0)
+        figures = np.array([median, mean, *others])
+        if observed < 2:
+            figures[2:] = np.nan
+        return figures
 
 
 def crps(draws: ndarray, actual: ndarray) -> ndarray:

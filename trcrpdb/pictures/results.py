@@ -10,7 +10,7 @@ from numpy import ndarray
 from ..data.panel import Panel
 from ..errors import NotSupportedError
 from ..language import syntax
-from ..statements.live import open_population
+from ..statements.queries import panel_of
 from ..statements.session import Result, Session
 from .heatmaps import heatmap_of
 from .picture import ALARM, ESTIMATE, FAINT, INK, PALETTE, Chart, Mark, Picture
@@ -34,7 +34,7 @@ def picture_of(session: Session, result: Result) -> Picture:
     try:
         if isinstance(query, syntax.Pairwise) or query.options.summary:
             return heatmap_of(query, columns)
-        return _charts_of(query, columns, open_population(session, query.population).panel)
+        return _charts_of(query, columns, panel_of(session, query.population))
     except (KeyError, ValueError, TypeError):
         raise NotSupportedError(
             "A picture needs the query's own columns and values. Plot SELECT * of it."

@@ -7,9 +7,11 @@ import os
 import sys
 import threading
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
+from ..dbapi.connection import connect
 from ..errors import Error
 from .interactive import Shell
 
@@ -20,7 +22,10 @@ def run() -> None:
     """The installed command."""
     if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.encoding == "ascii":
         sys.stdout.reconfigure(encoding="utf-8")
-    status = main()
+    exit_with(main())
+
+
+def exit_with(status: int) -> None:
     if threading.active_count() > 1 and status == _INTERRUPTED:
         # All is saved, and Python would wait for a thread that is mid-iteration or compiling.
         sys.stdout.flush()
@@ -31,21 +36,32 @@ def run() -> None:
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit status."""
     options = _parser().parse_intermixed_args(arguments)
+    settings = {name: vars(options)[name] for name in ("seed", "threads", "readonly", "scheduler")}
+
+    def work() -> None:
+        shell = Shell(options.database, options.mode, partial(connect, **settings))
+        try:
+            if options.sql:
+                shell.run_scripts(options.sql)
+            elif sys.stdin.isatty():
+                shell.converse()
+            else:
+                shell.run_input()
+            shell.check_nothing_waits()
+        finally:
+            shell.connection.close()
+
+    return reported(work)
+
+
+def reported(work: Callable[[], None]) -> int:
+    """Do some work with its warnings and errors on standard error, and return an exit status."""
     warnings.showwarning = _show_warning
-    log, handler, shell = logging.getLogger("trcrpdb"), logging.StreamHandler(), None
+    log, handler = logging.getLogger("trcrpdb"), logging.StreamHandler()
     handler.setFormatter(logging.Formatter("\r\x1b[K" * sys.stderr.isatty() + "%(message)s"))
-    log.setLevel(logging.INFO)
     log.addHandler(handler)
     try:
-        shell = Shell(
-            options.database, options.mode, options.seed, options.threads, options.readonly
-        )
-        if options.sql:
-            shell.run_scripts(options.sql)
-        elif sys.stdin.isatty():
-            shell.converse()
-        else:
-            shell.run_input()
+        work()
         sys.stdout.flush()
     except BrokenPipeError:  # The reader, such as head, has seen enough.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
@@ -57,8 +73,6 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return 1
     finally:
         log.removeHandler(handler)
-        if shell is not None:
-            shell.connection.close()
     return 0
 
 
@@ -76,14 +90,19 @@ def _parser() -> argparse.ArgumentParser:
         modes.add_argument(
             f"--{mode}", dest="mode", action="store_const", const=mode, help=f"write {text}"
         )
+    add_connection_flags(parser)
+    parser.add_argument("--readonly", action="store_true", help="never write to the file")
+    return parser
+
+
+def add_connection_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--seed", type=int, default=0, help="the seed of new populations; default 0"
     )
     parser.add_argument(
         "--threads", type=int, help="how many chains run at once; default every core"
     )
-    parser.add_argument("--readonly", action="store_true", help="never write to the file")
-    return parser
+    parser.add_argument("--scheduler", metavar="ADDRESS", help="a Dask scheduler to run chains on")
 
 
 def _show_warning(message: Any, *details: Any, **more: Any) -> None:

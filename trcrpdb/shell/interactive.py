@@ -4,20 +4,22 @@ import io
 import os
 import shutil
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import apsw
 import apsw.ext
 import apsw.shell
 
+from ..data.exporting import write_csv
 from ..data.tables import column_names, table_names
-from ..dbapi.connection import connect
+from ..dbapi.connection import Connection
 from ..dbapi.cursor import Cursor
 from ..errors import Error
 from ..language.script import is_complete, split
-from ..store.catalog import SUMMARY, population_names
-from .output import readable, table_width, write_csv, write_json, write_records
+from ..statements.session import Result
+from ..store.catalog import SUMMARY_COLUMNS, population_names, summary
+from .output import readable, table_width, write_json, write_records
 from .progress import ProgressBar
 
 _INTRO = 'trcrpdb: end each statement with ";". Enter ".help" for help.\n'
@@ -45,11 +47,10 @@ class Shell(apsw.shell.Shell):
     command_connection = command_close = None  # type: ignore[assignment]
 
     _first_line = 1
+    _export: str | None = None  # the file that the next result is to go to
 
-    def __init__(
-        self, path: str, mode: str | None, seed: int, threads: int | None, readonly: bool
-    ) -> None:
-        self._connect = lambda path: connect(path, seed=seed, threads=threads, readonly=readonly)
+    def __init__(self, path: str, mode: str | None, connect: Callable[[str], Connection]) -> None:
+        self._connect = connect
         self.connection = self._connect(path)
         self._session.progress = ProgressBar()
         super().__init__(db=self._session.db)
@@ -130,6 +131,9 @@ class Shell(apsw.shell.Shell):
             print(notice, file=self.stderr)
         elif columns is None:
             return
+        elif self._export:
+            path, self._export = self._export, None
+            (cursor.to_csv if path.lower().endswith(".csv") else cursor.to_parquet)(path)
         elif self.output in (self.output_json, self.output_jsonl):
             write_json(self.stdout, columns, cursor, self.output == self.output_jsonl)
         elif self.output == self.output_csv and len(self.separator) == 1:
@@ -190,8 +194,20 @@ class Shell(apsw.shell.Shell):
 
     def command_populations(self, cmd: list[str]) -> None:
         """populations: Lists the populations, with their sources and how far they are analysed"""
-        if population_names(self._session.db):
-            self._show(self.connection.execute(SUMMARY))
+        if rows := summary(self._session.db):
+            cursor = self.connection.cursor()
+            cursor._result = Result(list(SUMMARY_COLUMNS), iter(rows))
+            self._show(cursor)
+
+    def command_export(self, cmd: list[str]) -> None:
+        """export FILE: Writes the next result to a CSV or Parquet file"""
+        if len(cmd) != 1 or not cmd[0].lower().endswith((".csv", ".parquet")):
+            raise self.Error(".export takes one file name, which ends in .csv or .parquet.")
+        self._export = cmd[0]
+
+    def check_nothing_waits(self) -> None:
+        if self._export:
+            raise self.Error(f"{self._export} was not written. Put .export before its query.")
 
     def command_open(self, cmd: list[str]) -> None:
         """open FILE: Closes this database and opens another"""

@@ -1,21 +1,13 @@
 """The output modes that must be exact or must suit our results."""
 
-import base64
-import csv
 import json
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import Any, TextIO
 
-Rows = Iterable[Sequence[Any]]
+from ..data.exporting import Rows, as_text
+
 _SHOWN_DIGITS = 6
-
-
-def write_csv(file: TextIO, columns: Sequence[str] | None, rows: Rows, separator: str) -> None:
-    writer = csv.writer(file, delimiter=separator, lineterminator="\n")
-    if columns is not None:
-        writer.writerow(columns)
-    writer.writerows([_as_text(cell) for cell in row] for row in rows)
 
 
 def write_json(file: TextIO, columns: Sequence[str], rows: Rows, as_lines: bool) -> None:
@@ -45,7 +37,7 @@ def write_records(file: TextIO, columns: Sequence[str], rows: Rows) -> None:
     for row in rows:
         pairs = zip(columns, row, strict=True)
         file.writelines(
-            f"{name:>{width}}  {_as_text(cell)}\n" for name, cell in pairs if cell is not None
+            f"{name:>{width}}  {as_text(cell)}\n" for name, cell in pairs if cell is not None
         )
         file.write("\n")
 
@@ -57,9 +49,5 @@ def readable(cell: Any) -> Any:
     return float(f"{cell:.{max(_SHOWN_DIGITS, len(f'{abs(cell):.0f}') + 2)}g}")
 
 
-def _as_text(cell: Any) -> Any:
-    return base64.b64encode(cell).decode() if isinstance(cell, bytes) else cell
-
-
 def _as_json(cell: Any) -> Any:
-    return str(cell) if isinstance(cell, float) and not math.isfinite(cell) else _as_text(cell)
+    return str(cell) if isinstance(cell, float) and not math.isfinite(cell) else as_text(cell)

@@ -11,6 +11,7 @@ from numpy import ndarray
 from ..data.panel import Layout
 from ..errors import ProgrammingError
 from ..language.syntax import Options, Selection
+from ..model.summaries import Figures
 from ..names import fold
 from .live import Live
 from .selection import select
@@ -28,10 +29,22 @@ MOST_ROWS = 20_000_000
 class Request:
     session: Session
     live: Live
-    only: frozenset[Any] | None = None  # the series names that a WHERE will keep, if it is known
+    only: frozenset[Any] | None  # the series names that a WHERE will keep, if it is known
+    read: Callable[[Sequence[str]], list[Row]]  # the source's rows, with some more columns
+    # For one partition of many: its share of the series that the query names, the step at which
+    # all of theirs end, and how much longer the longest partition is.
+    asked: ndarray | None = None
+    shared_origin: int | None = None
+    earlier_steps: int = 0
 
     def select(self, selection: Selection) -> ndarray:
+        if self.asked is not None:
+            return self.asked
         return select(self.live.panel.series, selection, self.live.name)
+
+    def origin(self, asked: ndarray) -> int:
+        """The step after the last at which any series that the query names is observed."""
+        return self.shared_origin or self.live.fit.steps_observed(asked)
 
     def wanted(self, series: ndarray) -> ndarray:
         """Those of some series whose rows could reach the user."""
@@ -58,19 +71,22 @@ class Kind:
 
     columns: Callable[[Any, Source], list[str]]
     rows: Callable[[Request, Any], list[Row]]
-    options: frozenset[str] = frozenset()
+    options: frozenset[str]
+    apart: Callable[[Any, Any], list[Row]]  # its rows from a `Spread` over partitions
 
 
 def series_columns(source: Source, *names: str, reserved: Sequence[str] = ()) -> list[str]:
-    """`series`, some names, and for a long table its keys and `variable`, as `labelled` gives.
+    """`series`, some names, and for a long table its keys and `variable`, as `labelled` gives."""
+    keys = source.layout.keys
+    return with_keys(["series", *names], (*keys, "variable") if keys else (), reserved)
 
-    A key that is named like an earlier column gets `_key` after its name.
-    """
-    columns, layout = ["series", *names], source.layout
-    for name in (*layout.keys, "variable") if layout.keys else ():
+
+def with_keys(columns: list[str], keys: Sequence[str], reserved: Sequence[str] = ()) -> list[str]:
+    """A key that is named like an earlier column gets `_key` after its name."""
+    for name in keys:
         while fold(name) in map(fold, (*columns, *reserved)):
             name += "_name" if name == "variable" else "_key"
-        columns.append(name)
+        columns = [*columns, name]
     return columns
 
 
@@ -89,6 +105,10 @@ def nullable(values: ndarray) -> list[Any]:
 
 def level_of(options: Options, default: float = DEFAULT_LEVEL) -> float:
     return default if options.level is None else options.level
+
+
+def figures_of(options: Options) -> Figures:
+    return Figures(level_of(options), options.quantiles)
 
 
 def draws_of(options: Options, cells: int, limit: int = MOST_DRAWS) -> int:

@@ -1,121 +1,129 @@
 """BACKTEST, with a row for each forecast or, with SUMMARY, for each series."""
 
-from collections.abc import Iterator
-from typing import NamedTuple
+import itertools
+from collections.abc import Iterable
 
 import numpy as np
 from numpy import ndarray
 
 from ..errors import ProgrammingError
 from ..language import syntax
-from ..model.backtest import Effort, naive_error, naive_forecast, naive_period, posterior_before
-from ..model.fit import Fit
-from ..model.summaries import crps
+from ..model.backtest import Scored, Trial, score_fold
+from ..workers.base import Workers
 from .answers import (
     Kind,
     Request,
     Source,
     check_positive,
     draws_of,
+    figures_of,
     nullable,
     quantile_columns,
     series_columns,
 )
 from .live import settings_of
-from .predicting import figures
 from .session import Row
+from .spreading import Reach, Spread
 
 _FEWEST_STEPS = 2
-
-
-class _Scored(NamedTuple):
-    """One series in one fold."""
-
-    cutoff: int
-    series: int
-    fit: Fit
-    draws: ndarray
-    actual: ndarray
 
 
 def _columns(query: syntax.Backtest, source: Source) -> list[str]:
     if query.options.summary:
         return series_columns(source, "mae", "mase", "crps", "coverage", "naive_mae")
-    names = (
-        "time",
-        "step",
-        "actual",
-        "value",
-        "lower",
-        "upper",
-        *quantile_columns(query.options.quantiles),
-    )
+    names = ["time", "step", "actual", "value", "lower", "upper"]
+    names += quantile_columns(query.options.quantiles)
     return ["cutoff", *series_columns(source, *names, reserved=["cutoff"])]
 
 
 def _backtest(request: Request, query: syntax.Backtest) -> list[Row]:
-    if query.options.summary:
-        return _summary(request, query)
-    calendar, rows = request.live.panel.calendar, []
-    for cutoff, series, fit, draws, actual in _folds(request, query):
-        value, _, *others = figures(fit, series, draws, query.options)
-        times, steps = calendar.times(cutoff, cutoff + query.horizon), range(1, query.horizon + 1)
-        labelled = request.labelled(series, times, steps, actual, value, *others)
-        rows += [(calendar.time_at(cutoff - 1), *row) for row in labelled]
-    return rows
+    session, trial = request.session, _trial(request, query)
+    folds = session.workers.map(score_fold, trial, trial.cutoffs, query.folds)
+    label = f"BACKTEST {query.population}"
+    return _rows(request, query, trial, session.progress.over(folds, query.folds, label, "folds"))
 
 
-def _summary(request: Request, query: syntax.Backtest) -> list[Row]:
-    """Each figure is a mean over a series' scored values; for MASE, of the folds' own means."""
-    cells: dict[int, list[ndarray]] = {}
-    scaled: dict[int, list[float]] = {}
-    for _, series, fit, draws, actual in _folds(request, query):
-        value, _, lower, upper = figures(fit, series, draws, query.options)[:4]
-        period, history = naive_period(fit, series), fit.values[series]
-        errors = np.abs(actual - value)
-        covered = np.where(np.isnan(errors + lower), np.nan, (lower <= actual) & (actual <= upper))
-        naive = np.abs(actual - naive_forecast(history, period, query.horizon))
-        cells.setdefault(series, []).append(np.array([errors, crps(draws, actual), covered, naive]))
-        scaled.setdefault(series, []).append(_mean(errors) / naive_error(history, period))
-    rows = []
-    for series, folds in cells.items():
-        mae, *others = map(_mean, np.concatenate(folds, axis=1))
-        summary = nullable(np.array([mae, _mean(np.array(scaled[series])), *others]))
-        rows += request.labelled(series, *([figure] for figure in summary))
-    return rows
+def _backtest_apart(spread: Spread, query: syntax.Backtest) -> list[Row]:
+    """A task is a partition, with all its folds."""
+    session, count = spread.session, len(spread.places(query.series))
+    requests = spread.requests(query.series, Reach.ORIGIN)
+    sent, awaited = itertools.tee((one, _trial(one, query)) for one in requests)
+    results = session.workers.map(_score_folds, None, (trial for _, trial in sent), count)
+    results = session.progress.over(results, count, f"BACKTEST {query.population}", "partitions")
+    return [
+        row
+        for folds, (request, trial) in zip(results, awaited, strict=True)
+        for row in _rows(request, query, trial, folds)
+    ]
 
 
-def _folds(request: Request, query: syntax.Backtest) -> Iterator[_Scored]:
-    live, session = request.live, request.session
-    stride = query.horizon if query.stride is None else query.stride
+def _score_folds(shared: None, workers: Workers, trial: Trial) -> list[list[Scored]]:
+    return [score_fold(trial, workers, cutoff) for cutoff in trial.cutoffs]
+
+
+def _trial(request: Request, query: syntax.Backtest) -> Trial:
+    live, stride = request.live, query.horizon if query.stride is None else query.stride
     for count, clause in ((query.horizon, "HORIZON"), (query.folds, "FOLDS"), (stride, "STRIDE")):
         check_positive(count, clause)
     asked = request.select(query.series)
-    end, wanted = live.fit.steps_observed(asked), request.wanted(asked)
+    end = request.origin(asked)
     first = end - query.horizon - (query.folds - 1) * stride
-    if first < _FEWEST_STEPS:
+    # A young partition has its later folds, if it is in a population that has them all.
+    if (first + request.earlier_steps) < _FEWEST_STEPS:
         raise ProgrammingError(
-            f"{query.folds} folds hold out {end - first} steps, and {live.name} has only {end}. "
-            "Ask for fewer folds or a shorter horizon."
+            f"{query.folds} folds hold out {end - first} steps, and {live.name} has only "
+            f"{end + request.earlier_steps}. Ask for fewer folds or a shorter horizon."
         )
-    draws = draws_of(query.options, len(asked) * query.horizon)
+    first += max(-((first - _FEWEST_STEPS) // stride), 0) * stride
     # The stored chains have seen the future, so only their number and their sampler carry over.
     chains = list(live.stored.chains.values())
-    sampler = chains[0].sampler if chains else "FAST"
-    effort = Effort(len(chains) or None, sampler, live.definition.seed, session.threads)
-    settings = settings_of(live.definition, live.panel)
-    session.progress.begin(f"BACKTEST {live.name}")
-    try:
-        for fold in range(query.folds):
-            session.progress.update(fold / query.folds, f"fold {fold + 1}")
-            cutoff = first + fold * stride
-            posterior = posterior_before(live.panel.values, settings, cutoff, effort)
-            paths = posterior.forecast(wanted, cutoff, query.horizon, draws)
-            for series, own in zip(wanted.tolist(), paths, strict=True):
-                actual = live.panel.values[series, cutoff : cutoff + query.horizon]
-                yield _Scored(cutoff, series, posterior.fit, own, actual)
-    finally:
-        session.progress.end()
+    return Trial(
+        live.panel.values,
+        settings_of(live.definition, live.panel),
+        chains=len(chains) or None,
+        sampler=chains[0].sampler if chains else "FAST",
+        seed=live.definition.seed,
+        cutoffs=range(first, end - query.horizon + 1, stride),
+        series=request.wanted(asked),
+        horizon=query.horizon,
+        draws=draws_of(query.options, len(asked) * query.horizon),
+        figures=figures_of(query.options),
+    )
+
+
+def _rows(
+    request: Request, query: syntax.Backtest, trial: Trial, folds: Iterable[list[Scored]]
+) -> list[Row]:
+    if query.options.summary:
+        by_series = zip(*folds, strict=True) if trial.cutoffs else [()] * len(trial.series)
+        return [
+            row
+            for series, own in zip(trial.series.tolist(), by_series, strict=True)
+            for row in request.labelled(series, *([f] for f in _summary(trial, series, own)))
+        ]
+    calendar, steps, rows = request.live.panel.calendar, range(1, query.horizon + 1), []
+    for fold, cutoff in zip(folds, trial.cutoffs, strict=True):
+        times = calendar.times(cutoff, cutoff + query.horizon)
+        for series, scored in zip(trial.series.tolist(), fold, strict=True):
+            value, _, *others = scored.figures
+            actual = trial.values[series, cutoff : cutoff + query.horizon]
+            labelled = request.labelled(series, times, steps, actual, value, *others)
+            rows += [(calendar.time_at(cutoff - 1), *row) for row in labelled]
+    return rows
+
+
+def _summary(trial: Trial, series: int, folds: Iterable[Scored]) -> list[float | None]:
+    """Each figure is a mean over a series' scored values; for MASE, of the folds' own means."""
+    cells, scaled = [np.empty((4, 0))], []
+    for cutoff, scored in zip(trial.cutoffs, folds, strict=True):
+        value, _, lower, upper = scored.figures[:4]
+        actual = trial.values[series, cutoff : cutoff + trial.horizon]
+        errors = np.abs(actual - value)
+        covered = np.where(np.isnan(errors + lower), np.nan, (lower <= actual) & (actual <= upper))
+        cells.append(np.array([errors, scored.crps, covered, np.abs(actual - scored.naive)]))
+        scaled.append(_mean(errors) / scored.naive_error)
+    mae, *others = map(_mean, np.concatenate(cells, axis=1))
+    return nullable(np.array([mae, _mean(np.array(scaled)), *others]))
 
 
 def _mean(values: ndarray) -> float:
@@ -123,8 +131,5 @@ def _mean(values: ndarray) -> float:
     return float(known.mean()) if len(known) else np.nan
 
 
-KINDS = {
-    syntax.Backtest: Kind(
-        _columns, _backtest, frozenset({"level", "quantiles", "samples", "summary", "given"})
-    )
-}
+_OPTIONS = frozenset({"level", "quantiles", "samples", "summary", "given"})
+KINDS = {syntax.Backtest: Kind(_columns, _backtest, _OPTIONS, _backtest_apart)}

@@ -11,7 +11,8 @@ from ..language import syntax
 from ..names import fold, resolve
 from .answers import MODEL_OPTIONS, Kind, Request, Source, draws_of, nullable
 from .session import Row
-from .sources import read_rows, require_columns
+from .sources import require_columns
+from .spreading import Reach, in_turn
 
 
 def _columns(query: syntax.Infer, source: Source) -> list[str]:
@@ -25,11 +26,13 @@ def _infer(request: Request, query: syntax.Infer) -> list[Row]:
     live, db = request.live, request.session.db
     layout, panel, steps = live.definition.layout, live.panel, live.panel.calendar.steps
     names = _columns(query, Source(db, layout))
-    rows = read_rows(db, layout, live.name, names)
+    rows = request.read(names)
+    if live.fault:
+        return [row[len(layout.columns) :] for row in rows]
     own = np.full((len(panel.series) // len(layout.variables) * steps, len(names)), None, object)
     own[build_panel(layout, rows, live.given).cells] = np.array(
         [row[len(layout.columns) :] for row in rows], object
-    )
+    ).reshape(-1, len(names))
     posterior, roles = live.posterior(query.options.models), [fold(name) for name in layout.columns]
     firsts = panel.series[:: len(layout.variables)]
 
@@ -61,4 +64,6 @@ def _infer(request: Request, query: syntax.Infer) -> list[Row]:
     return list(zip(*columns, strict=True))
 
 
-KINDS = {syntax.Infer: Kind(_columns, _infer, MODEL_OPTIONS | {"samples"})}
+KINDS = {
+    syntax.Infer: Kind(_columns, _infer, MODEL_OPTIONS | {"samples"}, in_turn(_infer, Reach.SPAN))
+}

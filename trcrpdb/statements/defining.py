@@ -8,16 +8,17 @@ import apsw
 from .. import errors
 from ..data.importing.files import import_file
 from ..data.importing.options import Options
-from ..data.panel import MOST_STEPS, Layout, Panel
+from ..data.panel import MOST_STEPS, Layout, Series
 from ..data.roles import guess_roles, guess_time, inspect_columns
 from ..data.tables import table_exists, table_names
-from ..errors import DataError, NotSupportedError, ProgrammingError
+from ..errors import NotSupportedError, ProgrammingError
 from ..language import syntax
-from ..names import resolve
+from ..names import listing, resolve
 from ..store import catalog
 from ..store.transactions import atomic
 from .definition import LONGEST_WINDOW, MODELS, Definition
-from .live import settings_of
+from .live import check_against_data
+from .partitions import survey
 from .selection import select
 from .session import Result, Row, Session
 from .sources import read_panel
@@ -52,10 +53,7 @@ def create_population(session: Session, statement: syntax.CreatePopulation) -> R
     layout = _layout(db, resolve(statement.source, table_names(db), "table or view"), schema)
     definition = _definition(layout, schema, session.seed)
     # Whatever is wrong with the data or the constraints is best heard of now.
-    panel = read_panel(db, definition.layout, name)
-    for selection in schema.dependent + schema.independent:
-        select(panel.series, selection, name)
-    check_against_data(definition, panel)
+    _check_constraints(definition, checked_series(db, definition, name), name)
     with atomic(db):
         catalog.add(db, name, definition.to_record())
     return Result()
@@ -109,17 +107,24 @@ def _definition(layout: Layout, schema: syntax.Schema, seed: int) -> Definition:
     )
 
 
-def check_against_data(definition: Definition, panel: Panel) -> None:
-    """Raise an error if the constraints contradict each other, or a transform cannot apply."""
-    settings_of(definition, panel)
-    for series, values in zip(panel.series, panel.values, strict=True):
-        if (
-            definition.transforms.get(series.variable, definition.transforms[""]) == "LOG"
-            and (values < 0).any()
-        ):
-            raise DataError(
-                f"{series.name} has negative values, which have no logarithm. Write TRANSFORM LOG "
-                "OF (...) for the other variables, or TRANSFORM AUTO."
+def checked_series(db: apsw.Connection, definition: Definition, name: str) -> list[Series]:
+    """The series of a definition, or an error if the data cannot be modelled by it."""
+    if definition.layout.partition:
+        return [one for part in survey(db, definition, name)[1] for one in part.series]
+    panel = read_panel(db, definition.layout, name)
+    check_against_data(definition, panel)
+    return panel.series
+
+
+def _check_constraints(definition: Definition, series: list[Series], name: str) -> None:
+    for selection in definition.dependent + definition.independent:
+        chosen = [series[place] for place in select(series, selection, name)]
+        keys = set(map(definition.layout.partition_of, chosen))
+        is_by_name = selection and not any(reference.is_variable for reference in selection)
+        if len(keys) > 1 and is_by_name and selection in definition.dependent:
+            raise ProgrammingError(
+                f"{listing(one.name for one in chosen)} are in different partitions, and so "
+                "cannot be DEPENDENT. Use SERIES BY for the keys that set them apart."
             )
 
 
@@ -127,14 +132,19 @@ def _layout(db: apsw.Connection, source: str, schema: syntax.Schema) -> Layout:
     columns = inspect_columns(db, source)
     roles: dict[str, str] = {}
 
+    def column(name: str) -> str:
+        return resolve(name, (c.name for c in columns), "column", source)
+
     def claim(names: tuple[str, ...], role: str) -> tuple[str, ...]:
-        resolved = [resolve(name, (c.name for c in columns), "column", source) for name in names]
+        resolved = list(map(column, names))
         for name in resolved:
             if roles.setdefault(name, role) != role:
                 raise ProgrammingError(f"{name} is in both {roles[name]} and {role}. Keep one.")
         return tuple(dict.fromkeys(resolved))
 
     keys = claim(schema.series_by, "SERIES BY")
+    partition = tuple(dict.fromkeys(map(column, schema.partition_by)))
+    keys = claim(tuple(name for name in partition if name not in keys), "PARTITION BY") + keys
     claim(schema.ignore, "IGNORE")
     variables = claim(schema.variables or (), "VARIABLES")
     time = schema.time or guess_time([c for c in columns if c.name not in roles], source)
@@ -143,11 +153,5 @@ def _layout(db: apsw.Connection, source: str, schema: syntax.Schema) -> Layout:
     if not variables:
         raise ProgrammingError(f"{source} has no numeric column to model. Name one in VARIABLES.")
     return Layout(
-        source,
-        time,
-        schema.every,
-        keys,
-        variables,
-        schema.missing,
-        schema.duplicates,
+        source, time, schema.every, keys, variables, schema.missing, schema.duplicates, partition
     )

@@ -36,18 +36,24 @@ def definition_of(entry: Entry) -> Definition:
     def selections(groups: Any) -> tuple[Selection, ...]:
         return tuple(tuple(Reference(str(r["name"]), r["is_variable"]) for r in g) for g in groups)
 
+    def bound(value: Any) -> float | None:
+        return None if value is None else float(value)
+
     try:
         record = json.loads(entry.definition)
         every, window, seasons = record["every"], record["window"], record["seasons"]
         layout = Layout(
             source=str(record["source"]),
-            time=record["time"] and str(record["time"]),
-            every=every and (max(int(every[0]), 1), str(every[1])),
+            time=str(record["time"]) if record["time"] else None,
+            every=(max(int(every[0]), 1), str(every[1])) if every else None,
             keys=tuple(map(str, record["keys"])),
             variables=tuple(map(str, record["variables"])),
             missing=tuple(record["missing"]),
-            duplicates=record["duplicates"] and str(record["duplicates"]),
+            duplicates=str(record["duplicates"]) if record["duplicates"] else None,
+            partition=tuple(map(str, record.get("partition", ()))),
         )
+        if not set(layout.partition) <= set(layout.keys):
+            raise ValueError("a partition's column is not a key")
         return Definition(
             layout,
             model=MODELS[MODELS.index(record["model"])],
@@ -60,7 +66,7 @@ def definition_of(entry: Entry) -> Definition:
             else tuple(min(max(2.0, float(n)), MOST_STEPS) for n in seasons),
             transforms={"": "NONE"}
             | {v: _TRANSFORMS[_TRANSFORMS.index(t)] for v, t in record["transforms"].items()},
-            bounds={v: (a and float(a), b and float(b)) for v, (a, b) in record["bounds"].items()},
+            bounds={v: (bound(a), bound(b)) for v, (a, b) in record["bounds"].items()},
             seed=abs(int(record["seed"])),
         )
     except (ValueError, TypeError, LookupError, AttributeError, OverflowError, RecursionError):

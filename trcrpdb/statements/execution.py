@@ -1,6 +1,6 @@
 """Sending each statement where it belongs. Plain SQL loads neither the parser nor numpy."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -26,6 +26,26 @@ def execute(session: Session, source: Source, parameters: Parameters) -> Result:
         if str(error).startswith("Syntax error"):
             refuse_bql(source)
         raise
+
+
+def execute_many(session: Session, source: Source, sets: Iterator[Parameters]) -> Result:
+    """Once the first set has shown a write to be plain SQL, SQLite is given the rest directly."""
+    changes = 0
+
+    def counted() -> Iterator[Any]:
+        nonlocal changes
+        for values in sets:
+            if isinstance(values, Mapping):  # apsw would bind a missing name as NULL.
+                bind(source.tokens, values)
+            yield values
+            changes += session.db.changes()
+
+    for values in sets:
+        result = execute(session, source, values)
+        changes += max(result.changes, 0)
+        if result.changes >= 0 and source.keys[0] in _WRITES and result.query is None:
+            session.db.executemany(source.text, counted()).fetchall()
+    return Result(changes=changes)
 
 
 def execute_text(session: Session, sql: str, parameters: Parameters) -> Result:
@@ -90,7 +110,7 @@ def _run_with_queries(session: Session, source: Source, parameters: Parameters) 
     try:
         result = _run_sql(session.db, source, "".join(text for text, _ in pieces), values)
         rows = list(result.rows)
-        return replace(result, rows=iter(rows), query=first, table=rows)
+        return replace(result, rows=iter(rows), types=None, query=first, table=rows)
     except apsw.SQLError as error:
         if is_syntax_error(error):
             raise mixture.near_miss or syntax_error(source, error, pieces) from None
@@ -104,6 +124,7 @@ def _run_sql(db: apsw.Connection, source: Source, sql: str, values: Parameters) 
     def note_columns(cursor: apsw.Cursor, sql: str, bindings: Any) -> bool:
         # Once a statement has ended, as one with no rows does at once, apsw forgets its columns.
         result.columns = [name for name, _ in cursor.get_description()] or None
+        result.types = [kind for _, kind in cursor.get_description()]
         return db.exec_trace is None or db.exec_trace(cursor, sql, bindings)
 
     cursor = db.cursor()
@@ -113,4 +134,6 @@ def _run_sql(db: apsw.Connection, source: Source, sql: str, values: Parameters) 
     if source.keys[0] in _WRITES and not (source.keys[0] == "WITH" and result.columns):
         result.rows = iter(cursor.fetchall())  # RETURNING would otherwise hold the write open.
         result.changes = db.changes()
+        if source.keys[0] in ("INSERT", "REPLACE") and result.changes:
+            result.last_rowid = db.last_insert_rowid()
     return result

@@ -6,8 +6,9 @@ from ..language import syntax
 from ..model.diagnostics import LARGEST_R_HAT, SMALLEST_ESS, Agreement, diagnose
 from ..model.fit import Fit
 from ..model.interface import MOVES
-from .answers import Kind, Request, Source, series_columns
+from .answers import Kind, Request, Source, series_columns, with_keys
 from .session import Row
+from .spreading import in_turn
 
 
 def _describe_columns(query: syntax.Describe, source: Source) -> list[str]:
@@ -25,13 +26,11 @@ def _describe(request: Request, query: syntax.Describe) -> list[Row]:
         span = (calendar.time_at(seen[0]), calendar.time_at(seen[-1])) if seen else (None, None)
         data = (len(seen), calendar.steps - len(seen), *span, calendar.description)
         model = (live.definition.model, live.fit.window, len(chains), iterations)
-        rows += request.labelled(
-            series,
-            *(
-                [cell]
-                for cell in (live.fit.status(series), *data, *_choices(live.fit, series), *model)
-            ),
-        )
+        cells = (live.fit.status(series), *data, *_choices(live.fit, series), *model)
+        if live.fault:
+            status = f"its partition has a fault, so answers are NULL: {live.fault}"
+            cells = (status, *[None] * 8, live.definition.model, None, 0, 0)
+        rows += request.labelled(series, *([cell] for cell in cells))
     return rows
 
 
@@ -47,6 +46,11 @@ def _choices(fit: Fit, series: int) -> tuple[str | None, ...]:
     return transform, seasons or "none", ", ".join(choices.covariates) or "none"
 
 
+def _diagnose_columns(query: syntax.Diagnose, source: Source) -> list[str]:
+    names = ["quantity", "value", "r_hat", "ess", "acceptance", "advice"]
+    return with_keys(names, source.layout.partition)
+
+
 def _diagnose(request: Request, query: syntax.Diagnose) -> list[Row]:
     live = request.live
     chains = live.chosen(query.options.models)
@@ -54,7 +58,9 @@ def _diagnose(request: Request, query: syntax.Diagnose) -> list[Row]:
     iterations = min((chain.iterations for chain in chains), default=0)
     worst = max((each.r_hat for each in agreements if each.r_hat is not None), default=None)
     fewest = min((each.ess for each in agreements if each.ess is not None), default=None)
-    if not chains:
+    if live.fault:
+        advice = live.fault
+    elif not chains:
         advice = "No series varies, so there is nothing to learn."
     elif live.layout != live.stored.layout:
         advice = f"The data have changed since the chains ran. Run ANALYZE POPULATION {live.name}."
@@ -66,7 +72,8 @@ def _diagnose(request: Request, query: syntax.Diagnose) -> list[Row]:
     for name, (proposed, accepted) in zip(MOVES, moves.tolist(), strict=True):
         if proposed:
             rows.append((name, proposed, None, None, accepted / proposed, None))
-    return rows
+    key = live.definition.layout.partition_of(live.panel.series[0])
+    return [(*row, *key) for row in rows]
 
 
 def _advice(agreements: list[Agreement], name: str, more: int) -> str:
@@ -85,10 +92,6 @@ def _advice(agreements: list[Agreement], name: str, more: int) -> str:
 
 
 KINDS = {
-    syntax.Describe: Kind(_describe_columns, _describe),
-    syntax.Diagnose: Kind(
-        lambda query, source: ["quantity", "value", "r_hat", "ess", "acceptance", "advice"],
-        _diagnose,
-        frozenset({"models"}),
-    ),
+    syntax.Describe: Kind(_describe_columns, _describe, frozenset(), in_turn(_describe)),
+    syntax.Diagnose: Kind(_diagnose_columns, _diagnose, frozenset({"models"}), in_turn(_diagnose)),
 }

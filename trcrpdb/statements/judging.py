@@ -3,6 +3,7 @@
 from ..language import syntax
 from .answers import MODEL_OPTIONS, Kind, Request, level_of, series_columns
 from .session import Row
+from .spreading import in_turn
 
 _DEFAULT_LEVEL = 0.99
 
@@ -51,6 +52,7 @@ KINDS = {
         ),
         _predictive_probability,
         MODEL_OPTIONS,
+        in_turn(_predictive_probability),
     ),
     syntax.Anomalies: Kind(
         lambda query, source: series_columns(
@@ -58,5 +60,6 @@ KINDS = {
         ),
         _anomalies,
         MODEL_OPTIONS | {"level"},
+        in_turn(_anomalies),
     ),
 }

@@ -1,118 +1,59 @@
 """INITIALIZE and ANALYZE."""
 
-import math
 from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
 
+from ..data.panel import build_panel
 from ..errors import NotSupportedError, ProgrammingError
 from ..language import syntax
-from ..model.diagnostics import diagnose
+from ..model.chain import Chain
 from ..model.fit import DEFAULTS
-from ..model.interface import DEFAULT_PARTICLES, Sampler
-from ..model.kernels.jit import working_time
-from ..model.running import Runner
 from ..names import listing
-from .live import Live, chosen_numbers, open_population
-from .session import Result, Session
-from .stored import save
+from ..store import catalog
+from ..store.layouts import StoredLayout
+from ..store.partitions import key_text
+from ..store.transactions import atomic
+from ..workers.base import Workers
+from .definition import Definition, definition_of
+from .live import Live, open_population
+from .partitions import Partitioned, open_partitions
+from .session import Progress, Result, Row, Session
+from .stored import Stored, save
+from .training import Outcome, Save, start_missing, train
 
 MOST_MODELS = 1000
 MOST_PARTICLES = 10_000
-_DEFAULT_CHECKPOINT = syntax.Amount(seconds=60)
-_LOOKS_FOR_AGREEMENT = 4
+
+Learning = syntax.Initialize | syntax.Analyze
 
 
 def initialize(session: Session, statement: syntax.Initialize) -> Result:
     if not 1 <= statement.count <= MOST_MODELS:
         raise ProgrammingError(f"INITIALIZE takes from 1 to {MOST_MODELS} models.")
-    live = open_population(session, statement.population)
-    if live.stored.chains and not statement.if_not_exists:
+    entry = catalog.require(session.db, statement.population)
+    if (models := catalog.progress_of(session.db, entry)[0]) and not statement.if_not_exists:
         raise ProgrammingError(
-            f"{live.name} has {len(live.stored.chains)} models already. Add IF NOT EXISTS to make "
-            "only the missing ones."
+            f"{entry.name} has {models} models already. Add IF NOT EXISTS to make only the "
+            "missing ones."
         )
-    missing = [number for number in range(statement.count) if number not in live.stored.chains]
-    if missing and len(live.fit.modelled):
-        with Runner(live.fit.model, list(live.chains.values()), session.threads) as runner:
-            runner.start(missing, live.definition.seed)
-        _save(session, live, runner)
+    if definition_of(entry).layout.partition:
+        _learn_apart(session, open_partitions(session, entry.name), statement)
+    else:
+        live = open_population(session, entry.name)
+        start_missing(live, session.workers, statement.count, _saver(session, live))
     return Result()
 
 
 def analyze(session: Session, statement: syntax.Analyze) -> Result:
-    live = open_population(session, statement.population)
-    _check_sampler(statement, live.definition.model)
-    if not len(live.fit.modelled):
-        return _outcome(live, 0, 0, True, "No series varies, so there is nothing to learn.")
-    numbers = list(live.chains) or list(range(live.fit.default_chains))
-    chosen = chosen_numbers(numbers, statement.models, live.name)
-
-    def sampler(default: str) -> Sampler:
-        return Sampler(statement.sampler or default, statement.particles or DEFAULT_PARTICLES)
-
-    done, began = 0, working_time()
-    session.progress.begin(f"ANALYZE {live.name}")
-    with Runner(live.fit.model, list(live.chains.values()), session.threads) as runner:
-        try:
-            if not live.chains:
-                session.progress.update(0.0, "warming up")
-                runner.start(numbers, live.definition.seed, _seconds(statement) / 2)
-            samplers = {number: sampler(runner.chains[number].sampler) for number in chosen}
-            for done, is_due in _run(session, live, runner, samplers, statement, began):  # noqa: B007
-                live = _save(session, live, runner) if is_due else live
-        except KeyboardInterrupt:
-            if len(runner.chains) == len(numbers):
-                _save(session, live, runner)
-            raise
-        finally:
-            session.progress.end()
-    _save(session, live, runner)
-    agree = _agree(runner, chosen)
-    verdict = (
-        "The chains agree." if agree else f"The chains do not agree yet; see DIAGNOSE {live.name}."
-    )
-    if statement.budget is None and not agree:
-        verdict = f"The default budget is spent. {verdict}"
-    return _outcome(live, len(chosen), done, agree, verdict)
-
-
-def _run(
-    session: Session,
-    live: Live,
-    runner: Runner,
-    samplers: dict[int, Sampler],
-    statement: syntax.Analyze,
-    began: float,
-) -> Iterator[tuple[int, bool]]:
-    """After each round, the iterations done so far and whether a checkpoint is due."""
-    budget = statement.budget or syntax.Amount(live.fit.default_iterations)
-    checkpoint = statement.checkpoint or _DEFAULT_CHECKPOINT
-    limit = math.inf if budget.iterations is None else budget.iterations
-    seconds = _seconds(statement)
-    save_every = checkpoint.iterations or math.inf
-    # Agreement is looked for at fixed iterations, so that when it stops does not depend on speed.
-    look_every = math.inf if statement.budget else math.ceil(limit / _LOOKS_FOR_AGREEMENT)
-    done, saved = 0, began
-    while done < limit and working_time() < began + seconds:
-        stretch = min(limit - done, *(n - done % n for n in (save_every, look_every)))
-        for count in runner.rounds(samplers, stretch, began + seconds):
-            done, now = done + count, working_time()
-            session.progress.update(
-                max(done / limit, (now - began) / max(seconds, 1e-9)), f"{done} iterations"
-            )
-            is_late = checkpoint.seconds is not None and now - saved >= checkpoint.seconds
-            saved = now if is_late else saved
-            yield done, is_late or done % save_every == 0
-        if done % look_every == 0 and _agree(runner, list(samplers)):
-            return
-
-
-def _seconds(statement: syntax.Analyze) -> float:
-    budget = statement.budget
-    return math.inf if budget is None or budget.seconds is None else budget.seconds
-
-
-def _agree(runner: Runner, numbers: list[int]) -> bool:
-    return all(each.reached for each in diagnose([runner.chains[number] for number in numbers]))
+    entry = catalog.require(session.db, statement.population)
+    definition = definition_of(entry)
+    _check_sampler(statement, definition.model)
+    if definition.layout.partition:
+        return _analyze_apart(session, open_partitions(session, entry.name), statement)
+    live = open_population(session, entry.name)
+    outcome = train(live, session.workers, statement, session.progress, _saver(session, live))
+    return _report(entry.name, statement, outcome, _left_out(live))
 
 
 def _check_sampler(statement: syntax.Analyze, model: str) -> None:
@@ -125,17 +66,110 @@ def _check_sampler(statement: syntax.Analyze, model: str) -> None:
         raise ProgrammingError(f"SMC takes from 2 to {MOST_PARTICLES} particles.")
 
 
-def _save(session: Session, live: Live, runner: Runner) -> Live:
-    stored = save(session.db, live.stored, live.layout, runner.chains.values())
-    saved = session.cache[stored.entry.population] = Live(live.definition, live.panel, stored)
-    return saved
+def _saver(session: Session, live: Live) -> Save:
+    stored = live.stored
+
+    def checkpoint(chains: list[Chain]) -> None:
+        nonlocal stored
+        stored = save(session.db, stored, live.layout, chains)
+        session.cache[stored.entry.population] = Live(live.definition, live.panel, stored)
+
+    return checkpoint
 
 
-def _outcome(live: Live, models: int, iterations: int, agree: bool, verdict: str) -> Result:
-    notice = f"Ran {models} models of {live.name} for {iterations} iterations. {verdict}"
-    if left_out := [
-        one.name for one, place in zip(live.panel.series, live.fit.places, strict=True) if place < 0
-    ]:
+def _left_out(live: Live) -> list[str]:
+    pairs = zip(live.panel.series, live.fit.places, strict=True)
+    return [one.name for one, place in pairs if place < 0]
+
+
+def _report(
+    name: str, statement: syntax.Analyze, outcome: Outcome, left_out: list[str], more: str = ""
+) -> Result:
+    if not outcome.models:
+        verdict = "No series varies, so there is nothing to learn."
+    elif outcome.agree:
+        verdict = "The chains agree."
+    else:
+        spent = "The default budget is spent. " * (statement.budget is None)
+        verdict = f"{spent}The chains do not agree yet; see DIAGNOSE {name}."
+    notice = f"Ran {outcome.models} models of {name} for {outcome.iterations} iterations. {verdict}"
+    if left_out:
         notice += f" Empty or constant, and so not modelled: {listing(left_out)}."
-    columns = ["models", "iterations", "converged", "message"]
-    return Result(columns, iter([(models, iterations, int(agree), notice)]), notice=notice)
+    row = (outcome.models, outcome.iterations, int(outcome.agree), notice + more)
+    return Result(["models", "iterations", "converged", "message"], iter([row]), notice=row[-1])
+
+
+class _Job(NamedTuple):
+    """One partition, as it goes to a worker."""
+
+    definition: Definition
+    rows: list[Row]
+    stored: Stored
+    stand_ins: list[int]
+
+
+class _Done(NamedTuple):
+    layout: StoredLayout
+    chains: list[Chain]  # none if there is nothing new to save
+    outcome: Outcome
+    left_out: list[str]
+
+
+def _analyze_apart(session: Session, population: Partitioned, statement: syntax.Analyze) -> Result:
+    """The figures reported are the least of any partition."""
+    count, each = len(population.sound), statement
+    if statement.budget and statement.budget.seconds is not None:
+        turns = -(-count // session.workers.jobs_at_once(count))
+        share = replace(statement.budget, seconds=statement.budget.seconds / turns)
+        each = replace(statement, budget=share)
+    outcomes, left_out = _learn_apart(session, population, each)
+    learnt = [outcome for outcome in outcomes if outcome.models] or [Outcome()]
+    more = f" Partitions analysed: {count}."
+    if faulty := [part.name for part in population.parts if part.fault]:
+        more += f" Left out for a fault, which DESCRIBE gives: {listing(faulty)}."
+    least = Outcome(*map(min, zip(*learnt, strict=True)))
+    return _report(population.entry.name, statement, least, left_out, more)
+
+
+def _learn_apart(
+    session: Session, population: Partitioned, statement: Learning
+) -> tuple[list[Outcome], list[str]]:
+    """Each partition is saved as it finishes, and those that have left the table are forgotten."""
+    db, entry, parts = session.db, population.entry, population.sound
+    stand_ins, outcomes, left_out = population.usual_models(db), [], []
+    jobs: Iterator[_Job] = (
+        _Job(
+            population.definition_for(part),
+            population.spool.rows(part.key),
+            population.stored(db, part),
+            stand_ins,
+        )
+        for part in parts
+    )
+    results = session.workers.map(_learn, statement, jobs, len(parts))
+    label = f"{type(statement).__name__.upper()} {entry.name}"
+    results = session.progress.over(results, len(parts), label, "partitions")
+    for done, part in zip(results, parts, strict=True):
+        if done.chains:
+            entry = save(
+                db, Stored.empty(entry, key_text(part.key)), done.layout, done.chains
+            ).entry
+        outcomes.append(done.outcome)
+        left_out += done.left_out
+    with atomic(db):
+        catalog.keep_partitions(db, entry, {key_text(part.key) for part in population.parts})
+    return outcomes, left_out
+
+
+def _learn(statement: Learning, workers: Workers, job: _Job) -> _Done:
+    panel, outcome = build_panel(job.definition.layout, job.rows), Outcome()
+    live, chains = Live(job.definition, panel, job.stored, stand_ins=job.stand_ins), list[Chain]()
+
+    def keep(latest: list[Chain]) -> None:
+        chains[:] = latest
+
+    if isinstance(statement, syntax.Initialize):
+        start_missing(live, workers, statement.count, keep)
+    else:
+        outcome = train(live, workers, statement, Progress(), keep)
+    return _Done(live.layout, chains, outcome, _left_out(live))

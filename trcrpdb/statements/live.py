@@ -2,16 +2,16 @@
 
 import zlib
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 from numpy import ndarray
 
 from ..data.panel import Panel
-from ..errors import ProgrammingError
+from ..errors import DataError, ProgrammingError
 from ..language.syntax import ModelRanges
-from ..model.chain import Chain
+from ..model.chain import Chain, start_chain
 from ..model.choosing.seasons import calendar_periods
 from ..model.constraints import contradiction, respects
 from ..model.fit import Fit
@@ -39,6 +39,9 @@ class Live:
     stored: Stored
     stamp: object = None  # of the database when the panel was read
     given: Sequence[Row] = ()  # hypothetical rows that the panel includes
+    # For a partition: the models to make if it has none, and why its rows could not be read.
+    stand_ins: list[int] = field(default_factory=list)
+    fault: str | None = None
 
     @property
     def name(self) -> str:
@@ -84,11 +87,19 @@ class Live:
 
     def chosen(self, ranges: ModelRanges) -> list[Chain]:
         """Some of the chains, or all; there must be one at least if anything is modelled."""
-        if not self.chains and len(self.fit.modelled):
+        if not len(self.fit.modelled) and self.stand_ins:
+            return []
+        chains = self.chains or (self._warmed_up if self.stand_ins else {})
+        if not chains and len(self.fit.modelled):
             raise ProgrammingError(
                 f"{self.name} has no models yet. Run ANALYZE POPULATION {self.name} first."
             )
-        return [self.chains[n] for n in chosen_numbers(list(self.chains), ranges, self.name)]
+        return [chains[n] for n in chosen_numbers(list(chains), ranges, self.name)]
+
+    @cached_property
+    def _warmed_up(self) -> dict[int, Chain]:
+        model, seed = self.fit.model, self.definition.seed
+        return {n: start_chain(model, n, seed, lambda: False) for n in self.stand_ins}
 
     def posterior(self, ranges: ModelRanges) -> Posterior:
         return (
@@ -117,7 +128,7 @@ def open_population(session: Session, name: str) -> Live:
         entry = catalog.require(db, name)
         stamp, old = change_stamp(db), session.cache.get(entry.population)
         definition = definition_of(entry)
-        if old and old.stored.entry == entry:
+        if isinstance(old, Live) and old.stored.entry == entry:
             if stamp and stamp == old.stamp and is_plain_table(db, definition.layout.source):
                 return old
             stored = old.stored
@@ -165,6 +176,20 @@ def settings_of(definition: Definition, panel: Panel) -> Settings:
         transforms=[transforms.get(variable, transforms[""]) for variable in variables],
         bounds=[bounds.get(variable, bounds.get("")) for variable in variables],
     )
+
+
+def check_against_data(definition: Definition, panel: Panel) -> None:
+    """Raise an error if the constraints contradict each other, or a transform cannot apply."""
+    settings_of(definition, panel)
+    for series, values in zip(panel.series, panel.values, strict=True):
+        if (
+            definition.transforms.get(series.variable, definition.transforms[""]) == "LOG"
+            and (values < 0).any()
+        ):
+            raise DataError(
+                f"{series.name} has negative values, which have no logarithm. Write TRANSFORM LOG "
+                "OF (...) for the other variables, or TRANSFORM AUTO."
+            )
 
 
 def chosen_numbers(numbers: list[int], ranges: ModelRanges, population: str) -> list[int]:

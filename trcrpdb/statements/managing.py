@@ -11,12 +11,12 @@ from ..names import fold, resolve
 from ..store import catalog
 from ..store.chains import chain_numbers, delete_chains
 from ..store.layouts import rename_series
+from ..store.partitions import holders_of
 from ..store.transactions import atomic
-from .defining import check_against_data
+from .defining import checked_series
 from .definition import definition_of
 from .live import chosen_numbers
 from .session import Result, Session
-from .sources import read_panel
 
 
 def drop_models(session: Session, statement: syntax.DropModels) -> Result:
@@ -24,10 +24,13 @@ def drop_models(session: Session, statement: syntax.DropModels) -> Result:
     db = session.db
     with atomic(db):
         entry = catalog.revise(db, catalog.require(db, statement.population))
-        numbers = chain_numbers(db, entry.population)
-        delete_chains(db, entry.population, chosen_numbers(numbers, statement.models, entry.name))
-        if not chain_numbers(db, entry.population):
-            catalog.clear_models(db, entry)
+        held = {one: chain_numbers(db, one) for one in holders_of(db, entry.population)}
+        numbers = sorted({number for own in held.values() for number in own})
+        dropped = chosen_numbers(numbers, statement.models, entry.name)
+        for holder, own in held.items():
+            delete_chains(db, holder, dropped)
+            if set(own) <= set(dropped):
+                catalog.clear_models(db, holder)
     return Result()
 
 
@@ -65,16 +68,18 @@ def alter_variable(session: Session, statement: syntax.AlterVariable) -> Result:
                     f"{column} is the last variable. DROP POPULATION {entry.name} instead."
                 )
         layout = replace(layout, variables=variables)
-        panel = read_panel(db, layout, entry.name)
-        names = _new_names(panel.series, len(old.layout.variables))
+        series = checked_series(db, replace(old, layout=layout), entry.name)
+        names = _new_names(series, len(old.layout.variables))
         new = replace(
             old,
             layout=layout,
             dependent=_renamed(old.dependent, names),
             independent=_renamed(old.independent, names),
         )
-        check_against_data(new, panel)
-        rename_series(db, entry.population, names)
+        if new.dependent and new.independent:
+            checked_series(db, new, entry.name)
+        for holder in holders_of(db, entry.population):
+            rename_series(db, holder, names)
         catalog.update(db, entry, entry.name, new.to_record())
     return Result()
 

@@ -7,8 +7,6 @@ import numpy as np
 from numpy import ndarray
 
 from ..language import syntax
-from ..model.fit import Fit
-from ..model.summaries import summarise
 from .answers import (
     MODEL_OPTIONS,
     MOST_DRAWS,
@@ -18,24 +16,18 @@ from .answers import (
     Source,
     check_horizon,
     draws_of,
-    level_of,
+    figures_of,
     quantile_columns,
     series_columns,
 )
 from .session import Row
+from .spreading import Reach, in_turn
 from .supposing import warn_of_few_survivors
 
-_OPTIONS = MODEL_OPTIONS | {"level", "quantiles", "samples"}
+_DRAW_OPTIONS = MODEL_OPTIONS | {"samples"}
+_OPTIONS = _DRAW_OPTIONS | {"level", "quantiles"}
 Drawn = Iterator[tuple[int, list[Any], ndarray]]  # each series, its times and [draws, times]
 _FIGURES = ("value", "mean", "lower", "upper")
-
-
-def figures(fit: Fit, series: int, draws: ndarray, options: syntax.Options) -> ndarray:
-    """The rows of _FIGURES and the quantiles. One value says nothing about spread."""
-    summary = summarise(draws, level_of(options), options.quantiles)
-    if fit.counts[series] < 2:
-        summary[2:] = np.nan
-    return summary
 
 
 def _forecast_columns(query: syntax.Forecast, source: Source) -> list[str]:
@@ -46,7 +38,7 @@ def _forecast_columns(query: syntax.Forecast, source: Source) -> list[str]:
 def _futures(request: Request, query: syntax.Forecast) -> Drawn:
     check_horizon(query.horizon)
     live, asked = request.live, request.select(query.series)
-    start, wanted = live.fit.steps_observed(asked), request.wanted(asked)
+    start, wanted = request.origin(asked), request.wanted(asked)
     draws = _draws(query, len(asked) * query.horizon)
     times, posterior = (
         live.panel.calendar.times(start, start + query.horizon),
@@ -60,6 +52,8 @@ def _futures(request: Request, query: syntax.Forecast) -> Drawn:
 
 def _gaps(request: Request, query: syntax.InferMissing) -> Drawn:
     live, wanted = request.live, request.wanted(request.select(query.series))
+    if live.fault:  # There is no telling where its gaps are.
+        return
     posterior, missing = live.posterior(query.options.models), np.isnan(live.panel.values[wanted])
     counts = missing.sum(axis=1)
     draws = _draws(
@@ -79,7 +73,7 @@ def _draws(query: syntax.Query, cells: int) -> int:
 def _forecast(request: Request, query: syntax.Forecast) -> list[Row]:
     rows = []
     for series, times, draws in _futures(request, query):
-        summary = figures(request.live.fit, series, draws, query.options)
+        summary = figures_of(query.options).of(draws, request.live.fit.counts[series])
         rows += request.labelled(series, times, range(1, query.horizon + 1), *summary)
     return rows
 
@@ -92,7 +86,7 @@ def _infer_missing(request: Request, query: syntax.InferMissing) -> list[Row]:
     rows = []
     for series, times, draws in _gaps(request, query):
         rows += request.labelled(
-            series, times, *figures(request.live.fit, series, draws, query.options)
+            series, times, *figures_of(query.options).of(draws, request.live.fit.counts[series])
         )
     return rows
 
@@ -118,8 +112,11 @@ def _simulate(request: Request, query: syntax.Simulate | syntax.SimulateMissing)
 
 
 KINDS = {
-    syntax.Forecast: Kind(_forecast_columns, _forecast, _OPTIONS),
-    syntax.InferMissing: Kind(_infer_columns, _infer_missing, _OPTIONS),
-    syntax.Simulate: Kind(_simulate_columns, _simulate, MODEL_OPTIONS | {"samples"}),
-    syntax.SimulateMissing: Kind(_simulate_columns, _simulate, MODEL_OPTIONS | {"samples"}),
+    kind: Kind(columns, rows, options, in_turn(rows, reach))
+    for kind, columns, rows, options, reach in (
+        (syntax.Forecast, _forecast_columns, _forecast, _OPTIONS, Reach.ORIGIN),
+        (syntax.InferMissing, _infer_columns, _infer_missing, _OPTIONS, Reach.SPAN),
+        (syntax.Simulate, _simulate_columns, _simulate, _DRAW_OPTIONS, Reach.ORIGIN),
+        (syntax.SimulateMissing, _simulate_columns, _simulate, _DRAW_OPTIONS, Reach.SPAN),
+    )
 }

@@ -1,8 +1,10 @@
 """Every kind of query, behind two functions."""
 
 from dataclasses import fields
+from functools import partial
 from typing import Any
 
+from ..data.panel import Panel
 from ..errors import ProgrammingError
 from ..language.syntax import GuessSchema, Options, Query
 from ..store import catalog
@@ -11,8 +13,11 @@ from .answers import Kind, Request, Source, check_positive, quantile_columns
 from .defining import guess_schema
 from .definition import definition_of
 from .live import open_population
+from .partitions import open_partitions
 from .session import Row, Session
-from .supposing import suppose
+from .sources import read_rows
+from .spreading import Spread
+from .supposing import suppose, suppose_apart
 
 _KINDS: dict[Any, Kind] = {
     **predicting.KINDS,
@@ -48,12 +53,28 @@ def rows_of(session: Session, query: Query, only: frozenset[Any] | None = None) 
     try:
         if isinstance(query, GuessSchema):
             return guess_schema(session.db, query.population)
+        kind, given = _KINDS[type(query)], query.options.given
+        if _is_partitioned(session, query.population):
+            apart = open_partitions(session, query.population)
+            apart = suppose_apart(session, apart, given) if given else apart
+            return kind.apart(Spread(session, apart, only), query)
         live = open_population(session, query.population)
-        if query.options.given:
-            live = suppose(session, live, query.options.given)
-        return _KINDS[type(query)].rows(Request(session, live, only), query)
+        live = suppose(session, live, given) if given else live
+        read = partial(read_rows, session.db, live.definition.layout, live.name)
+        return kind.rows(Request(session, live, only, read), query)
     finally:
         session.depth -= 1
+
+
+def panel_of(session: Session, population: str) -> Panel:
+    """All of a population's values."""
+    if _is_partitioned(session, population):
+        return open_partitions(session, population).whole()
+    return open_population(session, population).panel
+
+
+def _is_partitioned(session: Session, population: str) -> bool:
+    return bool(definition_of(catalog.require(session.db, population)).layout.partition)
 
 
 def _check_options(options: Options, allowed: frozenset[str]) -> None:

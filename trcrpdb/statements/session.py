@@ -1,12 +1,15 @@
 """What a connection carries from one statement to the next."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeVar
 
 import apsw
 
+from ..workers.base import Workers
+
 Row = tuple[Any, ...]
+Item = TypeVar("Item")
 
 
 class Progress:
@@ -21,12 +24,22 @@ class Progress:
     def end(self) -> None:
         """It has ended, in whatever way."""
 
+    def over(self, items: Iterable[Item], count: int, label: str, unit: str) -> Iterator[Item]:
+        """Report on so many items as they are worked through."""
+        self.begin(label)
+        try:
+            for done, item in enumerate(items, start=1):
+                yield item
+                self.update(done / count, f"{done} {unit}")
+        finally:
+            self.end()
+
 
 @dataclass
 class Session:
     db: apsw.Connection
     seed: int
-    threads: int
+    workers: Workers
     # Runs a statement, which may itself hold queries. It is handed in so that imports run one way.
     run: Callable[["Session", str, Sequence[Any]], "Result"]
     progress: Progress = field(default_factory=Progress)
@@ -41,7 +54,9 @@ class Session:
 class Result:
     columns: list[str] | None = None
     rows: Iterator[Row] = field(default_factory=lambda: iter(()))
+    types: list[str | None] | None = None  # as declared; None to take them from `table`
     changes: int = -1
+    last_rowid: int | None = None
     notice: str | None = None  # says in a sentence what the rows of a command say
     query: Any = None  # the first of our queries in the statement
     table: list[Row] | None = None  # all the rows, kept for a picture if there is such a query

@@ -1,6 +1,6 @@
 """Reading a population's table or view."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import apsw
@@ -18,11 +18,17 @@ def read_panel(db: apsw.Connection, layout: Layout, population: str) -> Panel:
 def read_rows(
     db: apsw.Connection, layout: Layout, population: str, more: Sequence[str] = ()
 ) -> list[Any]:
+    return list(stream_rows(db, layout, population, more))
+
+
+def stream_rows(
+    db: apsw.Connection, layout: Layout, population: str, more: Sequence[str] = ()
+) -> Iterator[Any]:
     """The layout's columns, and then some more."""
     require_columns(db, layout, population)
     names = ", ".join(map(quote, (*layout.columns, *more)))
     # An index would change the order of the rows, which is time when there is no time column.
-    return db.execute(f"SELECT {names} FROM {quote(layout.source)} NOT INDEXED").fetchall()
+    return db.execute(f"SELECT {names} FROM {quote(layout.source)} NOT INDEXED")
 
 
 def require_columns(db: apsw.Connection, layout: Layout, population: str) -> None:

@@ -16,6 +16,7 @@ _FIRST_WORDS = QUERY_WORDS.union(
     "ALTER ANALYZE ATTACH BEGIN COMMIT CREATE DELETE DROP EXPLAIN INITIALIZE INSERT PRAGMA "
     "ROLLBACK SELECT UPDATE VACUUM WITH".split()
 )
+_UNSPOKEN: dict[type, str] = {apsw.BusyError: "database is locked"}
 _CURES: dict[type[Exception], tuple[type[errors.Error], str]] = {
     apsw.SQLError: (errors.ProgrammingError, ""),
     apsw.BindingsError: (errors.ProgrammingError, ""),
@@ -47,7 +48,10 @@ def translated(db: apsw.Connection | None = None) -> Iterator[None]:
         kind, cure = next(known, (errors.OperationalError, ""))
         if db is not None and (unknown := re.match(r"no such (table|column): (.*)", str(error))):
             cure = _nearest(db, *unknown.groups())
-        raise kind(f"{error}. {cure}" if cure else str(error)) from None
+        cause = str(error)
+        if cause == "not an error":  # A few of SQLite's calls give only a code.
+            cause = _UNSPOKEN.get(type(error), "the file could not be written")
+        raise kind(f"{cause}. {cure}" if cure else cause) from None
 
 
 def _nearest(db: apsw.Connection, kind: str, name: str) -> str:

@@ -17,6 +17,7 @@ from ..store import catalog
 from ..store.catalog import Entry
 from ..store.chains import read_chains, write_chain
 from ..store.layouts import StoredLayout, read_layout, write_layout
+from ..store.partitions import add_partition, find_partition
 from ..store.transactions import atomic
 from .definition import LONGEST_WINDOW
 
@@ -26,6 +27,11 @@ class Stored:
     entry: Entry
     layout: StoredLayout
     chains: dict[int, Chain]
+    partition: str | None = None  # the key, if these are one partition's
+
+    @classmethod
+    def empty(cls, entry: Entry, partition: str | None = None) -> "Stored":
+        return cls(entry, StoredLayout({}, {}, [], []), {}, partition)
 
     @cached_property
     def choices(self) -> dict[str, Choices]:
@@ -39,15 +45,17 @@ def damaged(name: str, fault: Exception) -> DatabaseError:
     )
 
 
-def load(db: apsw.Connection, entry: Entry, model: str) -> Stored:
+def load(db: apsw.Connection, entry: Entry, model: str, partition: str | None = None) -> Stored:
     """Read every chain, and check it before any kernel can see it."""
+    if (holder := _holder(db, entry, partition)) is None:
+        return Stored.empty(entry, partition)
     try:
-        layout = read_layout(db, entry.population)
+        layout = read_layout(db, holder)
         chains = {}
-        for record in read_chains(db, entry.population, len(layout.times)):
+        for record in read_chains(db, holder, len(layout.times)):
             record["samples"] = {i: Sample(**fields) for i, fields in record["samples"].items()}
             chains[record["number"]] = _checked(Chain(**record), layout, model)
-        stored = Stored(entry, layout, chains)
+        stored = Stored(entry, layout, chains, partition)
         if chains:
             require(len(stored.choices) > 0, "it has no series")
             require(
@@ -71,13 +79,20 @@ def save(db: apsw.Connection, old: Stored, layout: StoredLayout, chains: Iterabl
     by_number = {chain.number: chain for chain in sorted(chains, key=lambda chain: chain.number)}
     with atomic(db):
         entry = catalog.revise(db, old.entry)
+        holder = _holder(db, entry, old.partition)
+        if holder is None:
+            holder = add_partition(db, entry.population, str(old.partition))
         if layout != old.layout:
-            write_layout(db, entry.population, layout)
+            write_layout(db, holder, layout)
         for number, chain in by_number.items():
             if chain is not old.chains.get(number):
                 samples = {iteration: vars(sample) for iteration, sample in chain.samples.items()}
-                write_chain(db, entry.population, vars(chain) | {"samples": samples})
-    return Stored(entry, layout, by_number)
+                write_chain(db, holder, vars(chain) | {"samples": samples})
+    return Stored(entry, layout, by_number, old.partition)
+
+
+def _holder(db: apsw.Connection, entry: Entry, partition: str | None) -> int | None:
+    return find_partition(db, entry.population, partition) if partition else entry.population
 
 
 def _checked(chain: Chain, layout: StoredLayout, model: str) -> Chain:

@@ -1,15 +1,20 @@
 """ESTIMATE: what depends on what, and the clusters and regimes that the chains agree on."""
 
 import itertools
+from dataclasses import replace
 
 import numpy as np
+from numpy import ndarray
 
+from ..data.panel import Series
 from ..errors import ProgrammingError
 from ..language import syntax
 from ..model.correlation import correlation
 from .answers import MODEL_OPTIONS, MOST_ROWS, Kind, Request, Source, nullable, series_columns
+from .live import Live
 from .selection import select_one
 from .session import Row
+from .spreading import Spread, in_turn
 
 _DEFAULT_THRESHOLD = 0.8
 
@@ -19,21 +24,52 @@ def _pairwise_columns(query: syntax.Pairwise, source: Source) -> list[str]:
 
 
 def _pairwise(request: Request, query: syntax.Pairwise) -> list[Row]:
-    live, series = request.live, request.live.panel.series
-    fixed = [np.array([select_one(series, reference, live.name)]) for reference in query.fixed]
-    free = 2 - len(fixed)
-    rows, columns = fixed + [np.arange(len(series))] * free
+    series = request.live.panel.series
+    rows, columns = _pairs(series, query)
+    return _named_pairs(series, query, _measured(request.live, query, rows, columns))
+
+
+def _pairwise_apart(spread: Spread, query: syntax.Pairwise) -> list[Row]:
+    """To the model, series of different partitions are independent."""
+    series = spread.population.series
+    rows, columns = _pairs(series, query)
+    places = {one: place for place, one in enumerate(series)}
+    if query.measure == "CORRELATION":
+        whole = spread.population.whole()
+        values = np.full((len(series), whole.calendar.steps), np.nan)
+        values[[places[one] for one in whole.series]] = whole.values
+        return _named_pairs(series, query, correlation(values[rows], values[columns]))
+    values = np.zeros((len(rows), len(columns)))
+    for request in spread.requests(query.fixed[:1]):
+        first = places[request.live.panel.series[0]]
+        stop = first + len(request.live.panel.series)
+        down, across = ((first <= some) & (some < stop) for some in (rows, columns))
+        if across.any():
+            own = _measured(request.live, query, rows[down] - first, columns[across] - first)
+            values[np.ix_(down, across)] = own
+    return _named_pairs(series, query, values)
+
+
+def _pairs(series: list[Series], query: syntax.Pairwise) -> tuple[ndarray, ndarray]:
+    fixed = [np.array([select_one(series, one, query.population)]) for one in query.fixed]
+    rows, columns = fixed + [np.arange(len(series))] * (2 - len(fixed))
     if len(rows) * len(columns) > MOST_ROWS:
         raise ProgrammingError(
             f"That is over {MOST_ROWS:,} pairs. Ask for one series at a time, with WITH."
         )
+    return rows, columns
+
+
+def _measured(live: Live, query: syntax.Pairwise, rows: ndarray, columns: ndarray) -> ndarray:
     if query.measure == "CORRELATION":
-        values = correlation(live.panel.values[rows], live.panel.values[columns])
-    elif query.measure == "MUTUAL INFORMATION":
-        values = live.posterior(query.options.models).information(rows, columns)
-    else:
-        values = live.posterior(query.options.models).dependence(rows, columns)
-    names = itertools.product([one.name for one in series], repeat=free)
+        return correlation(live.panel.values[rows], live.panel.values[columns])
+    if query.measure == "MUTUAL INFORMATION":
+        return live.posterior(query.options.models).information(rows, columns)
+    return live.posterior(query.options.models).dependence(rows, columns)
+
+
+def _named_pairs(series: list[Series], query: syntax.Pairwise, values: ndarray) -> list[Row]:
+    names = itertools.product([one.name for one in series], repeat=2 - len(query.fixed))
     return [(*pair, value) for pair, value in zip(names, nullable(values.ravel()), strict=True)]
 
 
@@ -47,6 +83,16 @@ def _clusters(request: Request, query: syntax.Clusters) -> list[Row]:
     dependence = request.live.posterior(query.options.models).dependence(everything, everything)
     labels, probabilities = consensus_clusters(dependence, threshold)
     return [row for n in everything for row in request.labelled(n, labels[[n]], probabilities[[n]])]
+
+
+def _clusters_apart(spread: Spread, query: syntax.Clusters) -> list[Row]:
+    """Clusters are numbered across the partitions, so a WHERE spares none of them."""
+    rows, taken = list[Row](), 0
+    for request in replace(spread, only=None).requests():
+        own = _clusters(request, query)
+        rows += [(series, taken + cluster, *rest) for series, cluster, *rest in own]
+        taken += 1 + max(row[1] for row in own)
+    return rows
 
 
 def _regimes(request: Request, query: syntax.Regimes) -> list[Row]:
@@ -82,19 +128,24 @@ def _similarity(request: Request, query: syntax.Similarity) -> list[Row]:
     return list(zip(times, (regimes == regimes[:, [step]]).mean(axis=0).tolist(), strict=True))
 
 
+def _similarity_apart(spread: Spread, query: syntax.Similarity) -> list[Row]:
+    select_one(spread.population.series, query.context, query.population)
+    return _similarity(next(spread.requests((query.context,))), query)
+
+
+def _cluster_columns(query: syntax.Clusters, source: Source) -> list[str]:
+    return series_columns(source, "cluster", "probability")
+
+
+def _regime_columns(query: syntax.Regimes, source: Source) -> list[str]:
+    return series_columns(source, "time", "regime", "probability", "change_probability")
+
+
 KINDS = {
-    syntax.Similarity: Kind(lambda query, source: ["time", "value"], _similarity, MODEL_OPTIONS),
-    syntax.Pairwise: Kind(_pairwise_columns, _pairwise, MODEL_OPTIONS),
-    syntax.Clusters: Kind(
-        lambda query, source: series_columns(source, "cluster", "probability"),
-        _clusters,
-        MODEL_OPTIONS,
+    syntax.Similarity: Kind(
+        lambda query, source: ["time", "value"], _similarity, MODEL_OPTIONS, _similarity_apart
     ),
-    syntax.Regimes: Kind(
-        lambda query, source: series_columns(
-            source, "time", "regime", "probability", "change_probability"
-        ),
-        _regimes,
-        MODEL_OPTIONS,
-    ),
+    syntax.Pairwise: Kind(_pairwise_columns, _pairwise, MODEL_OPTIONS, _pairwise_apart),
+    syntax.Clusters: Kind(_cluster_columns, _clusters, MODEL_OPTIONS, _clusters_apart),
+    syntax.Regimes: Kind(_regime_columns, _regimes, MODEL_OPTIONS, in_turn(_regimes)),
 }

@@ -1,14 +1,16 @@
 """GIVEN: the population as it would be with some hypothetical rows, for one query."""
 
 import warnings
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
 from .. import errors
-from ..data.panel import Layout, build_panel
+from ..data.panel import Layout, Panel, build_panel
 from ..language.syntax import Given
 from ..names import fold, listing, resolve
 from .live import Live
+from .partitions import Partitioned
 from .session import Result, Row, Session
 from .sources import read_rows
 
@@ -21,8 +23,20 @@ def suppose(session: Session, live: Live, given: Given) -> Live:
     layout = live.definition.layout
     rows = _in_the_sources_shape(session.select(given.sql, given.values), layout)
     panel = build_panel(layout, read_rows(session.db, layout, live.name), rows)
-    supposed = Live(live.definition, panel, live.stored, given=rows)
-    _warn_of_extrapolation(live, supposed)
+    _warn_of_extrapolation([(live.panel, panel)])
+    return Live(live.definition, panel, live.stored, given=rows)
+
+
+def suppose_apart(session: Session, population: Partitioned, given: Given) -> Partitioned:
+    layout = population.definition.layout
+    supposed = population.supposing(
+        _in_the_sources_shape(session.select(given.sql, given.values), layout)
+    )
+    _warn_of_extrapolation(
+        (population.panel(part)[0], supposed.panel(part)[0])
+        for part in population.sound
+        if part.key in supposed.given
+    )
     return supposed
 
 
@@ -48,14 +62,18 @@ def _in_the_sources_shape(result: Result, layout: Layout) -> list[Row]:
     return [tuple(None if place is None else row[place] for place in places) for row in result.rows]
 
 
-def _warn_of_extrapolation(live: Live, supposed: Live) -> None:
-    known = dict(zip((one.name for one in live.panel.series), live.panel.values, strict=True))
-    far = []
-    for one, values in zip(supposed.panel.series, supposed.panel.values, strict=True):
+def _far_outside(panel: Panel, supposed: Panel) -> Iterator[str]:
+    known = dict(zip((one.name for one in panel.series), panel.values, strict=True))
+    for one, values in zip(supposed.series, supposed.values, strict=True):
         if one.name in known:
             low, high = np.fmin.reduce(known[one.name]), np.fmax.reduce(known[one.name])
             margin = _FURTHEST * (high - low)
-            far += [one.name] * bool(((values < low - margin) | (values > high + margin)).any())
+            if ((values < low - margin) | (values > high + margin)).any():
+                yield one.name
+
+
+def _warn_of_extrapolation(panels: Iterable[tuple[Panel, Panel]]) -> None:
+    far = [name for pair in panels for name in _far_outside(*pair)]
     if far:
         warnings.warn(
             f"GIVEN puts {listing(far)} far outside anything seen. Few particles or samples "

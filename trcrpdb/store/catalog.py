@@ -10,12 +10,9 @@ import apsw
 from ..errors import OperationalError
 from ..names import resolve
 from .format import LAYOUT_TABLES, MODEL_TABLES, install, is_installed
+from .partitions import holders_of, partitions_of
 
-SUMMARY = """
-    SELECT name, definition ->> 'source' AS source, definition ->> 'model' AS model,
-           count(iterations) AS models, coalesce(min(iterations), 0) AS iterations
-    FROM main.trcrp_populations LEFT JOIN main.trcrp_models USING (population)
-    GROUP BY name ORDER BY name"""
+SUMMARY_COLUMNS = ("name", "source", "model", "models", "iterations")
 
 
 @dataclass(frozen=True)
@@ -56,16 +53,39 @@ def add(db: apsw.Connection, name: str, definition: dict[str, Any]) -> None:
 
 
 def remove(db: apsw.Connection, entry: Entry) -> None:
-    clear_models(db, entry)
+    for holder in holders_of(db, entry.population):
+        clear_models(db, holder)
     db.execute("DELETE FROM main.trcrp_populations WHERE population = ?", (entry.population,))
 
 
-def clear_models(db: apsw.Connection, entry: Entry) -> None:
-    for table in (*MODEL_TABLES, *LAYOUT_TABLES):
-        db.execute(f"DELETE FROM main.{table} WHERE population = ?", (entry.population,))
-    db.execute(
-        "UPDATE main.trcrp_populations SET choices = '{}' WHERE population = ?", (entry.population,)
-    )
+def clear_models(db: apsw.Connection, holder: int) -> None:
+    """Forget all that was learnt of a population, or of a partition."""
+    for table in (*MODEL_TABLES, *LAYOUT_TABLES, *["trcrp_partitions"] * (holder < 0)):
+        db.execute(f"DELETE FROM main.{table} WHERE population = ?", (holder,))
+    db.execute("UPDATE main.trcrp_populations SET choices = '{}' WHERE population = ?", (holder,))
+
+
+def keep_partitions(db: apsw.Connection, entry: Entry, keys: set[str]) -> None:
+    """Forget all of a population's partitions but these."""
+    partitions = partitions_of(db, entry.population)
+    if gone := partitions.keys() - keys:
+        revise(db, entry)
+    for key in gone:
+        clear_models(db, partitions[key])
+
+
+def progress_of(db: apsw.Connection, entry: Entry) -> tuple[int, int]:
+    """How many models a population has, and the fewest iterations of any."""
+    sql = """SELECT count(DISTINCT model), coalesce(min(iterations), 0) FROM main.trcrp_models
+             WHERE population IN (SELECT value FROM json_each(?))"""
+    return db.execute(sql, (json.dumps(holders_of(db, entry.population)),)).get
+
+
+def summary(db: apsw.Connection) -> list[tuple[Any, ...]]:
+    """A row of SUMMARY_COLUMNS for each population."""
+    sql = "SELECT ?1 ->> 'source', ?1 ->> 'model'"
+    entries = [require(db, name) for name in population_names(db)]
+    return [(e.name, *db.execute(sql, (e.definition,)).get, *progress_of(db, e)) for e in entries]
 
 
 def update(db: apsw.Connection, entry: Entry, name: str, definition: dict[str, Any]) -> None:

@@ -1,12 +1,14 @@
 """The tables, and the version of their format."""
 
+from typing import Any
+
 import apsw
 
 from ..errors import DatabaseError, NotSupportedError
 
-VERSION = 1
+VERSION = 2
 
-# Each table after the first two belongs to a population, and goes when it does.
+# Format 1 has all but trcrp_partitions. It is read as it is, until a population is added.
 _TABLES = {
     "trcrp_format": "version INTEGER NOT NULL",
     "trcrp_populations": """
@@ -15,6 +17,12 @@ _TABLES = {
         definition TEXT NOT NULL,
         choices TEXT NOT NULL,
         revision TEXT NOT NULL""",
+    "trcrp_partitions": """
+        population INTEGER PRIMARY KEY CHECK (population < 0),
+        parent INTEGER NOT NULL,
+        key TEXT NOT NULL,
+        choices TEXT NOT NULL,
+        UNIQUE (parent, key)""",
     "trcrp_series": """
         population INTEGER NOT NULL,
         series INTEGER NOT NULL,
@@ -69,31 +77,43 @@ MODEL_TABLES = ("trcrp_models", "trcrp_samples", "trcrp_clusters", "trcrp_assign
 
 def is_installed(db: apsw.Connection) -> bool:
     """Whether the database has our tables; raises if they are not in a format that we read."""
+    return _version(db) > 0
+
+
+def has_partitions(db: apsw.Connection) -> bool:
+    return _version(db) > 1
+
+
+def install(db: apsw.Connection) -> None:
+    """Bring our tables to the latest format, from nothing or from an earlier one."""
+    if (version := _version(db)) < VERSION:
+        for name, columns in _TABLES.items():
+            if name not in _tables_of(version):
+                db.execute(f"CREATE TABLE main.{name} ({columns})")
+        db.execute("DELETE FROM main.trcrp_format")
+        db.execute("INSERT INTO main.trcrp_format VALUES (?)", (VERSION,))
+
+
+def _tables_of(version: int) -> set[str]:
+    return {1: set(_TABLES) - {"trcrp_partitions"}, 2: set(_TABLES)}.get(version, set())
+
+
+def _version(db: apsw.Connection) -> int:
+    """0 if there are none of our tables."""
     sql = "SELECT name FROM main.sqlite_schema WHERE type = 'table' AND name GLOB 'trcrp_*'"
     present = {name for (name,) in db.execute(sql)} & _TABLES.keys()
     if not present:
-        return False
-    version = (
-        db.execute("SELECT max(version) FROM main.trcrp_format").get
-        if "trcrp_format" in present
-        else None
-    )
+        return 0
+    sql = "SELECT max(version) FROM main.trcrp_format"
+    version: Any = db.execute(sql).get if "trcrp_format" in present else None
     if isinstance(version, int) and version > VERSION:
         raise NotSupportedError(
             f"This database's populations are in format {version}, and this trcrpdb reads up to "
             f"format {VERSION}. Upgrade trcrpdb."
         )
-    if version != VERSION or present != _TABLES.keys():
+    if present != _tables_of(version):
         raise DatabaseError(
             "The trcrp_* tables are damaged. Restore them from a backup, or drop them all and "
             "create the populations again."
         )
-    return True
-
-
-def install(db: apsw.Connection) -> None:
-    """Create our tables unless they are there."""
-    if not is_installed(db):
-        for name, columns in _TABLES.items():
-            db.execute(f"CREATE TABLE main.{name} ({columns})")
-        db.execute("INSERT INTO main.trcrp_format VALUES (?)", (VERSION,))
+    return version

@@ -7,6 +7,7 @@ from typing import Any
 import apsw
 
 from .format import LAYOUT_TABLES
+from .partitions import table_of
 
 
 @dataclass(frozen=True)
@@ -22,7 +23,7 @@ def read_layout(db: apsw.Connection, population: int) -> StoredLayout:
         sql = f"SELECT {columns} FROM main.{table} WHERE population = ? ORDER BY {order}"
         return db.execute(sql, (population,)).fetchall()
 
-    [(choices,)] = select("choices", "trcrp_populations", "population")
+    [(choices,)] = select("choices", table_of(population), "population")
     series = select("name, choices", "trcrp_series", "series")
     steps = select("time, digest", "trcrp_steps", "step")
     return StoredLayout(
@@ -37,7 +38,7 @@ def write_layout(db: apsw.Connection, population: int, layout: StoredLayout) -> 
     for table in LAYOUT_TABLES:
         db.execute(f"DELETE FROM main.{table} WHERE population = ?", (population,))
     db.execute(
-        "UPDATE main.trcrp_populations SET choices = ? WHERE population = ?",
+        f"UPDATE main.{table_of(population)} SET choices = ? WHERE population = ?",
         (json.dumps(layout.choices), population),
     )
     db.executemany(

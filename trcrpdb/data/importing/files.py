@@ -9,6 +9,7 @@ import apsw
 
 from ...errors import ProgrammingError
 from ...names import resolve
+from ..loading import BATCH_CELLS
 from ..tables import create_table, insert_rows
 from .columns import Column, choose_reader, converter
 from .options import Options
@@ -16,8 +17,6 @@ from .parquet import read_parquet
 from .reshaping import Table, reshaped
 from .sheet import Sheet, distinct_names
 from .text import TextFile, opened
-
-_BATCH_CELLS = 200_000
 
 
 def import_file(db: apsw.Connection, name: str, path: str, options: Options) -> list[str]:
@@ -40,7 +39,7 @@ def import_file(db: apsw.Connection, name: str, path: str, options: Options) -> 
 def _batches(sheet: Sheet) -> Iterator[tuple[Sequence[int], list[Sequence[str]]]]:
     """Some rows' lines, and their cells by column."""
     rows = sheet.rows()
-    while batch := list(itertools.islice(rows, _BATCH_CELLS // len(sheet.header) + 1)):
+    while batch := list(itertools.islice(rows, BATCH_CELLS // len(sheet.header) + 1)):
         lines, records = zip(*batch, strict=True)
         yield lines, list(zip(*records, strict=True))
 

@@ -3,27 +3,23 @@
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from ...errors import DataError, missing_extra
+from ...errors import DataError
 from ..cells import as_number
-from ..frames import sql_value
+from ..loading import BATCH_CELLS
+from ..values import sql_value
 from .options import Options
 from .reshaping import Table
 
-_BATCH_CELLS = 200_000
-
 
 def read_parquet(path: str, options: Options) -> Table:
-    try:
-        import pyarrow as pa
-        import pyarrow.compute as pc
-        from pyarrow import parquet
-    except ImportError:
-        raise missing_extra("pyarrow", "arrow") from None
+    from ..arrow import pa, sql_type  # isort: skip
+    import pyarrow.compute as pc
+    from pyarrow import parquet
 
     def batches(names: list[str]) -> Iterator[Any]:
         try:
             with parquet.ParquetFile(path) as file:
-                yield from file.iter_batches(_BATCH_CELLS // len(names) + 1, columns=names)
+                yield from file.iter_batches(BATCH_CELLS // len(names) + 1, columns=names)
         except (pa.ArrowException, OSError) as error:
             raise _damaged(path, error) from None
 
@@ -33,15 +29,8 @@ def read_parquet(path: str, options: Options) -> Table:
         raise _damaged(path, error) from None
     kinds, dated = {}, set()
     for field in schema:
-        kind = field.type
-        if pa.types.is_nested(kind) or pa.types.is_duration(kind):
-            raise DataError(
-                f"The column {field.name} of {path} is a {kind}. Save it as a number or text."
-            )
-        is_whole = pa.types.is_integer(kind) or pa.types.is_boolean(kind)
-        is_real = pa.types.is_floating(kind) or pa.types.is_decimal(kind)
-        kinds[field.name] = "INTEGER" if is_whole else "REAL" if is_real else "TEXT"
-        if pa.types.is_timestamp(kind) and kind.tz is None:
+        kinds[field.name] = sql_type(field)
+        if pa.types.is_timestamp(field.type) and field.type.tz is None:
             columns = (batch[0] for batch in batches([field.name]))
             if all(column.equals(pc.floor_temporal(column, unit="day")) for column in columns):
                 dated.add(field.name)

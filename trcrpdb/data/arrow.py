@@ -1,0 +1,66 @@
+"""Arrow in and out."""
+
+import itertools
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+from ..errors import DataError, missing_extra
+from .loading import BATCH_CELLS, Batches
+
+try:
+    import pyarrow as pa
+except ImportError:
+    raise missing_extra("pyarrow", "arrow") from None
+
+
+def sql_type(field: Any) -> str:
+    kind = field.type.value_type if pa.types.is_dictionary(field.type) else field.type
+    if pa.types.is_nested(kind) or pa.types.is_duration(kind) or pa.types.is_interval(kind):
+        raise DataError(f"The column {field.name} is a {kind}. Make it a number or text.")
+    if pa.types.is_integer(kind) or pa.types.is_boolean(kind):
+        return "INTEGER"
+    if pa.types.is_null(kind):
+        return ""
+    return "REAL" if pa.types.is_floating(kind) or pa.types.is_decimal(kind) else "TEXT"
+
+
+def from_stream(stream: Any) -> Batches:
+    """The stream is read once, a batch at a time."""
+    try:
+        reader = pa.RecordBatchReader.from_stream(stream)
+    except Exception as error:  # Each library that makes streams has errors of its own.
+        raise _broken(error) from None
+
+    def batches() -> Iterator[list[list[Any]]]:
+        size = BATCH_CELLS // len(reader.schema) + 1
+        try:
+            for batch in reader:
+                for start in range(0, len(batch), size):
+                    yield [column.to_pylist() for column in batch.slice(start, size).columns]
+        except Exception as error:
+            raise _broken(error) from None
+
+    return Batches([(field.name, sql_type(field)) for field in reader.schema], batches())
+
+
+def to_table(names: Sequence[str], rows: Iterable[Sequence[Any]]) -> Any:
+    """A column of whole numbers and reals is all reals."""
+    places, rows = [str(place) for place in range(len(names))], iter(rows)
+    tables = [pa.table([pa.nulls(0)] * len(names), places)]
+    try:
+        while batch := list(itertools.islice(rows, BATCH_CELLS // max(len(names), 1) + 1)):
+            tables.append(pa.table(list(map(pa.array, zip(*batch, strict=True))), places))
+        return pa.concat_tables(tables, promote_options="permissive").rename_columns(names)
+    except pa.ArrowException as error:
+        raise DataError(f"A column mixes types ({error}). CAST it to one.") from None
+
+
+def write_parquet(path: str, names: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    from pyarrow import parquet
+
+    parquet.write_table(to_table(names, rows), path)
+
+
+def _broken(error: Exception) -> DataError:
+    cause = str(error).partition("\n")[0]
+    return DataError(f"The Arrow stream failed ({cause}). Mend its source, and load it again.")

@@ -1,0 +1,1 @@
+"""Other people's tools: SQLAlchemy, and the warehouses that it reaches."""

@@ -1,0 +1,1 @@
+"""Where work runs: on threads, or on a Dask cluster. Nothing here knows what the work is."""

@@ -1,0 +1,61 @@
+"""Threads of this process, which kernels keep busy by releasing the GIL."""
+
+import os
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
+from typing import Any
+
+from .base import Crew, Outcome, Workers
+
+
+class Threads(Workers):
+    def __init__(self, count: int | None) -> None:
+        self._count = count or _cores()
+
+    @property
+    def size(self) -> int:
+        return self._count
+
+    @contextmanager
+    def crew(self, shared: Any) -> Iterator[Crew]:
+        pool = ThreadPoolExecutor(self._count, thread_name_prefix="trcrpdb")
+        crew = _Pool(pool, shared)
+        try:
+            yield crew
+        finally:
+            crew.stop()
+            pool.shutdown(wait=False, cancel_futures=True)
+
+    def jobs_at_once(self, count: int) -> int:
+        """A few jobs would leave threads idle at the end, so they take turns with them all."""
+        return self._count if count >= 4 * self._count else 1
+
+    def map(
+        self,
+        task: Callable[[Any, Workers, Any], Outcome],
+        shared: Any,
+        jobs: Iterable[Any],
+        count: int,
+    ) -> Iterator[Outcome]:
+        if self.jobs_at_once(count) > 1:
+            return super().map(task, shared, jobs, count)
+        return (task(shared, self, job) for job in jobs)
+
+
+class _Pool(Crew):
+    def __init__(self, pool: ThreadPoolExecutor, shared: Any) -> None:
+        self._pool, self._shared, self._stop = pool, shared, threading.Event()
+
+    def submit(self, task: Callable[..., Any], *arguments: Any) -> Future[Any]:
+        return self._pool.submit(task, self._shared, self._stop.is_set, *arguments)
+
+    def stop(self) -> None:
+        self._stop.set()
+
+
+def _cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
