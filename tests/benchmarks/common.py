@@ -2,6 +2,7 @@
 
 import argparse
 import operator
+import re
 from pathlib import Path
 
 import numpy as np
@@ -33,11 +34,16 @@ def report(name, figure, *targets):
     met = all(_COMPARISONS[sign](figure, bound) for sign, bound in targets)
     wanted = " and ".join(f"{sign} {bound:g}" for sign, bound in targets)
     verdict = f"target {wanted}: {'met' if met else 'MISSED'}" if targets else ""
-    print(f"{name:<58}{figure:>10.3f}  {verdict}", flush=True)
+    print(f"{name:<66}{figure:>11.3f}  {verdict}", flush=True)
 
 
 def report_coverage(name, figure):
     report(f"{name}, coverage of 90% intervals", figure, (">=", 0.85), ("<=", 0.95))
+
+
+def peak_megabytes():
+    """Of this process. getrusage would count those of the process that started it too."""
+    return int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1]) / 1024
 
 
 def read_flu(folder):

@@ -75,7 +75,8 @@ def main():
                 ratios.append(mase / min(score for score, _ in peers.values()))
                 report(f"{name}: ratio to the best peer", ratios[-1], ("<=", 1.03))
                 report_coverage(name, coverage)
-                report(f"{name}: CPU seconds", seconds, ("<", round(peers["AutoETS"][1], 1)))
+                report(f"{name}: CPU seconds", seconds)
+                report(f"{name}: over AutoETS's", seconds / peers["AutoETS"][1], ("<=", 1 / 3))
     if ratios:
         report("geometric mean of the ratios", np.exp(np.log(ratios).mean()), ("<=", 0.95))
 

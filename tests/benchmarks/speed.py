@@ -3,16 +3,17 @@
 The authors' program needs Python 2.7, so its times are a stated baseline, good to about 30%.
 """
 
-import resource
-import tempfile
 import time
-from contextlib import closing
+
+import numpy as np
 
 import trcrpdb
 
-from .common import REGIONS, arguments, planted_panel, read_flu, report
+from ..helpers import population
+from .common import REGIONS, arguments, peak_megabytes, planted_panel, read_flu, report
 
 AUTHORS_MILLISECONDS = {"W1": 34, "W2": 265, "W3": 234}
+TARGETS = {"W1": 0.7, "W2": 5, "W3": 5}
 CHAINS = 4
 
 
@@ -37,18 +38,17 @@ def milliseconds(frame, clauses, sampler, iterations, seed):
     return 1000 * (time.process_time() - began) / (CHAINS * iterations)
 
 
-def dependence_seconds(folder):
-    """In a new connection, so that reading the stored samples counts."""
-    with tempfile.TemporaryDirectory() as scratch:
-        with closing(trcrpdb.connect(f"{scratch}/gdp.db")) as db:
-            db.execute("CREATE TABLE t FROM ?", (folder / "gapminder-gdp.csv",))
-            db.executescript(
-                "CREATE POPULATION p FOR t (SERIES BY (country)); ANALYZE POPULATION p"
-            )
+def thread_speed_up(frame, clauses, seed):
+    """The wall time of ANALYZE POPULATION on one thread over that on two, the best of three."""
+
+    def seconds(threads):
+        db = population(frame, clauses, None, trcrpdb.connect(seed=seed, threads=threads))
         began = time.perf_counter()
-        with closing(trcrpdb.connect(f"{scratch}/gdp.db")) as db:
-            db.execute("ESTIMATE DEPENDENCE PROBABILITY FROM p ORDER BY value DESC").fetchall()
+        db.execute("ANALYZE POPULATION p")
         return time.perf_counter() - began
+
+    one, two = np.min([[seconds(1), seconds(2)] for _ in range(3)], axis=0)
+    return one / two
 
 
 def main():
@@ -56,13 +56,13 @@ def main():
     flu = read_flu(options.data)
     for name, (frame, clauses) in workloads(flu).items():
         each = milliseconds(frame, clauses, "FAST", 300, options.seed)
-        report(f"{name}, FAST: ms per iteration", each)
+        report(f"{name}, FAST: ms per iteration", each, ("<=", TARGETS[name]))
         report(
             f"{name}, FAST: times faster than the authors' program",
             AUTHORS_MILLISECONDS[name] / each,
-            (">=", 20),
+            (">=", 50),
         )
-    report("peak memory, MB", resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024, ("<", 500))
+    report("peak memory, MB", peak_megabytes(), ("<", 500))
     frame, clauses = workloads(flu)["W1"]
     report(
         "W1, EXACT: ms per iteration",
@@ -74,7 +74,10 @@ def main():
             f"{name}, SMC: ms per iteration",
             milliseconds(frame.head(steps), clauses, "SMC", 30, options.seed),
         )
-    report("pairwise dependence of 200 series, seconds", dependence_seconds(options.data), ("<", 1))
+    for name, (frame, clauses) in workloads(flu).items():
+        for model, own in (("CLASSIC", f"MODEL CLASSIC, {clauses}"), ("default model", "")):
+            speed_up = thread_speed_up(frame, own, options.seed)
+            report(f"{name}, {model}: two threads over one", speed_up, (">=", 1.8))
 
 
 if __name__ == "__main__":

@@ -25,6 +25,7 @@ _STAMP = re.compile(
     r"[0-9]{4}-[0-9]{2}-[0-9]{2}"
     r"(?P<clock>[ T][0-9]{2}:[0-9]{2}(:[0-9]{2}(\.[0-9]{1,9})?)?)?(?P<zone>Z|[-+][0-9:]{2,5})?"
 )
+_PATTERNS = {"stamp": _STAMP, "integer": _WHOLE, "month": _MONTH, "quarter": _QUARTER}
 
 
 @dataclass(frozen=True)
@@ -72,10 +73,10 @@ def kind_of(time: Any) -> str | None:
     """integer, quarter, month or stamp; None for what does not look like a time."""
     if isinstance(time, int | float):
         return "integer" if abs(time) < 10**18 and time % 1 == 0 else None
-    patterns = {"stamp": _STAMP, "integer": _WHOLE, "month": _MONTH, "quarter": _QUARTER}
-    for kind, pattern in patterns.items():
-        if isinstance(time, str) and pattern.fullmatch(time.strip()):
-            return kind
+    if isinstance(time, str):
+        for kind, pattern in _PATTERNS.items():
+            if pattern.fullmatch(time.strip()):
+                return kind
     return None
 
 
@@ -94,8 +95,10 @@ def read_times(times: Sequence[Any], column: str) -> Moments:
             moment = datetime.fromisoformat(_as_iso(time, kind))
         except ValueError:
             raise _unreadable(time, column) from None
-        wall[index] = (moment.replace(tzinfo=None) - _EPOCH) // _TICK
-        offsets[index] = (moment.utcoffset() or timedelta()) // _TICK
+        if moment.tzinfo:
+            offsets[index] = (moment.utcoffset() or timedelta()) // _TICK
+            moment = moment.replace(tzinfo=None)
+        wall[index] = (moment - _EPOCH) // _TICK
     return Moments(wall, offsets, Spelling(str(kind), times[int(np.argmax(wall - offsets))]))
 
 

@@ -1,5 +1,6 @@
 """A Markov chain as plain values, and the pure function that advances it."""
 
+import operator
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
@@ -56,8 +57,10 @@ def advance(
         moves += report.moves
         if _is_kept(age, age, _FEWEST_TRACE_POINTS):
             trace[chain.since + age] = _quantities(report)
-        states = {a: s for a, s in states.items() if _is_kept(a, age, _FEWEST_SAMPLES)}
-        states[age] = state
+        if _is_kept(age, age, _FEWEST_SAMPLES):
+            states = {a: s for a, s in states.items() if _is_kept(a, age, _FEWEST_SAMPLES)}
+            states[age] = state
+    states[age] = state
     later = replace(
         chain,
         iterations=chain.since + age,
@@ -102,6 +105,6 @@ def _is_kept(iteration: int, age: int, fewest: int) -> bool:
 
 
 def _quantities(report: Report) -> list[float]:
-    sizes = np.bincount(report.clusters)
-    regimes = sizes @ (report.regimes.max(axis=1) + 1) / len(report.clusters)
-    return [round(report.log_density, 3), len(sizes), int(sizes.max()), round(float(regimes), 3)]
+    sizes, lasts = np.bincount(report.clusters).tolist(), report.regimes.max(axis=1).tolist()
+    regimes = sum(map(operator.mul, sizes, lasts)) / len(report.clusters) + 1
+    return [round(report.log_density, 3), len(sizes), max(sizes), round(regimes, 3)]

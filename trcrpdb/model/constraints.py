@@ -52,6 +52,8 @@ def free_to_move(blocks: Blocks) -> bool:
 
 def respects(blocks: Blocks, clusters: ndarray) -> bool:
     """Whether each block is whole in one cluster, as the kernels rely on."""
+    if len(blocks.rivals) in (1, len(clusters)):
+        return len(blocks.rivals) > 1 or clusters.min() == clusters.max()
     seats = clusters[blocks.series]
     return np.array_equal(seats, np.repeat(seats[blocks.starts[:-1]], np.diff(blocks.starts)))
 
@@ -76,6 +78,8 @@ def complete_clusters(
 
     Clusters keep their numbers, even if they end up empty; new ones are numbered after them.
     """
+    if clusters.min() >= 0 and respects(blocks, clusters) and not blocks.rivals.any():
+        return clusters.copy()
     seats = np.full(len(blocks.rivals), UNASSIGNED)
     wishes = np.maximum.reduceat(clusters[blocks.series], blocks.starts[:-1])
     count = int(clusters.max()) + 1

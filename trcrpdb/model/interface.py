@@ -25,7 +25,7 @@ class Forecast(NamedTuple):
     start: int
     stop: int
     paths: int
-    generator: Callable[[int], Generator]  # the same stream each time for a cluster
+    generator: Callable[[int], Generator]  # starts a cluster's stream, and ends any other
 
 
 class Report(NamedTuple):
@@ -38,7 +38,10 @@ class Report(NamedTuple):
 
 
 class Model(Protocol[State]):
-    """A model of standardised series. Its methods never change a state that they are given."""
+    """A model of standardised series. Its methods never change a state that they are given.
+
+    A state has `arrays.clusters` and `arrays.regimes`, as a sample has them.
+    """
 
     def start(self, chain: int, rng: Generator, stopped: Callable[[], bool]) -> State:
         """A first state, warmed up until `stopped`. Different chains set out from far apart."""
@@ -49,13 +52,10 @@ class Model(Protocol[State]):
     def freeze(self, state: State) -> Sample:
         """The sample from which `thaw` gives this very state again."""
 
-    def check(self, sample: Sample) -> None:
-        """Raise InvalidSampleError unless a sample's parameters are this model's."""
-
     def thaw(self, sample: Sample) -> State:
-        """The state of a checked sample."""
+        """Raises InvalidSampleError unless the sample's parameters are this model's."""
 
-    def adapt(self, sample: Sample, changed: ndarray, rng: Generator) -> Sample:
+    def adapt(self, sample: Sample, changed: ndarray, rng: Generator) -> State:
         """Check an aligned sample, fill in its new places, and revisit the `changed` steps."""
 
     def forecast(self, state: State, cluster: int, request: Forecast) -> tuple[ndarray, float]:
@@ -74,5 +74,5 @@ class Model(Protocol[State]):
     def information(self, state: State, rng: Generator) -> ndarray:
         """[series, series] mutual information in nats; the diagonal means nothing."""
 
-    def links(self, sample: Sample) -> list[tuple[int, int]]:
+    def links(self, state: State) -> list[tuple[int, int]]:
         """The pairs of series that depend on each other whether or not they share a cluster."""

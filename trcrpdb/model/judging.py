@@ -28,7 +28,7 @@ def judge(posterior: Posterior, series: ndarray) -> list[Verdicts]:
         standard = fit.standard[fit.places[one], steps[one]]
         densities[one] = np.logaddexp(densities[one], mixture.log_density(standard))
         belows[one] += mixture.below(standard)
-    count, verdicts = min(len(posterior.samples), _MOST_SAMPLES), []
+    count, verdicts = len(posterior.states(_MOST_SAMPLES)), []
     for one, seen in steps.items():
         if fit.places[one] < 0:
             verdicts.append(Verdicts(seen, np.full(len(seen), np.nan), np.ones(len(seen))))
@@ -58,12 +58,10 @@ def expectations(
 def _held_out(posterior: Posterior, steps: dict[int, ndarray]) -> Iterator[tuple[int, Mixture]]:
     fit = posterior.fit
     places = np.array([fit.places[one] for one in steps if fit.places[one] >= 0], int)
-    for index, sample in enumerate(posterior.samples[: _MOST_SAMPLES * bool(len(places))]):
-        homes = sample.clusters[places]
+    for state in posterior.states(_MOST_SAMPLES * bool(len(places))):
+        homes = state.arrays.clusters[places]
         for cluster in np.unique(homes).tolist():
             judged = places[homes == cluster].tolist()
-            for place, mixture in zip(
-                judged, fit.model.held_out(posterior.states[index], judged), strict=True
-            ):
+            for place, mixture in zip(judged, fit.model.held_out(state, judged), strict=True):
                 one = int(fit.modelled[place])
                 yield one, mixture.at(steps[one])

@@ -11,43 +11,54 @@ from numpy import ndarray
 from .chain import Chain
 from .fit import Fit
 from .interface import Forecast
-from .randomness import Purpose, stream
+from .randomness import Purpose, Streams, stream
+from .updating import Updater
 
 # Bounds the memory of the particles that are alive at once.
 _PATHS_AT_ONCE = 256
+_FEWEST_PATHS = 40  # from a sample, if its chain has others
 _MOST_INFORMATION_SAMPLES = 32
 
 
 class Posterior:
     """A series' draws are the same whichever other series are asked for with it."""
 
-    def __init__(self, fit: Fit, chains: Sequence[Chain], seed: int) -> None:
+    def __init__(
+        self, fit: Fit, chains: Sequence[Chain], seed: int, updater: Updater | None = None
+    ) -> None:
         self.fit, self.seed = fit, seed
         self.survivals: list[float] = []  # the effective share of particles in the last forecast
+        self._updater, self._streams = updater or Updater(fit, seed), Streams(seed)
         ranked = [
-            (rank, chain.number, sample)
+            (rank, chain, iteration)
             for chain in chains
-            for rank, sample in enumerate(reversed(chain.samples.values()))
+            for rank, iteration in enumerate(reversed(chain.samples))
         ]
         # Latest first and chains in turn, so that a few draws still come from many chains.
-        self.samples = [sample for _, _, sample in sorted(ranked, key=lambda entry: entry[:2])]
+        self._samples = [entry[1:] for entry in sorted(ranked, key=lambda entry: entry[0])]
+        self._chains = len(chains)
 
-    @cached_property
-    def states(self) -> list[Any]:
-        return [self.fit.model.thaw(sample) for sample in self.samples]
+    def states(self, most: int | None = None) -> list[Any]:
+        """Those of the first so many samples, or of all."""
+        return [self._updater.state(*sample) for sample in self._samples[:most]]
 
     def forecast(self, series: ndarray, start: int, horizon: int, draws: int) -> ndarray:
         """Joint paths [series, draws, horizon] from step `start`."""
         paths = np.empty((len(series), draws, horizon))
         places, done, self.survivals = self.fit.places[series], 0, []
         asked = np.flatnonzero(places >= 0)
-        for index, share in enumerate(self._shares(draws) if len(asked) else ()):
-            clusters = self.samples[index].clusters
+        # A chain's samples differ far less than its paths do, and each has a cost of its own.
+        each_chain = max(draws // (_FEWEST_PATHS * max(self._chains, 1)), 1)
+        shares = self._shares(draws, each_chain * self._chains) if len(asked) else []
+        for index, (state, share) in enumerate(zip(self.states(len(shares)), shares, strict=True)):
+            clusters = state.arrays.clusters
             homes = clusters[places[asked]]
-            for cluster in np.unique(homes).tolist():
+            for cluster in set(homes.tolist()):
                 rows = asked[homes == cluster]
-                columns = np.searchsorted(np.flatnonzero(clusters == cluster), places[rows])
-                values = self._cluster_paths(index, cluster, start, horizon, share)
+                columns = (clusters == cluster).nonzero()[0].searchsorted(places[rows])
+                values = self._cluster_paths(
+                    state, index, cluster, range(start, start + horizon), share
+                )
                 paths[rows, done : done + share] = values[:, :, columns].transpose(2, 0, 1)
             done += share
         for row, one in enumerate(series):
@@ -62,9 +73,9 @@ class Posterior:
         )
         if place < 0 or not len(gaps):
             return self._restored(series, np.zeros((draws, len(gaps))), gaps)
-        shares = self._shares(draws)
+        shares = self._shares(draws, draws)
         rng = stream(self.seed, Purpose.IMPUTE, place)
-        standard = self.fit.model.impute(self.states[: len(shares)], place, np.array(shares), rng)
+        standard = self.fit.model.impute(self.states(len(shares)), place, np.array(shares), rng)
         return self._restored(series, standard, gaps)
 
     @cached_property
@@ -72,18 +83,18 @@ class Posterior:
         """[samples, series]. A series outside the model is alone, unless DEPENDENT ties it."""
         fit = self.fit
         by_tie = np.tile(
-            np.arange(len(fit.values)) + len(fit.values), (max(len(self.samples), 1), 1)
+            np.arange(len(fit.values)) + len(fit.values), (max(len(self._samples), 1), 1)
         )
-        for labels, sample in zip(by_tie, self.samples, strict=False):
-            labels[fit.ties[fit.modelled]] = sample.clusters
+        for labels, state in zip(by_tie, self.states(), strict=False):
+            labels[fit.ties[fit.modelled]] = state.arrays.clusters
         return by_tie[:, fit.ties]
 
     def dependence(self, rows: ndarray, columns: ndarray) -> ndarray:
         """The share of samples in which each pair of series is in one cluster, or linked."""
-        together = np.zeros((len(rows), len(columns)))
+        together, states = np.zeros((len(rows), len(columns))), self.states()
         for index, labels in enumerate(self.cluster_labels):
             joined = labels[rows, None] == labels[columns]
-            for pair in self.fit.model.links(self.samples[index]) if self.samples else ():
+            for pair in self.fit.model.links(states[index]) if states else ():
                 for first, second in permutations(self.fit.modelled[list(pair)]):
                     joined[np.ix_(rows == first, columns == second)] = True
             together += joined
@@ -91,12 +102,12 @@ class Posterior:
 
     def information(self, rows: ndarray, columns: ndarray) -> ndarray:
         """Mutual information in nats. A series' with itself is infinite, and is given as NaN."""
-        fit, count = self.fit, min(len(self.samples), _MOST_INFORMATION_SAMPLES)
+        fit, states = self.fit, self.states(_MOST_INFORMATION_SAMPLES)
         nats = np.zeros((len(fit.values), len(fit.values)))
-        for index in range(count):
+        for index, state in enumerate(states):
             rng = stream(self.seed, Purpose.INFORMATION, index)
-            nats[np.ix_(fit.modelled, fit.modelled)] += (
-                fit.model.information(self.states[index], rng) / count
+            nats[np.ix_(fit.modelled, fit.modelled)] += fit.model.information(state, rng) / len(
+                states
             )
         np.fill_diagonal(nats, np.nan)
         return np.maximum(nats, 0)[np.ix_(rows, columns)]
@@ -106,23 +117,26 @@ class Posterior:
         place = self.fit.places[series]
         if place < 0:
             return np.zeros((1, self.fit.values.shape[1]), np.int64)
-        return np.array([sample.regimes[sample.clusters[place]] for sample in self.samples])
+        return np.array([s.arrays.regimes[s.arrays.clusters[place]] for s in self.states()])
 
     def _cluster_paths(
-        self, index: int, cluster: int, start: int, horizon: int, count: int
+        self, state: Any, index: int, cluster: int, steps: range, count: int
     ) -> ndarray:
         parts = []
         for done in range(0, count, _PATHS_AT_ONCE):
-            generator = partial(stream, self.seed, Purpose.FORECAST, index, done)
-            request = Forecast(start, start + horizon, min(_PATHS_AT_ONCE, count - done), generator)
-            paths, survival = self.fit.model.forecast(self.states[index], cluster, request)
+            generator = partial(self._streams.at, Purpose.FORECAST, index, done)
+            request = Forecast(
+                steps.start, steps.stop, min(_PATHS_AT_ONCE, count - done), generator
+            )
+            paths, survival = self.fit.model.forecast(state, cluster, request)
             parts.append(paths)
             self.survivals.append(survival)
-        return np.concatenate(parts)
+        return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
-    def _shares(self, draws: int) -> list[int]:
-        each, extra = divmod(draws, len(self.samples))
-        return [each + (index < extra) for index in range(min(draws, len(self.samples)))]
+    def _shares(self, draws: int, most: int) -> list[int]:
+        """How many draws each of the first samples gives."""
+        count = min(draws, most, len(self._samples))
+        return [draws // count + (index < draws % count) for index in range(count)]
 
     def _restored(self, series: int, standard: ndarray, steps: ndarray) -> ndarray:
         place = self.fit.places[series]

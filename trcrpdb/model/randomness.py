@@ -1,5 +1,6 @@
 """One independent random stream for each piece of work, so that order and threads do not matter."""
 
+import hashlib
 from enum import IntEnum
 
 import numpy as np
@@ -16,3 +17,22 @@ class Purpose(IntEnum):
 
 def stream(seed: int, purpose: Purpose, *place: int) -> Generator:
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(purpose, *place)))
+
+
+class Streams:
+    """For thousands of short streams, used one at a time: a new generator costs more than each."""
+
+    def __init__(self, seed: int) -> None:
+        self._seed, self._generator = seed, np.random.default_rng(0)
+
+    def at(self, purpose: Purpose, *place: int) -> Generator:
+        """The one generator, moved to the start of a stream."""
+        name = " ".join(map(str, (self._seed, int(purpose), *place))).encode()
+        state, increment = divmod(int.from_bytes(hashlib.sha256(name).digest()), 1 << 128)
+        self._generator.bit_generator.state = {
+            "bit_generator": "PCG64",
+            "state": {"state": state, "inc": increment | 1},
+            "has_uint32": 0,
+            "uinteger": 0,
+        }
+        return self._generator

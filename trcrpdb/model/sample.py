@@ -76,6 +76,20 @@ class Alignment:
 
     def apply(self, sample: Sample) -> Sample:
         """Reindex a sample. New places hold UNASSIGNED or NaN, for its model to fill in."""
+        if not np.array_equal(self.series, np.arange(len(sample.clusters))):
+            sample = self._by_series(sample)
+
+        def by_step(arrays: dict[str, ndarray]) -> dict[str, ndarray]:
+            return {name: _take(path, self.steps, np.nan, 1) for name, path in arrays.items()}
+
+        return replace(
+            sample,
+            regimes=_take(sample.regimes, self.steps, UNASSIGNED, 1),
+            series_paths=by_step(sample.series_paths),
+            cluster_paths=by_step(sample.cluster_paths),
+        )
+
+    def _by_series(self, sample: Sample) -> Sample:
         clusters = _take(sample.clusters, self.series, UNASSIGNED)
         kept = np.unique(clusters[clusters >= 0])
         clusters[clusters >= 0] = np.searchsorted(kept, clusters[clusters >= 0])
@@ -86,24 +100,20 @@ class Alignment:
         def by_cluster(arrays: dict[str, ndarray]) -> dict[str, ndarray]:
             return {name: values[kept] for name, values in arrays.items()}
 
-        def by_step(arrays: dict[str, ndarray]) -> dict[str, ndarray]:
-            return {
-                name: _take(path.T, self.steps, np.nan).T.copy() for name, path in arrays.items()
-            }
-
         return replace(
             sample,
             clusters=clusters,
-            regimes=_take(sample.regimes[kept].T, self.steps, UNASSIGNED).T.copy(),
+            regimes=sample.regimes[kept],
             concentrations=sample.concentrations[kept],
             series_parameters=by_series(sample.series_parameters),
-            series_paths=by_step(by_series(sample.series_paths)),
+            series_paths=by_series(sample.series_paths),
             cluster_parameters=by_cluster(sample.cluster_parameters),
-            cluster_paths=by_step(by_cluster(sample.cluster_paths)),
+            cluster_paths=by_cluster(sample.cluster_paths),
         )
 
 
-def _take(values: ndarray, places: ndarray, absent: float) -> ndarray:
-    taken = np.full((len(places), *values.shape[1:]), absent, values.dtype)
-    taken[places >= 0] = values[places[places >= 0]]
+def _take(values: ndarray, places: ndarray, absent: float, axis: int = 0) -> ndarray:
+    taken = values.take(places, axis)
+    if places.min() < 0:
+        taken.swapaxes(0, axis)[places < 0] = absent
     return taken

@@ -1,6 +1,7 @@
 """The command line."""
 
 import argparse
+import gc
 import io
 import logging
 import os
@@ -16,16 +17,21 @@ from ..errors import Error
 from .interactive import Shell
 
 _INTERRUPTED = 130
+_OBJECTS_BETWEEN_COLLECTIONS = 100_000
 
 
 def run() -> None:
     """The installed command."""
     if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.encoding == "ascii":
         sys.stdout.reconfigure(encoding="utf-8")
-    exit_with(main())
+    as_a_process(main)
 
 
-def exit_with(status: int) -> None:
+def as_a_process(work: Callable[[], int]) -> None:
+    """Do some work and exit. numba's many objects are spared most of the collector's visits."""
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    status = work()
+    gc.freeze()
     if threading.active_count() > 1 and status == _INTERRUPTED:
         # All is saved, and Python would wait for a thread that is mid-iteration or compiling.
         sys.stdout.flush()

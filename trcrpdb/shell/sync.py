@@ -10,7 +10,7 @@ from typing import NoReturn
 
 from ..dbapi.connection import connect
 from ..integrations.nightly import sync
-from .command import add_connection_flags, exit_with, reported
+from .command import add_connection_flags, as_a_process, reported
 from .progress import ProgressBar
 
 _URL_VARIABLE = "TRCRPDB_WAREHOUSE"
@@ -18,7 +18,7 @@ _URL_VARIABLE = "TRCRPDB_WAREHOUSE"
 
 def run() -> None:
     """The installed command."""
-    exit_with(main())
+    as_a_process(main)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

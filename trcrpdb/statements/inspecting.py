@@ -54,7 +54,7 @@ def _diagnose_columns(query: syntax.Diagnose, source: Source) -> list[str]:
 def _diagnose(request: Request, query: syntax.Diagnose) -> list[Row]:
     live = request.live
     chains = live.chosen(query.options.models)
-    agreements = diagnose(chains)
+    agreements = diagnose(chains if live.is_as_stored else [])
     iterations = min((chain.iterations for chain in chains), default=0)
     worst = max((each.r_hat for each in agreements if each.r_hat is not None), default=None)
     fewest = min((each.ess for each in agreements if each.ess is not None), default=None)
@@ -62,7 +62,7 @@ def _diagnose(request: Request, query: syntax.Diagnose) -> list[Row]:
         advice = live.fault
     elif not chains:
         advice = "No series varies, so there is nothing to learn."
-    elif live.layout != live.stored.layout:
+    elif not live.is_as_stored:
         advice = f"The data have changed since the chains ran. Run ANALYZE POPULATION {live.name}."
     else:
         advice = _advice(agreements, live.name, max(iterations, 100))

@@ -13,12 +13,12 @@ from ..errors import DataError, ProgrammingError
 from ..language.syntax import ModelRanges
 from ..model.chain import Chain, start_chain
 from ..model.choosing.seasons import calendar_periods
-from ..model.constraints import contradiction, respects
+from ..model.constraints import contradiction
 from ..model.fit import Fit
 from ..model.posterior import Posterior
-from ..model.randomness import Purpose, stream
-from ..model.sample import UNASSIGNED, Alignment, InvalidSampleError, require
+from ..model.sample import UNASSIGNED, Alignment
 from ..model.settings import Settings
+from ..model.updating import Updater
 from ..names import listing
 from ..store import catalog
 from ..store.layouts import StoredLayout
@@ -27,7 +27,7 @@ from .definition import Definition, definition_of
 from .selection import groups_of
 from .session import Row, Session
 from .sources import is_plain_table, read_panel
-from .stored import Stored, damaged, load
+from .stored import Stored, checking, load
 
 _MOST_LAGGED_CELLS = 1_000_000_000
 
@@ -67,58 +67,43 @@ class Live:
         )
 
     @cached_property
+    def is_as_stored(self) -> bool:
+        return self.layout == self.stored.layout
+
+    @cached_property
     def chains(self) -> dict[int, Chain]:
         """The stored chains, as they would be had they always had today's series and steps."""
         if not len(self.fit.modelled):
             return {}
-        try:
-            if self.layout == self.stored.layout:
-                for chain in self.stored.chains.values():
-                    for sample in chain.samples.values():
-                        require(
-                            respects(self.fit.blocks, sample.clusters), "it breaks a constraint"
-                        )
-                        self.fit.model.check(sample)
-                return self.stored.chains
-            alignment = _alignment(self.stored.layout, self.layout, self.definition.model)
-            return {n: self._adapted(chain, alignment) for n, chain in self.stored.chains.items()}
-        except InvalidSampleError as fault:
-            raise damaged(self.name, fault) from None
+        with checking(self.name):
+            return {n: self._updater.chain(chain) for n, chain in self.stored.chains.items()}
 
     def chosen(self, ranges: ModelRanges) -> list[Chain]:
-        """Some of the chains, or all; there must be one at least if anything is modelled."""
-        if not len(self.fit.modelled) and self.stand_ins:
+        """Some of the chains as stored, or all; there must be one if anything is modelled."""
+        if not len(self.fit.modelled):
+            chosen_numbers(self.stand_ins, ranges, self.name)
             return []
-        chains = self.chains or (self._warmed_up if self.stand_ins else {})
-        if not chains and len(self.fit.modelled):
+        if not (chains := self.stored.chains or (self.stand_ins and self._warmed_up)):
             raise ProgrammingError(
                 f"{self.name} has no models yet. Run ANALYZE POPULATION {self.name} first."
             )
         return [chains[n] for n in chosen_numbers(list(chains), ranges, self.name)]
+
+    def posterior(self, ranges: ModelRanges) -> Posterior:
+        """It checks samples as it comes to them, so use it within `checking`."""
+        return Posterior(self.fit, self.chosen(ranges), self.definition.seed, self._updater)
 
     @cached_property
     def _warmed_up(self) -> dict[int, Chain]:
         model, seed = self.fit.model, self.definition.seed
         return {n: start_chain(model, n, seed, lambda: False) for n in self.stand_ins}
 
-    def posterior(self, ranges: ModelRanges) -> Posterior:
-        return (
-            Posterior(self.fit, self.chosen(ranges), self.definition.seed)
-            if ranges
-            else self._whole
-        )
-
     @cached_property
-    def _whole(self) -> Posterior:
-        return Posterior(self.fit, self.chosen(()), self.definition.seed)
-
-    def _adapted(self, chain: Chain, alignment: Alignment) -> Chain:
-        rng = stream(self.definition.seed, Purpose.ADAPT, chain.number, chain.iterations)
-        samples = {
-            iteration: self.fit.model.adapt(alignment.apply(sample), alignment.changed, rng)
-            for iteration, sample in chain.samples.items()
-        }
-        return replace(chain, samples=samples, trace={})
+    def _updater(self) -> Updater:
+        if not (self.stored.chains and len(self.fit.modelled)) or self.is_as_stored:
+            return Updater(self.fit, self.definition.seed)
+        alignment = _alignment(self.stored.layout, self.layout, self.definition.model)
+        return Updater(self.fit, self.definition.seed, alignment)
 
 
 def open_population(session: Session, name: str) -> Live:

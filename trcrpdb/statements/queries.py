@@ -17,6 +17,7 @@ from .partitions import open_partitions
 from .session import Row, Session
 from .sources import read_rows
 from .spreading import Spread
+from .stored import checking
 from .supposing import suppose, suppose_apart
 
 _KINDS: dict[Any, Kind] = {
@@ -51,19 +52,24 @@ def rows_of(session: Session, query: Query, only: frozenset[Any] | None = None) 
         )
     session.depth += 1
     try:
-        if isinstance(query, GuessSchema):
-            return guess_schema(session.db, query.population)
-        kind, given = _KINDS[type(query)], query.options.given
-        if _is_partitioned(session, query.population):
-            apart = open_partitions(session, query.population)
-            apart = suppose_apart(session, apart, given) if given else apart
-            return kind.apart(Spread(session, apart, only), query)
-        live = open_population(session, query.population)
-        live = suppose(session, live, given) if given else live
-        read = partial(read_rows, session.db, live.definition.layout, live.name)
-        return kind.rows(Request(session, live, only, read), query)
+        with checking(query.population):
+            return _rows(session, query, only)
     finally:
         session.depth -= 1
+
+
+def _rows(session: Session, query: Query, only: frozenset[Any] | None) -> list[Row]:
+    if isinstance(query, GuessSchema):
+        return guess_schema(session.db, query.population)
+    kind, given = _KINDS[type(query)], query.options.given
+    if _is_partitioned(session, query.population):
+        apart = open_partitions(session, query.population)
+        apart = suppose_apart(session, apart, given) if given else apart
+        return kind.apart(Spread(session, apart, only), query)
+    live = open_population(session, query.population)
+    live = suppose(session, live, given) if given else live
+    read = partial(read_rows, session.db, live.definition.layout, live.name)
+    return kind.rows(Request(session, live, only, read), query)
 
 
 def panel_of(session: Session, population: str) -> Panel:

@@ -1,6 +1,7 @@
 """A population's chains on their way to and from the store."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,7 +13,7 @@ from ..model.chain import Chain, generator_of
 from ..model.choosing.choices import Choices, choices_from
 from ..model.fit import DEFAULTS
 from ..model.interface import MOVES, QUANTITIES
-from ..model.sample import Sample, require
+from ..model.sample import InvalidSampleError, Sample, require
 from ..store import catalog
 from ..store.catalog import Entry
 from ..store.chains import read_chains, write_chain
@@ -43,6 +44,15 @@ def damaged(name: str, fault: Exception) -> DatabaseError:
         f"A stored sample of {name} is damaged ({fault}). DROP MODELS FROM {name}, and ANALYZE "
         "it again."
     )
+
+
+@contextmanager
+def checking(name: str) -> Iterator[None]:
+    """For work in which a model may find that a sample does not fit it."""
+    try:
+        yield
+    except InvalidSampleError as fault:
+        raise damaged(name, fault) from None
 
 
 def load(db: apsw.Connection, entry: Entry, model: str, partition: str | None = None) -> Stored:

@@ -55,16 +55,13 @@ class Adaptive:
     def freeze(self, state: ChainState) -> Sample:
         return samples.freeze(self.target.data, state)
 
-    def check(self, sample: Sample) -> None:
-        self.thaw(sample)
-
     def thaw(self, sample: Sample) -> ChainState:
         return samples.thaw(self.target.data, sample)
 
-    def adapt(self, sample: Sample, changed: ndarray, rng: Generator) -> Sample:
+    def adapt(self, sample: Sample, changed: ndarray, rng: Generator) -> ChainState:
         new = sample.clusters == UNASSIGNED
         if new.all():
-            return self.freeze(self.start(int(rng.integers(3)), rng, lambda: False))
+            return self.start(int(rng.integers(3)), rng, lambda: False)
         state = self._completed(sample, rng)
         unseen = new[:, None] | changed
         state.arrays.own.jumps[:, NOISE][unseen] = self._outlier_ranks[unseen]
@@ -76,10 +73,12 @@ class Adaptive:
             state, _report = iterate(self.target, state, stage, rng)
         if new.any():
             state = warm_up(self.target, state, rng, lambda: False, new)
-        return self.freeze(state)
+        return state
 
     def forecast(self, state: ChainState, cluster: int, request: Forecast) -> tuple[ndarray, float]:
         paths = self._own_paths(state, cluster, request)
+        if not any(self.design.covariates):
+            return paths, 1.0
         arrays, design, inputs = state.arrays, self.design, {cluster: paths.copy()}
         # Paths were drawn with each covariate at its last known value; add what it does next.
         for member, series in enumerate(np.flatnonzero(arrays.clusters == cluster)):
@@ -122,20 +121,25 @@ class Adaptive:
         ]
         return information(self.target.data, state.arrays, inputs)
 
-    def links(self, sample: Sample) -> list[tuple[int, int]]:
-        rungs = sample.series_parameters["rungs"]
+    def links(self, state: ChainState) -> list[tuple[int, int]]:
         return [
             (series, other)
             for series, others in enumerate(self.design.covariates)
             for term, other in enumerate(others, start=1)
-            if rungs[series, term] > 0
+            if state.arrays.rungs[series, term] > 0
         ]
 
     def _own_paths(self, state: ChainState, cluster: int, request: Forecast) -> ndarray:
-        data = self.target.data._replace(bank=self.design.bank(request.stop))
-        members, rng = np.flatnonzero(state.arrays.clusters == cluster), request.generator(cluster)
+        data, bank = self.target.data, self.design.bank(request.stop)
+        members, rng = (state.arrays.clusters == cluster).nonzero()[0], request.generator(cluster)
         return draw_futures(
-            data, state.arrays, members, request.start, request.stop, request.paths, rng
+            data._replace(bank=bank),
+            state.arrays,
+            members,
+            request.start,
+            request.stop,
+            request.paths,
+            rng,
         )
 
     def _completed(self, sample: Sample, rng: Generator) -> ChainState:

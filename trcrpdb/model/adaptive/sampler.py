@@ -28,13 +28,15 @@ class Stage(NamedTuple):
     regimes: bool = True
     idle_share: float = 0.2
     membership: bool = True
+    moving_share: float = 0.25  # of the series, which are offered other clusters
     first: int = 0
 
 
+_FEWEST_MOVERS = 24
 # Small jumps come last. They would explain away whatever the regimes have not yet found.
 WARM_UP = (
     (Stage(least_jump=4, regimes=False, membership=False), 4),
-    (Stage(least_jump=4, regimes=False), 10),
+    (Stage(least_jump=4, regimes=False, moving_share=1.0), 10),
     (Stage(least_jump=4, idle_share=0.5), 12),
 )
 
@@ -61,6 +63,8 @@ def iterate(
             blocks.series[blocks.starts[:-1]],
         )
         movers = np.arange(len(leaders)) if only is None else np.flatnonzero(only[leaders])
+        share = max(stage.moving_share, _FEWEST_MOVERS / max(len(movers), 1))
+        movers = movers[rng.random(len(movers)) < share] if share < 1 else movers
         move_series(data, arrays, blocks, movers, outer, FACTOR_PRIOR, moves[2], rng)
         arrays = compacted(arrays)
         tables, seated = arrays.has_factor.sum(), arrays.has_factor[arrays.clusters[leaders]].sum()

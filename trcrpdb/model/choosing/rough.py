@@ -1,5 +1,6 @@
 """A quick least-squares autoregression, by which the choices are compared."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -31,8 +32,11 @@ def without_wild(values: ndarray) -> ndarray:
     seen = np.flatnonzero(~np.isnan(values))
     if len(seen) < 10:
         return values
+    changes = np.abs(np.diff(values[seen]))
+    usual = np.quantile(changes, 0.9)
+    if 2 * changes.max() <= _WILD * usual:  # No value is that far from any within two steps.
+        return values
     near = np.median(sliding_window_view(np.pad(values[seen], 2, "reflect"), 5), axis=1)
-    usual = np.quantile(np.abs(np.diff(values[seen])), 0.9)
     tamed = values.copy()
     tamed[seen[np.abs(values[seen] - near) > _WILD * usual]] = np.nan
     return tamed if np.nanmin(tamed) < np.nanmax(tamed) else values
@@ -43,30 +47,32 @@ def rough_fit(values: ndarray, columns: ndarray, lagged_too: int = 0) -> Rough:
 
     The last `lagged_too` columns also enter one step late, as an autoregression would have them.
     """
-    whole = filled(values)
-    whole = (whole - whole.mean()) / (spread := whole.std() or 1.0)
     seen = ~np.isnan(values)
-    steps = np.flatnonzero(seen[1:] & seen[:-1]) + 1
-    if len(steps) < seen.sum() // 3 + 1:
-        steps = np.flatnonzero(seen)[1:]
-    sums = np.append(0.0, np.cumsum(whole))
-    back = np.maximum(steps - 8, 0)
-    own = [
-        np.ones(len(steps)),
-        whole[steps - 1],
-        steps / len(values),
-        whole[np.maximum(steps - 2, 0)],
-    ]
-    own.append((sums[steps] - sums[back]) / (steps - back))
-    late = columns[steps - 1, columns.shape[1] - lagged_too :]
-    design = np.column_stack([columns[steps], late, *own[: max(1, len(steps) // 4)]])
-    inverse = np.linalg.inv(design.T @ design + 1e-9 * np.eye(design.shape[1]))
+    whole = values if seen.all() else filled(values)
+    whole = whole - whole.sum() / len(whole)
+    whole /= (spread := math.sqrt(whole @ whole / len(whole)) or 1.0)
+    steps = (seen[1:] & seen[:-1]).nonzero()[0] + 1
+    if len(steps) < np.count_nonzero(seen) // 3 + 1:
+        steps = seen.nonzero()[0][1:]
+    sums, back = whole.cumsum() - whole, np.maximum(steps - 8, 0)
+    own = [1.0, whole[steps - 1], steps / len(values), whole[np.maximum(steps - 2, 0)]]
+    own = [*own, (sums[steps] - sums[back]) / (steps - back)][: max(1, len(steps) // 4)]
+    given = columns.shape[1]
+    design = np.empty((len(steps), given + lagged_too + len(own)))
+    design[:, :given] = columns[steps]
+    if lagged_too:
+        design[:, given : given + lagged_too] = columns[steps - 1, given - lagged_too :]
+    for place, column in enumerate(own, start=given + lagged_too):
+        design[:, place] = column
+    gram = design.T @ design
+    gram.flat[:: len(gram) + 1] += 1e-9
+    inverse = np.linalg.inv(gram)
     coefficients = inverse @ (design.T @ whole[steps])
     residuals = whole[steps] - design @ coefficients
     freedom = max(len(steps) - design.shape[1], 0)
     variance = residuals @ residuals / freedom + 1e-12 if freedom else np.inf
-    scores = coefficients / np.sqrt(variance * np.abs(np.diag(inverse)))
-    return Rough(steps, residuals * spread, scores[: columns.shape[1]], freedom)
+    scores = coefficients / np.sqrt(variance * np.abs(inverse.diagonal()))
+    return Rough(steps, residuals * spread, scores[:given], freedom)
 
 
 def typical_error(rough: Rough) -> float:

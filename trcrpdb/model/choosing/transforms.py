@@ -48,14 +48,14 @@ def log_of(values: ndarray, share: float = 0.0) -> Log:
 
 def choose_transform(values: ndarray, columns: ndarray) -> Log | None:
     """The transform under which a rough fit has the highest Laplace likelihood."""
-    seen = values[~np.isnan(values)]
+    seen = values[is_seen := ~np.isnan(values)]
     if len(seen) < 12 or seen.min() < 0 or np.mean(seen == 0) > 0.1:
         return None
 
     def likelihood(transform: Log | None) -> float:
         transformed = transform.forward(values) if transform else values
         rough = rough_fit(transformed, columns)
-        size = np.abs(rough.residuals).mean() + 1e-6 * np.nanstd(transformed)
+        size = np.abs(rough.residuals).mean() + 1e-6 * transformed[is_seen].std()
         stretch = transform.log_slope(values[rough.steps]).sum() if transform else _LEAST_GAIN
         return float(stretch - len(rough.steps) * np.log(size))
 

@@ -14,7 +14,8 @@ def held_out(data: Data, arrays: State, judged: Sequence[int]) -> Iterator[Mixtu
     """For some series of one cluster. A regime is weighted by all the row but that value."""
     cluster = arrays.clusters[judged[0]]
     regimes = arrays.regimes[cluster]
-    rows, prior = lag_table(data, arrays.hypers, np.flatnonzero(arrays.clusters == cluster))
+    members = np.flatnonzero(arrays.clusters == cluster)
+    rows, prior = lag_table(data, arrays.hypers, members, False)
     scores = held_out_scores(rows, prior, regimes, arrays.concentrations[cluster])
     own = regimes[:, None] == np.arange(scores.shape[1])
     for series in judged:

@@ -16,8 +16,8 @@ from ..kernels.classic.sequential import sequential_pass
 from ..kernels.classic.series import move_blocks
 from ..kernels.classic.tables import State, lag_table
 from ..kernels.draws import relabel
-from ..kernels.gibbs import sweep_regimes
 from ..kernels.resampling import Paths
+from ..kernels.sweep import sweep_regimes
 from ..mixtures import Mixture
 from ..sample import UNASSIGNED, Sample, parameter, shortened
 from . import grids
@@ -46,7 +46,9 @@ class Classic:
     def start(self, chain: int, rng: Generator, stopped: Callable[[], bool]) -> ChainState:
         clusters = starting_clusters(self.target.blocks, chain, rng)
         steps = self.target.data.values.shape[1]
-        state = self._assemble(clusters, np.empty((0, steps), np.int64), np.empty(0), {}, 1.0, rng)
+        state = self._assemble(
+            clusters, np.empty((0, steps), np.int64), np.empty(0), None, 1.0, rng
+        )
         return search(self.target, state, rng, stopped)
 
     def step(
@@ -76,11 +78,6 @@ class Classic:
             paths,
         )
 
-    def check(self, sample: Sample) -> None:
-        data = self.target.data
-        for name in HYPERPARAMETERS:
-            parameter(sample.series_parameters, name, len(data.values), data.window + 1)
-
     def thaw(self, sample: Sample) -> ChainState:
         data = self.target.data
         regimes = sample.regimes.copy()
@@ -94,8 +91,7 @@ class Classic:
         arrays = State(sample.clusters, regimes, sample.concentrations, hypers)
         return ChainState(arrays, sample.outer_concentration, completed)
 
-    def adapt(self, sample: Sample, changed: ndarray, rng: Generator) -> Sample:
-        self.check(sample)
+    def adapt(self, sample: Sample, changed: ndarray, rng: Generator) -> ChainState:
         clusters = complete_clusters(self.target.blocks, sample.clusters, np.inf, rng)
         state = self._assemble(
             clusters,
@@ -106,22 +102,26 @@ class Classic:
             rng,
         )
         # A changed value is in its own step's row, and among the lags of the next few.
-        stale = np.convolve(changed, np.ones(self.target.data.window + 1))[: len(changed)] > 0
+        stale, first = changed.copy(), changed.argmax()
+        lags = np.ones(self.target.data.window + 1)
+        stale[first:] = np.convolve(changed[first:], lags)[: len(changed) - first] > 0
         for cluster in range(len(state.arrays.regimes)):
             self._take_in_steps(state.arrays, cluster, stale, rng)
         if (sample.clusters == UNASSIGNED).any():
             state = self._seat_newcomers(state, sample.clusters == UNASSIGNED, rng)
-        return self.freeze(state)
+        return state
 
     def forecast(self, state: ChainState, cluster: int, request: Forecast) -> tuple[ndarray, float]:
         data, arrays, rng = self.target.data, state.arrays, request.generator(cluster)
         start, stop, count = request.start, request.stop, request.paths
         members = np.flatnonzero(arrays.clusters == cluster)
-        if data.observed[members, start:].any():
+        if is_conditioned := data.observed[members, start:].any():
             count = max(count, _CONDITIONING_PARTICLES)
             # Values just past the horizon still have its last steps among their lags.
             stop = max(stop, min(stop + data.window, data.values.shape[1]))
         paths = self._particles(arrays, cluster, start, stop, count, rng)
+        if not is_conditioned:
+            return paths.values, 1.0
         chosen = paths.choose(request.paths, rng)
         return paths.values[chosen, : request.stop - start], paths.survivors / count
 
@@ -139,13 +139,13 @@ class Classic:
     def information(self, state: ChainState, rng: Generator) -> ndarray:
         return information(self.target.data, state.arrays, rng)
 
-    def links(self, sample: Sample) -> list[tuple[int, int]]:
+    def links(self, state: ChainState) -> list[tuple[int, int]]:
         return []
 
-    def _places(self, parameters: dict[str, ndarray]) -> ndarray:
+    def _places(self, parameters: dict[str, ndarray] | None) -> ndarray:
         data = self.target.data
         shape = (len(data.values), data.window + 1)
-        if parameters:
+        if parameters is not None:
             hypers = np.stack([parameter(parameters, name, *shape) for name in HYPERPARAMETERS], -1)
         else:
             hypers = np.full((*shape, 4), np.nan)
@@ -158,13 +158,14 @@ class Classic:
         clusters: ndarray,
         regimes: ndarray,
         concentrations: ndarray,
-        parameters: dict[str, ndarray],
+        parameters: dict[str, ndarray] | None,
         outer: float,
         rng: Generator,
     ) -> ChainState:
         """A state in which the clusters numbered past `regimes` get theirs from their data."""
         data, hypers = self.target.data, self._places(parameters)
-        labels, clusters = np.unique(clusters, return_inverse=True)
+        labels = np.bincount(clusters).nonzero()[0]
+        clusters = labels.searchsorted(clusters)
         known = labels[labels < len(regimes)]
         arrays = State(
             clusters,
@@ -186,15 +187,16 @@ class Classic:
         regimes = arrays.regimes[cluster]
         assigned = np.flatnonzero(regimes != UNASSIGNED)
         known = int(assigned[-1]) + 1 if len(assigned) else 0
-        if known:
+        if stale[:known].any() or len(assigned) < known:
             members = np.flatnonzero(arrays.clusters == cluster)
-            rows, prior = lag_table(self.target.data, arrays.hypers, members)
+            rows, prior = lag_table(self.target.data, arrays.hypers, members, False)
             alpha = arrays.concentrations[cluster]
             sweep_regimes(rows, prior, regimes[:known], alpha, np.flatnonzero(stale[:known]), rng)
         if known < len(regimes):
             particles = 1 if known + 1 == len(regimes) else _FILTER_PARTICLES
             paths = self._particles(arrays, cluster, known, len(regimes), particles, rng)
-            regimes[known:] = paths.regimes[paths.choose(1, rng)[0]]
+            regimes[known:] = paths.regimes[paths.choose(1, rng)[0] if particles > 1 else 0]
+        relabel(regimes)
 
     def _seat_newcomers(self, state: ChainState, new: ndarray, rng: Generator) -> ChainState:
         data, blocks = self.target.data, self.target.blocks

@@ -1,6 +1,6 @@
 """One iteration of FAST, EXACT or SMC."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from numpy import ndarray
@@ -45,9 +45,12 @@ class Target:
 
 
 def iterate(
-    target: Target, state: ChainState, sampler: Sampler, rng: Generator
+    target: Target, state: ChainState, sampler: Sampler, rng: Generator, least_share: float = 0.0
 ) -> tuple[ChainState, Report]:
-    """Move the series, then the regimes and hyperparameters within each cluster."""
+    """Move the series, then the regimes and hyperparameters within each cluster.
+
+    At least `least_share` of the series may make or leave a cluster of their own.
+    """
     data, exact = target.data, sampler.name != "FAST"
     arrays, outer = with_spare_slots(state.arrays, target.blocks), state.outer_concentration
     steps, completed = np.arange(data.values.shape[1]), None
@@ -65,7 +68,7 @@ def iterate(
             1,
             split_or_merge_clusters(data, arrays, target.blocks, outer, by_runs, exact, False, rng),
         )
-        movers, new_share = np.arange(count), NEW_CLUSTERS_OFFERED / count
+        movers, new_share = np.arange(count), max(NEW_CLUSTERS_OFFERED / count, least_share)
         move_blocks(data, arrays, target.blocks, movers, outer, new_share, exact, moves[2], rng)
         used = int(arrays.clusters.max()) + 1
         if rng.random() < RUNS_SHARE and used > 1:
@@ -75,10 +78,11 @@ def iterate(
         log_density = update_clusters_exact(data, arrays, steps, REGIME_SPLITS, moves[:2], rng)
     else:
         log_density = update_clusters_fast(data, arrays, steps, REGIME_SPLITS, moves[1], rng)
-    arrays = without_spare_slots(arrays)
-    log_density += log_partition(target.blocks, arrays.clusters, outer)
+    if len(target.blocks.rivals) > 1:
+        arrays = without_spare_slots(arrays)
+        log_density += log_partition(target.blocks, arrays.clusters, outer)
     report = Report(log_density, arrays.clusters, arrays.regimes, moves)
-    return replace(state, arrays=arrays, outer_concentration=outer, completed=completed), report
+    return ChainState(arrays, outer, completed), report
 
 
 def renew_regimes(
@@ -111,6 +115,8 @@ def conditional_smc(data: Data, arrays: State, particles: int, rng: Generator) -
 def with_spare_slots(arrays: State, blocks: Blocks) -> State:
     """A copy that kernels may change, with room for every block to be a cluster."""
     used, steps = arrays.regimes.shape
+    if used == len(blocks.rivals):
+        return State._make([array.copy() for array in arrays])
     regimes = np.zeros((len(blocks.rivals), steps), np.int64)
     concentrations = np.ones(len(blocks.rivals))
     regimes[:used], concentrations[:used] = arrays.regimes, arrays.concentrations

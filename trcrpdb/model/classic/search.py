@@ -21,6 +21,7 @@ from .samplers import ChainState, Target, iterate, renew_regimes, with_spare_slo
 _PINNED_ROUNDS, _FREE_ROUNDS = 25, 15
 _MOST_SPLITS_A_ROUND = 12
 _RENEWED_SHARE = 0.25
+_FREED_SHARE = 0.15  # so that thousands of singletons have all had their turn by the end
 
 
 def first_hypers(data: Data) -> ndarray:
@@ -53,5 +54,6 @@ def search(
         for _ in range(splits):
             outer = state.outer_concentration
             split_or_merge_clusters(data, arrays, blocks, outer, True, False, True, rng)
-        state, _report = iterate(target, replace(state, arrays=arrays), Sampler("FAST"), rng)
+        state = replace(state, arrays=arrays)
+        state, _report = iterate(target, state, Sampler("FAST"), rng, _FREED_SHARE)
     return state

@@ -6,8 +6,8 @@ import numpy as np
 from numpy import ndarray
 from numpy.random import Generator
 
-from .jit import kernel, leaf
-from .lanes import LANES, double, exp, largest, load, maximum, store, total
+from .jit import inlined, kernel, leaf
+from .lanes import LANES, Lanes, double, either, exp, lane_of, largest, load, maximum, store, total
 
 IMPOSSIBLE = -1e30
 
@@ -18,12 +18,9 @@ def padded(count: int) -> int:
     return (count + LANES - 1) // LANES * LANES
 
 
-@leaf
-def normalise(weights: ndarray, count: int) -> float:
-    """Turn `count` log weights into probabilities, in place; return the log of their sum.
-
-    The array must have room for `padded(count)` entries.
-    """
+@inlined
+def _exponentiate(weights: ndarray, count: int) -> tuple[float, Lanes]:
+    """Replace log weights with weights over the largest; return its log, and each lane's sum."""
     for i in range(count, padded(count)):
         weights[i] = IMPOSSIBLE
     peaks = double(IMPOSSIBLE)
@@ -35,6 +32,16 @@ def normalise(weights: ndarray, count: int) -> float:
         terms = exp(load(weights, i) - peak)
         store(weights, i, terms)
         sums += terms
+    return peak, sums
+
+
+@leaf
+def normalise(weights: ndarray, count: int) -> float:
+    """Turn `count` log weights into probabilities, in place; return the log of their sum.
+
+    The array must have room for `padded(count)` entries.
+    """
+    peak, sums = _exponentiate(weights, count)
     mass = total(sums)
     share = 1.0 / mass
     for i in range(0, count, LANES):
@@ -58,8 +65,18 @@ def pick(probabilities: ndarray, count: int, uniform: float) -> int:
 @leaf
 def draw(log_weights: ndarray, count: int, rng: Generator) -> int:
     """An index drawn in proportion to exp(log_weights), which are overwritten."""
-    normalise(log_weights, count)
-    return pick(log_weights, count, rng.random())
+    uniform, sums = rng.random(), _exponentiate(log_weights, count)[1]
+    # First a lane, and then a place in it, with no branch that the processor could guess wrongly.
+    rest = left = uniform * total(sums)
+    chosen = 0
+    for lane in range(LANES):
+        is_reached = (rest >= 0.0) & (lane_of(sums, lane) > 0.0)
+        chosen, left = either(is_reached, lane, chosen), either(is_reached, rest, left)
+        rest -= lane_of(sums, lane)
+    for i in range(chosen, count, LANES):
+        chosen = either((left >= 0.0) & (log_weights[i] > 0.0), i, chosen)
+        left -= log_weights[i]
+    return chosen
 
 
 @leaf

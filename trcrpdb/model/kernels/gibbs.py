@@ -6,10 +6,25 @@ import numpy as np
 from numpy import ndarray
 from numpy.random import Generator
 
-from .draws import IMPOSSIBLE, accepts, below, draw, label_count, relabel, shuffle
+from .draws import IMPOSSIBLE, accepts, below, label_count, relabel, shuffle
 from .jit import kernel, leaf, routine
-from .lanes import LANES
-from .student import accumulate, doubled, empty_stats, log_score, predictives, refresh, tally
+from .student import (
+    accumulate,
+    empty_stats,
+    log_score,
+    log_scores,
+    predictives,
+    refresh,
+    tally,
+)
+
+_LOG_SIZES = np.log(np.maximum(np.arange(512), 1))
+
+
+@leaf
+def log_size(size: int) -> float:
+    """log n, from a table for most regimes; 0 for an empty one."""
+    return _LOG_SIZES[size] if size < len(_LOG_SIZES) else math.log(size)
 
 
 @routine
@@ -50,42 +65,14 @@ def score_regimes(
     t: int,
 ) -> None:
     """scores[k] = log n_k + log p(row t | k); the first empty slot stands for a new regime."""
+    log_scores(scores, predictive, count, rows, t, 0, rows.shape[2])
     offered = False
     for k in range(count):
-        if sizes[k] == 0 and offered:
-            scores[k] = IMPOSSIBLE
-            continue
-        offered = offered or sizes[k] == 0
-        weight = float(sizes[k]) if sizes[k] > 0 else concentration
-        scores[k] = math.log(weight) + log_score(predictive, k, rows, t, 0, rows.shape[2])
-
-
-@kernel
-def sweep_regimes(
-    rows: ndarray,
-    prior: ndarray,
-    regimes: ndarray,
-    concentration: float,
-    steps: ndarray,
-    rng: Generator,
-) -> None:
-    """Redraw z_t ∝ CRP(k) p(row t | k) at the given steps, which need not have a regime yet."""
-    used = label_count(regimes)
-    stats = tally(rows, regimes, used + 2)
-    predictive = predictives(stats, prior)
-    sizes = regime_sizes(regimes, len(regimes) + used + 1)
-    scores = np.empty(len(sizes) + LANES, np.float64)
-    for t in steps:
-        if regimes[t] >= 0:
-            seat(stats, predictive, sizes, prior, regimes[t], rows, t, -1)
-        score_regimes(scores, predictive, sizes, used + 1, concentration, rows, t)
-        k = draw(scores, used + 1, rng)
-        regimes[t] = k
-        seat(stats, predictive, sizes, prior, k, rows, t, 1)
-        used = max(used, k + 1)
-        if used == len(stats):
-            stats, predictive = doubled(stats, prior)
-    relabel(regimes)
+        if sizes[k] > 0:
+            scores[k] += log_size(sizes[k])
+        else:
+            scores[k] = IMPOSSIBLE if offered else scores[k] + math.log(concentration)
+            offered = True
 
 
 @routine
@@ -128,10 +115,10 @@ def split_or_merge_regimes(
             sides[i] = 1
             log_ratio += math.log(concentration) + right - whole
         elif t != first:
-            left = math.log(sizes[0]) + log_score(predictive, 0, rows, t, 0, width)
-            right += math.log(sizes[1])
+            left = log_size(sizes[0]) + log_score(predictive, 0, rows, t, 0, width)
+            right += log_size(sizes[1])
             either = max(left, right) + math.log1p(math.exp(-abs(left - right)))
-            log_ratio += either - math.log(sizes[merged]) - whole
+            log_ratio += either - log_size(sizes[merged]) - whole
             if kept == other:
                 sides[i] = rng.random() < math.exp(right - either)
             else:

@@ -170,6 +170,19 @@ def largest(typing: Any, lanes: Any) -> Any:
 
 
 @intrinsic
+def lane_of(typing: Any, lanes: Any, index: Any) -> Any:
+    """The value in one lane."""
+    return lanes.dtype(lanes, index), lambda _, builder, __, pair: builder.extract_element(*pair)
+
+
+@intrinsic
+def either(typing: Any, condition: Any, first: Any, second: Any) -> Any:
+    """`first if condition else second`, for numbers of one type, with no branch."""
+    kind = types.unliteral(first)
+    return kind(types.boolean, kind, kind), lambda _, builder, __, values: builder.select(*values)
+
+
+@intrinsic
 def log(typing: Any, lanes: Any) -> Any:
     """log x = e log 2 + 2 atanh((m - 1) / (m + 1)) for x = m 2^e > 0 with m near 1, in float32."""
 

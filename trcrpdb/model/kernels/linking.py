@@ -7,6 +7,7 @@ function five calls deep is compiled five times. This leans on numba's internals
 from types import SimpleNamespace
 from typing import Any
 
+from llvmlite.binding import Linkage
 from numba.core import codegen, compiler, typed_passes
 
 from .lowering import LeanLowering
@@ -36,6 +37,13 @@ class _Whole(codegen.JITCodeLibrary):
         # The linker drops whatever nothing has asked for yet, so callers go first.
         self._linking_libraries = list(reversed(_callees_first(self._linking_libraries, {})))
         super().finalize()
+
+    def _optimize_final_module(self) -> None:
+        """An array is passed as seven numbers or more. A private function drops the unused ones."""
+        for function in self._final_module.functions:
+            if function.linkage == Linkage.linkonce_odr and not function.is_declaration:
+                function.linkage = Linkage.internal
+        super()._optimize_final_module()
 
 
 def _callees_first(libraries: list[Any], ordered: dict[Any, None]) -> dict[Any, None]:

@@ -44,14 +44,6 @@ def accumulate(stats: ndarray, k: int, rows: ndarray, t: int, sign: float) -> No
 
 
 @leaf
-def clear(stats: ndarray, k: int) -> None:
-    """Empty regime k."""
-    for part in range(stats.shape[1]):
-        for j in range(0, stats.shape[2], LANES):
-            store(stats, (k, part, j), 0.0)
-
-
-@leaf
 def refresh(predictive: ndarray, stats: ndarray, k: int, prior: ndarray) -> None:
     """Cache regime k's predictive, log p(x) = constant - power · log(1 + curvature (x - m')²).
 
@@ -116,17 +108,29 @@ def _sloped_terms(predictive: ndarray, k: int, j: int, rows: ndarray, t: int) ->
 
 
 @inlined
-def log_score(predictive: ndarray, k: int, rows: ndarray, t: int, start: int, stop: int) -> float:
-    """The log predictive density in regime k of what row t shows in columns [start, stop)."""
-    sums = single(0.0)
+def row_terms(predictive: ndarray, k: int, j: int, rows: ndarray, t: int) -> Lanes:
+    """The log predictive densities in regime k of what row t shows in eight columns."""
     if rows.shape[1] > REGRESSOR:
-        for j in range(start, stop, LANES):
-            sums += load(rows, (t, SEEN, j)) * _sloped_terms(predictive, k, j, rows, t)
-    else:
-        for j in range(start, stop, LANES):
-            terms = log_terms(predictive, k, j, load(rows, (t, VALUE, j)))
-            sums += load(rows, (t, SEEN, j)) * terms
+        return load(rows, (t, SEEN, j)) * _sloped_terms(predictive, k, j, rows, t)
+    return load(rows, (t, SEEN, j)) * log_terms(predictive, k, j, load(rows, (t, VALUE, j)))
+
+
+@inlined
+def log_score(predictive: ndarray, k: int, rows: ndarray, t: int, start: int, stop: int) -> float:
+    """Their sum over columns [start, stop)."""
+    sums = single(0.0)
+    for j in range(start, stop, LANES):
+        sums += row_terms(predictive, k, j, rows, t)
     return total(sums)
+
+
+@leaf
+def log_scores(
+    scores: ndarray, predictive: ndarray, count: int, rows: ndarray, t: int, start: int, stop: int
+) -> None:
+    """The `log_score` in each of `count` regimes."""
+    for k in range(count):
+        scores[k] = log_score(predictive, k, rows, t, start, stop)
 
 
 @leaf

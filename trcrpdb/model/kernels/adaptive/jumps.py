@@ -7,8 +7,8 @@ from numpy import ndarray
 from numpy.random import Generator
 
 from ..draws import IMPOSSIBLE, normalise, pick
-from ..jit import leaf, routine
-from ..lanes import LANES
+from ..jit import inlined, leaf, routine
+from ..lanes import LANES, load, log, maximum, store
 from .kalman import PHI, PRECISION, RHO1, RHO2, gain_at, pulled_back, system_of
 from .tables import (
     CYCLE,
@@ -34,6 +34,8 @@ PRIOR_JUMPS, PRIOR_STEPS = (1.0, 0.5, 0.5), 150.0
 _FADING = 1 - 1 / PRIOR_STEPS
 # Below this squared z-score the odds of a jump are at most e² times its rate.
 _CALM = 4.0
+_CALM_ODDS = math.exp(_CALM / 2)
+_SIZES, _SHARES = np.array(SIZES), np.array(SHARES)
 
 
 @routine
@@ -69,6 +71,13 @@ def series_law(
     return system_of(own.dynamics[series], own.styles[series]), plan
 
 
+@inlined
+def _stays_calm(rank: int, pull: float, stiffness: float, rate: float, uniform: float) -> bool:
+    """Whether a shock is sure to have no jump, which spares nearly all of them the full draw."""
+    is_small = rank == 0 and pull * pull <= _CALM * stiffness
+    return is_small and uniform * (1 - rate) > rate * _CALM_ODDS
+
+
 @leaf
 def _draw_rank(
     scores: ndarray,
@@ -77,25 +86,20 @@ def _draw_rank(
     stiffness: float,
     rate: float,
     least: int,
-    rng: Generator,
+    uniform: float,
 ) -> int:
     """Adding Δ to a variance multiplies the likelihood by exp(Δu² / 2(1 + ΔD)) / √(1 + ΔD).
 
     u and D are the smoother's pull and stiffness for that shock.
     """
-    uniform = rng.random()
-    if (
-        rank == 0
-        and pull * pull <= _CALM * stiffness
-        and uniform * (1 - rate) > rate * math.exp(_CALM / 2)
-    ):
-        return 0
-    for other in range(LANES):
-        change = SIZES[other] - SIZES[rank]
-        widening = max(1 + change * stiffness, 1e-12)
-        prior = 1 - rate if other == 0 else rate * SHARES[other]
-        score = 0.5 * change * pull * pull / widening + math.log(prior / math.sqrt(widening))
-        scores[other] = IMPOSSIBLE if 0 < other < least else score
+    change = load(_SIZES, 0) - SIZES[rank]
+    widening = maximum(1.0 + change * stiffness, 1e-12)
+    store(scores, 0, load(_SHARES, 0) * rate)
+    scores[0] = 1 - rate
+    prior = log(load(scores, 0)) - 0.5 * log(widening)
+    store(scores, 0, 0.5 * pull * pull * change / widening + prior)
+    for other in range(1, least):
+        scores[other] = IMPOSSIBLE
     normalise(scores, len(scores))
     return pick(scores, len(scores), 1 - uniform)
 
@@ -112,7 +116,7 @@ def _absorb(
             n[i, j] -= weight * link[i] * link[j]
 
 
-@leaf
+@inlined
 def observe_backwards(
     r: ndarray, n: ndarray, link: ndarray, gains: ndarray, error: float, t: int
 ) -> tuple[float, float]:
@@ -139,7 +143,7 @@ def observe_backwards(
     return pull, stiffness
 
 
-@leaf
+@inlined
 def step_backwards(r: ndarray, n: ndarray, system: ndarray, plan: ndarray, t: int) -> None:
     """(r, N) becomes (T'r, T'NT)."""
     phi, rho1, rho2 = system[PHI], system[RHO1] + plan[t, EXTRA_FEEDBACK], system[RHO2]
@@ -181,10 +185,11 @@ def draw_jumps(
                 for i in range(4):
                     link[i] = n[i, part]
             old, new = jumps[shock, first + t] + 0, 0
-            if (
-                gains[t, PRECISION] > 0
-            ):  # A jump inside a gap would say nothing that its end cannot.
-                new = _draw_rank(scores, old, pull, stiffness, np.float64(rates[shock]), least, rng)
+            # A jump inside a gap would say nothing that its end cannot.
+            if gains[t, PRECISION] > 0:
+                rate, uniform = np.float64(rates[shock]), rng.random()
+                if not _stays_calm(old, pull, stiffness, rate, uniform):
+                    new = _draw_rank(scores, old, pull, stiffness, rate, least, uniform)
             if new != old:
                 jumps[shock, first + t], changed = new, True
                 plan[t, EXTRA + shock] = max(plan[t, EXTRA + shock] + SIZES[new] - SIZES[old], 0.0)

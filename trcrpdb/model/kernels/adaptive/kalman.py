@@ -24,7 +24,6 @@ from .tables import (
     SECOND_LAG,
     SHOCKS,
     SLOPE,
-    autoregression,
 )
 
 # A system: the four shocks' variances (0 for those that regimes set), then these.
@@ -41,17 +40,25 @@ Four = tuple[Any, Any, Any, Any]
 
 
 @leaf
+def _tanh(x: float) -> float:
+    """The library's is several times slower, for digits near 0 that do not matter here."""
+    return 1 - 2 / (math.exp(2.0 * x) + 1)
+
+
+@leaf
 def fill_system(systems: ndarray, lane: int, dynamics: ndarray, styles: ndarray) -> None:
     """Write one column of [SYSTEM, lanes] systems. Slope and cycle start out stationary."""
     for shock in range(SHOCKS):
-        systems[shock, lane] = math.exp(2.0 * dynamics[shock]) if styles[shock] == 0 else 0.0
-    phi, first = math.tanh(np.float64(dynamics[DAMPING])), np.float64(dynamics[FIRST_LAG])
-    rho1, rho2 = autoregression(first, np.float64(dynamics[SECOND_LAG]))
-    systems[PHI, lane], systems[RHO1, lane], systems[RHO2, lane] = phi, rho1, rho2
-    systems[SLOPE_VARIANCE, lane] = math.exp(2.0 * dynamics[SLOPE]) / (1 - phi * phi)
-    variance = math.exp(2.0 * dynamics[CYCLE]) / ((1 - math.tanh(first) ** 2) * (1 - rho2 * rho2))
-    systems[CYCLE_VARIANCE, lane] = variance
-    systems[CYCLE_COVARIANCE, lane] = variance * math.tanh(first)
+        systems[shock, lane] = math.exp(2.0 * dynamics[shock])
+    phi, first = _tanh(dynamics[DAMPING]), _tanh(dynamics[FIRST_LAG])
+    second = _tanh(dynamics[SECOND_LAG])
+    # From two partial autocorrelations, which always give a stationary cycle.
+    systems[PHI, lane], systems[RHO1, lane], systems[RHO2, lane] = phi, first * (1 - second), second
+    systems[SLOPE_VARIANCE, lane] = systems[SLOPE, lane] / (1 - phi * phi)
+    variance = systems[CYCLE, lane] / ((1 - first * first) * (1 - second * second))
+    systems[CYCLE_VARIANCE, lane], systems[CYCLE_COVARIANCE, lane] = variance, variance * first
+    for shock in range(SHOCKS):
+        systems[shock, lane] *= styles[shock] == 0
 
 
 @routine

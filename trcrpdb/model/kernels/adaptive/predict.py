@@ -9,7 +9,7 @@ from numpy.random import Generator
 
 from ..draws import draw, label_count, padded
 from ..gibbs import regime_sizes, score_regimes
-from ..jit import kernel, leaf, routine
+from ..jit import inlined, kernel, leaf, routine
 from ..lanes import LANES
 from ..student import predictives, tally
 from .jumps import SHARES, SIZES, plan_of, recent_rate, series_law
@@ -146,7 +146,7 @@ def _ends_of(data: Data, state: State, members: ndarray, start: int) -> _Ends:
     return ends
 
 
-@leaf
+@inlined
 def _future_jump(rate: float, uniform: float) -> float:
     """The variance that a jump adds, if one comes."""
     for rank in range(1, _LARGEST_FUTURE_JUMP + 1 if uniform < rate else 0):
@@ -156,7 +156,7 @@ def _future_jump(rate: float, uniform: float) -> float:
     return 0.0
 
 
-@leaf
+@inlined
 def _step(
     x: ndarray,
     ends: _Ends,

@@ -12,7 +12,7 @@ from numpy import ndarray
 from numpy.random import Generator
 
 from ..draws import accepts, below, draw_concentration, label_count
-from ..gibbs import split_or_merge_regimes, sweep_regimes
+from ..gibbs import split_or_merge_regimes
 from ..jit import kernel, leaf, routine
 from ..student import (
     COUNT,
@@ -29,6 +29,7 @@ from ..student import (
     SUM,
     VALUE,
 )
+from ..sweep import sweep_regimes
 from .dynamics import HIGHEST, LOWEST
 from .factor import MARGIN, PREVIOUS, WEIGHT, Drawn
 from .jumps import SIZES

@@ -9,7 +9,6 @@ The cluster's factor is a level + cycle + noise process too. A regime may give a
 its own mean and variance, and a cycle its own ρ1; a rare jump adds to a shock's variance.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -75,12 +74,6 @@ class State(NamedTuple):
     has_factor: ndarray  # [slots]
     factors: ndarray  # [slots, steps]
     shared: Processes  # a row for each slot
-
-
-@leaf
-def autoregression(first: float, second: float) -> tuple[float, float]:
-    """(ρ1, ρ2) from the atanh of two partial autocorrelations; always stationary."""
-    return math.tanh(first) * (1 - math.tanh(second)), math.tanh(second)
 
 
 @leaf

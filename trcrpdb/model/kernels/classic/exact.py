@@ -82,7 +82,7 @@ def update_clusters_exact(
     for cluster in range(label_count(state.clusters)):
         members = members_of(state.clusters, cluster)
         regimes, alpha = state.regimes[cluster], state.concentrations[cluster]
-        rows, prior = lag_table(data, state.hypers, members)
+        rows, prior = lag_table(data, state.hypers, members, True)
         split = padded(len(members))
         _sweep(rows, prior, split, regimes, alpha, steps, moves[0], rng)
         proposal = np.empty(len(regimes), np.int64)

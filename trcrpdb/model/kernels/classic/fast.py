@@ -8,9 +8,10 @@ from numpy.random import Generator
 
 from ..blocks import members_of
 from ..draws import draw_concentration, label_count
-from ..gibbs import regime_sizes, split_or_merge_regimes, sweep_regimes
+from ..gibbs import regime_sizes, split_or_merge_regimes
 from ..jit import kernel
 from ..student import tally
+from ..sweep import sweep_regimes
 from .hypers import draw_hypers
 from .tables import Data, State, lag_table
 
@@ -26,7 +27,7 @@ def update_clusters_fast(
     for cluster in range(label_count(state.clusters)):
         members = members_of(state.clusters, cluster)
         regimes, alpha = state.regimes[cluster], state.concentrations[cluster]
-        rows, prior = lag_table(data, state.hypers, members)
+        rows, prior = lag_table(data, state.hypers, members, False)
         sweep_regimes(rows, prior, regimes, alpha, steps, rng)
         for _ in range(splits):
             moves[0] += 1

@@ -85,15 +85,16 @@ def _draw_gate_hyper(
 def draw_gate_parameters(data: Data, state: State, cluster: int, rng: Generator) -> None:
     """Redraw one cluster's λ_G, and then its alpha."""
     members, regimes = members_of(state.clusters, cluster), state.regimes[cluster]
-    rows, prior = lag_table(data, state.hypers, members)
-    used = label_count(regimes)
-    gates, fresh = all_gates(rows, prior, padded(len(members)), regimes, used)
+    rows, prior = lag_table(data, state.hypers, members, True)
+    used, split = label_count(regimes), padded(len(members))
+    gates, fresh = all_gates(rows, prior, split, regimes, used)
     log_alpha = math.log(state.concentrations[cluster])
     column = np.empty((len(regimes), 2, LANES), np.float32)
     for member in range(len(members)):
         grid = data.grids[members[member]]
         for lag in range(1, data.window + 1):
-            j, place = column_of(member, lag, len(members)), state.hypers[members[member], lag]
+            j = column_of(member, lag, len(members), split)
+            place = state.hypers[members[member], lag]
             for t in range(len(regimes)):
                 store(column, (t, VALUE, 0), rows[t, VALUE, j])
                 store(column, (t, SEEN, 0), rows[t, SEEN, j])

@@ -37,35 +37,46 @@ def _summarise(summary: ndarray, stats: ndarray, j: int) -> int:
 
 @leaf
 def _score_grid(
-    scores: ndarray, summary: ndarray, count: int, grid: ndarray, place: ndarray, part: int
+    scores: ndarray,
+    summary: ndarray,
+    count: int,
+    grid: ndarray,
+    place: ndarray,
+    part: int,
+    terms: ndarray,
 ) -> None:
-    """The log conditional of m, κ or b at every grid point, up to a constant."""
+    """The log conditional of m, κ or b at every grid point, up to a constant.
+
+    Each b_k is over its present value, so that the logarithms stay small enough for float32. It
+    is base + slope · f(point), and `terms` [regimes, 4] holds those, f's number and the power.
+    """
     m, kappa = grid[MEAN, place[MEAN]], grid[PRECISION, place[PRECISION]]
     a, b = grid[SHAPE, place[SHAPE]], grid[SCALE, place[SCALE]]
-    for g in range(0, grid.shape[1], LANES):
-        store(scores, g, 0.0)
     for k in range(count):
-        n, average, spread = summary[_SIZE, k], summary[_AVERAGE, k], summary[_SPREAD, k]
+        n, average, half = summary[_SIZE, k], summary[_AVERAGE, k], 0.5 * summary[_SPREAD, k]
         pull, miss = 0.5 * n * kappa / (kappa + n), (average - m) * (average - m)
-        # Relative to the present b_k, the logarithms stay small enough for float32.
-        inverse = 1.0 / (b + 0.5 * spread + pull * miss)
-        for g in range(0, grid.shape[1], LANES):
-            points = single(load(grid, (part, g)))
+        inverse = 1.0 / (b + half + pull * miss)
+        if part == MEAN:
+            base, slope, number = b + half, pull, average
+        elif part == PRECISION:
+            base, slope, number = b + half, 0.5 * n * miss, n
+        else:
+            base, slope, number = half + pull * miss, 1.0, 0.0
+        terms[k, 0], terms[k, 1] = base * inverse, slope * inverse
+        terms[k, 2], terms[k, 3] = number, a + 0.5 * n
+    for g in range(0, grid.shape[1], LANES):
+        points, sums = single(load(grid, (part, g))), single(0.0)
+        for k in range(count):
+            f = points
             if part == MEAN:
-                scale = b + 0.5 * spread + pull * (points - average) * (points - average)
-                rest = single(0.0)
+                f = (points - terms[k, 2]) * (points - terms[k, 2])
             elif part == PRECISION:
-                share = points / (points + n)
-                scale = b + 0.5 * spread + 0.5 * n * miss * share
-                rest = 0.5 * log(share)
-            else:
-                scale = points + (0.5 * spread + pull * miss)
-                rest = single(0.0)
-            store(scores, g, load(scores, g) + (rest - (a + 0.5 * n) * log(scale * inverse)))
-    if part == SCALE:
-        for g in range(0, grid.shape[1], LANES):
-            ratio = double(log(load(grid, (SCALE, g)) * (1.0 / b)))
-            store(scores, g, load(scores, g) + count * a * ratio)
+                f = points / (points + terms[k, 2])
+                sums += 0.5 * log(f)
+            sums -= terms[k, 3] * log(terms[k, 0] + terms[k, 1] * f)
+        store(scores, g, sums)
+        if part == SCALE:
+            store(scores, g, load(scores, g) + count * a * double(log(points * (1.0 / b))))
 
 
 @leaf
@@ -104,11 +115,12 @@ def _draw_column(
     data: Data,
     series: int,
     place: ndarray,
+    terms: ndarray,
     rng: Generator,
 ) -> float:
     grid = data.grids[series]
     for part in (MEAN, PRECISION, SCALE):
-        _score_grid(scores[0], summary, count, grid, place, part)
+        _score_grid(scores[0], summary, count, grid, place, part, terms)
         place[part] = draw(scores[0], data.points, rng)
     constant = _score_shapes(scores[1], summary, count, grid, place, data.log_gamma)
     for g in range(0, grid.shape[1], LANES):
@@ -121,14 +133,17 @@ def _draw_column(
 def draw_hypers(
     data: Data, hypers: ndarray, members: ndarray, stats: ndarray, lags: int, rng: Generator
 ) -> float:
-    """Redraw (m, κ, b, a) for the first `lags` lags; return those columns' log likelihood."""
+    """Redraw (m, κ, b, a) for the first `lags` lags; return those columns' log likelihood.
+
+    For more than lag 0, the table of `stats` must not be aligned.
+    """
     summary = np.empty((3, len(stats)), np.float64)
     scores = np.empty((2, data.grids.shape[2]), np.float64)
-    log_likelihood = 0.0
+    terms, log_likelihood = np.empty((len(stats), 4), np.float32), 0.0
     for member in range(len(members)):
         series = members[member]
         for lag in range(lags):
-            count = _summarise(summary, stats, column_of(member, lag, len(members)))
+            count = _summarise(summary, stats, column_of(member, lag, len(members), len(members)))
             place = hypers[series, lag]
-            log_likelihood += _draw_column(scores, summary, count, data, series, place, rng)
+            log_likelihood += _draw_column(scores, summary, count, data, series, place, terms, rng)
     return log_likelihood

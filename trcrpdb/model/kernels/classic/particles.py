@@ -10,9 +10,9 @@ import numpy as np
 from numpy import ndarray
 from numpy.random import Generator
 
-from ..draws import copy_into, label_count, normalise, padded, pick
-from ..gibbs import regime_sizes, seat
-from ..jit import kernel, leaf, routine
+from ..draws import copy_into, draw, label_count, normalise, padded, pick
+from ..gibbs import log_size, regime_sizes, seat
+from ..jit import inlined, kernel, leaf, routine
 from ..lanes import LANES
 from ..resampling import Paths, choose_parents, trace_back
 from ..student import (
@@ -22,7 +22,7 @@ from ..student import (
     SEEN,
     VALUE,
     copy_regime,
-    log_score,
+    log_scores,
     predictives,
     tally,
 )
@@ -67,13 +67,14 @@ def _clone(swarm: Swarm, child: int, origin: Swarm, parent: int) -> None:
 def _slide(rows: ndarray, particle: int, members: int, window: int) -> None:
     """Make each value of a row one lag older."""
     for lag in range(window, 0, -1):
-        older, newer = column_of(0, lag, members), column_of(0, lag - 1, members)
+        older = column_of(0, lag, members, padded(members))
+        newer = column_of(0, lag - 1, members, padded(members))
         for part in range(2):
             for member in range(members):
                 rows[particle, part, older + member] = rows[particle, part, newer + member]
 
 
-@leaf
+@inlined
 def _advance(
     swarm: Swarm,
     particle: int,
@@ -102,14 +103,17 @@ def _advance(
             rows[particle, VALUE, member] = data.values[members[member], t]
         informed = informed or seen
     gates, scores = scratch[0], scratch[1]
+    log_scores(gates, predictive, used + 1, rows, particle, split, width)
+    if informed:
+        log_scores(scores, predictive, used + 1, rows, particle, 0, split)
     for k in range(used + 1):
-        gates[k] = log_sizes[sizes[k]] + log_score(predictive, k, rows, particle, split, width)
-        scores[k] = gates[k]
-        if informed:
-            scores[k] += log_score(predictive, k, rows, particle, 0, split)
-    evidence = normalise(scores, used + 1)
-    log_q = evidence - normalise(gates, used + 1) if informed else 0.0
-    k = pinned if pinned >= 0 else pick(scores, used + 1, rng.random())
+        gates[k] += log_sizes[sizes[k]]
+        scores[k] = gates[k] + (scores[k] if informed else 0.0)
+    if informed or pinned >= 0:
+        log_q = normalise(scores, used + 1) - normalise(gates, used + 1)
+        k = pinned if pinned >= 0 else pick(scores, used + 1, rng.random())
+    else:
+        log_q, k = 0.0, draw(scores, used + 1, rng)
     for member in range(len(members)):
         if rows[particle, SEEN, member] == 0 and pinned < 0:
             mixing = rng.standard_gamma(predictive[k, POWER, member] - 0.5)
@@ -146,7 +150,7 @@ def run_particles(
     They continue `regimes[:start]`. When `conditional`, particle 0 replays the rest of `regimes`
     and survives every resampling, which makes the pass an invariant move.
     """
-    table, prior = lag_table(data, hypers, members)
+    table, prior = lag_table(data, hypers, members, True)
     past, width = regimes[:start], table.shape[2]
     used = label_count(past)
     root = _empty_swarm(1, used + 1, width)
@@ -165,7 +169,7 @@ def run_particles(
 
     log_sizes = np.empty(stop + 1, np.float64)
     for size in range(stop + 1):
-        log_sizes[size] = math.log(size if size > 0 else concentration)
+        log_sizes[size] = log_size(size) if size > 0 else math.log(concentration)
     scratch = np.empty((2, stop + LANES), np.float64)
     drawn = np.empty((particles, stop - start), np.int64)
     values = np.empty((particles, stop - start, len(members)), np.float64)

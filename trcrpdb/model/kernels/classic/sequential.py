@@ -8,10 +8,10 @@ from numpy import ndarray
 from numpy.random import Generator
 
 from ..draws import normalise, padded, pick, relabel, shuffle
-from ..gibbs import seat
+from ..gibbs import log_size, seat
 from ..jit import kernel, routine
 from ..lanes import LANES
-from ..student import doubled, log_score, predictives
+from ..student import doubled, log_scores, predictives
 from .gates import log_normalisers
 from .segments import propose_runs
 from .tables import Data, lag_table
@@ -39,7 +39,7 @@ def sequential_pass(
     p is Π_t CRP · G · F, and when `exact` it has the normalisers b_t too. q goes step by step,
     or `by_runs`, which costs far more and finds far better regimes for a large cluster.
     """
-    rows, prior = lag_table(data, hypers, members)
+    rows, prior = lag_table(data, hypers, members, exact)
     log_q = propose_runs(rows, prior, regimes, concentration, propose, rng) if by_runs else 0.0
     log_joint, log_weight = _step_by_step(
         rows, prior, regimes, concentration, propose and not by_runs, rng
@@ -77,8 +77,9 @@ def _step_by_step(
     log_joint = log_weight = math.lgamma(concentration) - math.lgamma(concentration + steps)
     log_sizes[0] = math.log(concentration)
     for t in order:
+        log_scores(scores, predictive, used + 1, rows, t, 0, width)
         for other in range(used + 1):
-            scores[other] = log_sizes[other] + log_score(predictive, other, rows, t, 0, width)
+            scores[other] += log_sizes[other]
         if propose:
             evidence = normalise(scores, used + 1)
             regimes[t] = pick(scores, used + 1, rng.random())
@@ -95,7 +96,7 @@ def _step_by_step(
         if k == used:
             used += 1
             log_sizes[used] = log_sizes[k]
-        log_sizes[k] = math.log(sizes[k])
+        log_sizes[k] = log_size(sizes[k])
         if used == len(stats):
             stats, predictive = doubled(stats, prior)
     return Pass(log_joint, log_weight)

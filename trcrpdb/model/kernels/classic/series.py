@@ -12,11 +12,28 @@ from numpy.random import Generator
 
 from ..blocks import Blocks, block_sizes, compact, empty_slot, members_in, members_of, rival_in
 from ..draws import IMPOSSIBLE, accepts, copy_into, draw, draw_concentration, label_count, padded
-from ..jit import kernel, leaf, routine
-from ..lanes import LANES, double, load, log, maximum, total
-from ..student import COUNT, MEAN, PRECISION, SCALE, SHAPE, SQUARES, SUM, accumulate, clear
+from ..jit import inlined, kernel, leaf, routine
+from ..lanes import LANES, double, load, log, maximum, store, total
+from ..student import COUNT, MEAN, PRECISION, SCALE, SEEN, SHAPE, SQUARES, SUM, VALUE
 from .sequential import sequential_pass
 from .tables import Data, State, column_of, lag_table
+
+
+@inlined
+def _tally_by_runs(stats: ndarray, used: int, rows: ndarray, regimes: ndarray, j: int) -> None:
+    """Eight columns' stats. Regimes come in runs, whose sums can stay in registers."""
+    count = sums = squares = zero = double(0.0)
+    for k in range(used):
+        for part in range(3):
+            store(stats, (k, part, j), zero)
+    for t in range(len(regimes)):
+        x, k = double(load(rows, (t, VALUE, j))), regimes[t]
+        count, sums, squares = count + load(rows, (t, SEEN, j)), sums + x, squares + x * x
+        if t + 1 == len(regimes) or regimes[t + 1] != k:
+            store(stats, (k, COUNT, j), load(stats, (k, COUNT, j)) + count)
+            store(stats, (k, SUM, j), load(stats, (k, SUM, j)) + sums)
+            store(stats, (k, SQUARES, j), load(stats, (k, SQUARES, j)) + squares)
+            count = sums = squares = zero
 
 
 @leaf
@@ -30,15 +47,13 @@ def _log_marginal(
     regimes: ndarray,
     stats: ndarray,
 ) -> float:
-    """log p(the first `lags` lags of a table | regimes), using `stats` as scratch space."""
-    used = 0
-    for t in range(len(regimes)):
-        if regimes[t] == used:
-            clear(stats, used)
-            used += 1
-        accumulate(stats, regimes[t], rows, t, 1.0)
-    sums = double(0.0)
+    """log p(the first `lags` lags of a table | regimes), using `stats` as scratch space.
+
+    The table must be aligned for lag 0 alone, and otherwise not.
+    """
+    used, sums = label_count(regimes), double(0.0)
     for j in range(0, padded(len(members)) if lags == 1 else rows.shape[2], LANES):
+        _tally_by_runs(stats, used, rows, regimes, j)
         mean, kappa = load(prior, (MEAN, j)), load(prior, (PRECISION, j))
         shape, scale = load(prior, (SHAPE, j)), load(prior, (SCALE, j))
         base = double(log(2 * math.pi * scale))
@@ -53,7 +68,8 @@ def _log_marginal(
     result = total(sums)
     for member in range(len(members)):
         for lag in range(lags):
-            j, shape = column_of(member, lag, len(members)), hypers[members[member], lag, SHAPE]
+            j = column_of(member, lag, len(members), len(members))
+            shape = hypers[members[member], lag, SHAPE]
             for k in range(used):
                 result += data.log_gamma[int(stats[k, COUNT, j] + 0.5), shape]
     return result
@@ -123,7 +139,7 @@ def move_blocks(
             alpha, spare = draw_concentration(data.regime_grid, 0, 0, rng), empty_slot(sizes)
         else:
             spare = -1
-        rows, prior = lag_table(data, hypers, members)
+        rows, prior = lag_table(data, hypers, members, exact)
         stats = np.empty((most_regimes, 3, rows.shape[2]), np.float64)
         barred = rival_in(blocks, clusters, block)
         for cluster in range(slots):

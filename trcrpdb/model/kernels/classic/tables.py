@@ -35,20 +35,24 @@ class State(NamedTuple):
 
 
 @leaf
-def column_of(member: int, lag: int, members: int) -> int:
-    """Current values fill the first lanes of a table; each lag's values follow in turn."""
-    return member if lag == 0 else padded(members) + (lag - 1) * members + member
+def column_of(member: int, lag: int, members: int, split: int) -> int:
+    """Current values come first in a table; each lag's values follow in turn from `split` on."""
+    return member if lag == 0 else split + (lag - 1) * members + member
 
 
 @kernel
-def lag_table(data: Data, hypers: ndarray, members: ndarray) -> tuple[ndarray, ndarray]:
+def lag_table(
+    data: Data, hypers: ndarray, members: ndarray, aligned: bool
+) -> tuple[ndarray, ndarray]:
     """The rows (x_t, x_t-1, ..., x_t-p) of some series, and the prior of each column.
 
-    Lags that reach before the first step are missing.
+    Lags that reach before the first step are missing. If `aligned` the lags begin a new set of
+    lanes, so that they can be scored alone; otherwise the table may be narrower.
     """
     values, observed, grids = data.values, data.observed, data.grids
     steps, count = values.shape[1], len(members)
-    width = padded(count) + padded(count * data.window)
+    split = padded(count) if aligned else count
+    width = padded(split + count * data.window)
     rows = np.zeros((steps, 2, width), np.float32)
     prior = np.empty((4, width), np.float64)
     for part in range(4):
@@ -57,7 +61,7 @@ def lag_table(data: Data, hypers: ndarray, members: ndarray) -> tuple[ndarray, n
     for member in range(count):
         series = members[member]
         for lag in range(data.window + 1):
-            j = column_of(member, lag, count)
+            j = column_of(member, lag, count, split)
             for part in range(4):
                 prior[part, j] = grids[series, part, hypers[series, lag, part]]
             for t in range(lag, steps):
