@@ -11,7 +11,7 @@ from numpy.random import Generator
 from ..classic.grids import concentration_grid
 from ..interface import MOVES, Report
 from ..kernels.adaptive.membership import move_series
-from ..kernels.adaptive.switching import draw_effects
+from ..kernels.adaptive.switching import NO_STREAMS
 from ..kernels.adaptive.tables import Data
 from ..kernels.adaptive.update import Agenda, update_clusters
 from ..kernels.blocks import Blocks
@@ -81,16 +81,12 @@ def iterate(
         draw_rung_priors(data, arrays, rng),
     )
     due = np.arange(len(arrays.regimes)) if only is None else np.unique(arrays.clusters[only])
-    log_likelihood = 0.0
+    log_likelihood, streams = 0.0, NO_STREAMS
     while len(due):
-        part, cramped, streams = update_clusters(data, arrays, agenda, due, moves[1], rng)
-        log_likelihood += part
-        if cramped < 0:
-            break
-        arrays = with_capacity(arrays, int(arrays.regimes[cramped].max()) + 5)
-        members = np.flatnonzero(arrays.clusters == cramped)
-        draw_effects(arrays, cramped, members, streams, agenda.dynamics_priors, rng)
-        due = due[due > cramped]
+        part, done, streams = update_clusters(data, arrays, agenda, due, streams, moves[1], rng)
+        log_likelihood, due = log_likelihood + part, due[done:]
+        if len(due):
+            arrays = with_capacity(arrays, int(arrays.regimes[due[0]].max()) + 5)
     return ChainState(arrays, outer), Report(log_likelihood, arrays.clusters, arrays.regimes, moves)
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from numpy import ndarray
 from numpy.random import Generator
 
+from .arrays import empty, zeros
 from .draws import below, copy_into, label_count, relabel, shuffle
 from .jit import leaf, routine
 from .lowering import borrowed
@@ -35,7 +36,7 @@ class Split(NamedTuple):
 @routine
 def members_of(clusters: ndarray, cluster: int) -> ndarray:
     """The series in a cluster."""
-    members = np.empty(len(clusters), np.int64)
+    members = empty(len(clusters), np.int64)
     count = 0
     for series in range(len(clusters)):
         if clusters[series] == cluster:
@@ -58,7 +59,7 @@ def _leader(blocks: Blocks, block: int) -> int:
 @routine
 def block_sizes(blocks: Blocks, clusters: ndarray) -> ndarray:
     """How many blocks are in each cluster slot."""
-    sizes = np.zeros(len(blocks.rivals), np.int64)
+    sizes = zeros(len(blocks.rivals), np.int64)
     for block in range(len(sizes)):
         sizes[clusters[_leader(blocks, block)]] += 1
     return sizes
@@ -67,7 +68,7 @@ def block_sizes(blocks: Blocks, clusters: ndarray) -> ndarray:
 @routine
 def rival_in(blocks: Blocks, clusters: ndarray, block: int) -> ndarray:
     """How many of a block's rivals are in each cluster slot."""
-    counts = np.zeros(len(blocks.rivals) + 1, np.int64)
+    counts = zeros(len(blocks.rivals) + 1, np.int64)
     for other in range(len(blocks.rivals)):
         if blocks.rivals[block, other]:
             counts[clusters[_leader(blocks, other)]] += 1
@@ -86,11 +87,11 @@ def empty_slot(sizes: ndarray) -> int:
 @routine
 def compact(clusters: ndarray, regimes: ndarray, concentrations: ndarray) -> None:
     """Renumber the clusters in order of first appearance, and move their rows to match."""
-    slots = np.empty(len(clusters), np.int64)
+    slots = empty(len(clusters), np.int64)
     copy_into(slots, clusters)
     count = relabel(clusters)
-    moved = np.empty((count, regimes.shape[1]), np.int64)
-    alphas = np.empty(count, np.float64)
+    moved = empty((count, regimes.shape[1]), np.int64)
+    alphas = empty(count, np.float64)
     for series in range(len(clusters)):
         copy_into(moved[clusters[series]], regimes[slots[series]])
         alphas[clusters[series]] = concentrations[slots[series]]
@@ -136,7 +137,7 @@ def propose_split(
     left, right = _leader(blocks, first), _leader(blocks, second)
     home, away = clusters[left], clusters[right]
 
-    order = np.empty(count, np.int64)
+    order = empty(count, np.int64)
     involved = 0
     for block in range(count):
         cluster = clusters[_leader(blocks, block)]
@@ -147,9 +148,9 @@ def propose_split(
     order[involved], order[involved + 1] = second, first
 
     sharpness = float((1 << below(5, rng)) - 1)
-    sizes = np.zeros(2, np.int64)
-    sides = np.empty((3, len(clusters)), np.int64)
-    filled = np.zeros(3, np.int64)
+    sizes = zeros(2, np.int64)
+    sides = empty((3, len(clusters)), np.int64)
+    filled = zeros(3, np.int64)
     log_prior, log_q, allowed = math.log(concentration), 0.0, True
     for i in range(involved + 1, -1, -1):
         leader = _leader(blocks, order[i])

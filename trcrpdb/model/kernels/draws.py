@@ -6,6 +6,7 @@ import numpy as np
 from numpy import ndarray
 from numpy.random import Generator
 
+from .arrays import empty, zeros
 from .jit import inlined, kernel, leaf
 from .lanes import LANES, Lanes, double, either, exp, lane_of, largest, load, maximum, store, total
 
@@ -118,7 +119,7 @@ def copy_into(target: ndarray, source: ndarray) -> None:
 @kernel
 def relabel(labels: ndarray) -> int:
     """Renumber labels in order of first appearance, in place; return how many there are."""
-    renamed = np.zeros(label_count(labels), np.int64)
+    renamed = zeros(label_count(labels), np.int64)
     count = 0
     for i in range(len(labels)):
         if renamed[labels[i]] == 0:
@@ -134,7 +135,7 @@ def draw_concentration(grid: ndarray, tables: int, customers: int, rng: Generato
 
     The first factor is a Gamma(1, 1) prior on a logarithmic grid. With no customers this is it.
     """
-    weights = np.empty(padded(len(grid)), np.float64)
+    weights = empty(padded(len(grid)), np.float64)
     for g in range(len(grid)):
         alpha = grid[g]
         weights[g] = (tables + 1) * math.log(alpha) - alpha

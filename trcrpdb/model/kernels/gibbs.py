@@ -6,6 +6,7 @@ import numpy as np
 from numpy import ndarray
 from numpy.random import Generator
 
+from .arrays import empty, zeros
 from .draws import IMPOSSIBLE, accepts, below, label_count, relabel, shuffle
 from .jit import kernel, leaf, routine
 from .student import (
@@ -30,7 +31,7 @@ def log_size(size: int) -> float:
 @routine
 def regime_sizes(regimes: ndarray, capacity: int) -> ndarray:
     """How many steps each regime holds."""
-    sizes = np.zeros(capacity, np.int64)
+    sizes = zeros(capacity, np.int64)
     for t in range(len(regimes)):
         if regimes[t] >= 0:
             sizes[regimes[t]] += 1
@@ -92,7 +93,7 @@ def split_or_merge_regimes(
     if first == second:
         return False
     kept, other = regimes[first], regimes[second]
-    order = np.empty(steps, np.int64)
+    order = empty(steps, np.int64)
     count = 0
     for t in range(steps):
         if t != first and t != second and (regimes[t] == kept or regimes[t] == other):
@@ -104,8 +105,8 @@ def split_or_merge_regimes(
     merged = 2
     stats = empty_stats(rows, 3)
     predictive = predictives(stats, prior)
-    sizes = np.zeros(3, np.int64)
-    sides = np.zeros(steps, np.int64)
+    sizes = zeros(3, np.int64)
+    sides = zeros(steps, np.int64)
     log_ratio = 0.0
     for i in range(count + 1, -1, -1):
         t = order[i]
@@ -144,7 +145,7 @@ def held_out_scores(
     used = label_count(regimes)
     stats = tally(rows, regimes, used + 1)
     predictive, sizes = predictives(stats, prior), regime_sizes(regimes, used + 1)
-    scores = np.empty((len(regimes), used + 1), np.float64)
+    scores = empty((len(regimes), used + 1), np.float64)
     for t, own in enumerate(regimes):
         seat(stats, predictive, sizes, prior, own, rows, t, -1)
         score_regimes(scores[t], predictive, sizes, used + 1, concentration, rows, t)

@@ -6,6 +6,7 @@ import numpy as np
 from numpy import ndarray
 from numpy.random import Generator
 
+from .arrays import empty, zeros
 from .draws import copy_into, normalise, pick
 from .jit import routine
 
@@ -25,7 +26,7 @@ class Paths(NamedTuple):
 
 @routine
 def _weights(log_weights: ndarray, particles: int) -> tuple[ndarray, float]:
-    weights = np.empty(len(log_weights), np.float64)
+    weights = empty(len(log_weights), np.float64)
     copy_into(weights, log_weights)
     normalise(weights, particles)
     squares = 0.0
@@ -47,7 +48,7 @@ def choose_parents(parents: ndarray, log_weights: ndarray, pinned: bool, rng: Ge
         parents[particle] = particle
     if effective >= particles / 2:
         return effective
-    children = np.zeros(particles, np.int64)
+    children = zeros(particles, np.int64)
     for child in range(particles):
         children[0 if pinned and child == 0 else pick(weights, particles, rng.random())] += 1
         log_weights[child] = 0.0
@@ -67,8 +68,8 @@ def trace_back(
 ) -> Paths:
     """Follow each last particle back through `parents[step, particle]` to get whole paths."""
     particles, steps = regimes.shape
-    path_regimes = np.empty(regimes.shape, np.int64)
-    path_values = np.empty(values.shape, np.float64)
+    path_regimes = empty(regimes.shape, np.int64)
+    path_values = empty(values.shape, np.float64)
     for particle in range(particles):
         ancestor = particle
         for t in range(steps - 1, -1, -1):

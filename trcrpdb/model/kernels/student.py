@@ -15,6 +15,7 @@ import math
 import numpy as np
 from numpy import ndarray
 
+from .arrays import empty, zeros
 from .jit import inlined, leaf, routine
 from .lanes import LANES, Lanes, double, load, log, maximum, single, store, total
 
@@ -144,7 +145,7 @@ def copy_regime(regimes: ndarray, target: int, origin: ndarray, source: int) -> 
 @routine
 def empty_stats(rows: ndarray, capacity: int) -> ndarray:
     """So many empty regimes for a table."""
-    return np.zeros((capacity, 3 * (rows.shape[1] - 1), rows.shape[2]), np.float64)
+    return zeros((capacity, 3 * (rows.shape[1] - 1), rows.shape[2]), np.float64)
 
 
 @routine
@@ -160,7 +161,7 @@ def tally(rows: ndarray, regimes: ndarray, capacity: int) -> ndarray:
 @routine
 def predictives(stats: ndarray, prior: ndarray) -> ndarray:
     """Every regime's predictive."""
-    predictive = np.empty((len(stats), stats.shape[1] + 1, stats.shape[2]), np.float32)
+    predictive = empty((len(stats), stats.shape[1] + 1, stats.shape[2]), np.float32)
     for k in range(len(stats)):
         refresh(predictive, stats, k, prior)
     return predictive
@@ -169,7 +170,7 @@ def predictives(stats: ndarray, prior: ndarray) -> ndarray:
 @routine
 def doubled(stats: ndarray, prior: ndarray) -> tuple[ndarray, ndarray]:
     """Stats and predictives with room for twice the regimes."""
-    larger = np.zeros((2 * len(stats), stats.shape[1], stats.shape[2]), np.float64)
+    larger = zeros((2 * len(stats), stats.shape[1], stats.shape[2]), np.float64)
     for k in range(len(stats)):
         copy_regime(larger, k, stats, k)
     return larger, predictives(larger, prior)

@@ -6,6 +6,7 @@ import numpy as np
 from numpy import ndarray
 from numpy.random import Generator
 
+from .arrays import empty
 from .draws import draw, label_count, relabel
 from .gibbs import log_size, regime_sizes, seat
 from .jit import kernel, leaf
@@ -80,12 +81,12 @@ def sweep_regimes(
     stats = tally(rows, regimes, used + 2)
     predictive = predictives(stats, prior)
     sizes = regime_sizes(regimes, len(regimes) + used + 2)
-    scores, contenders = np.empty(len(sizes) + LANES, np.float64), np.empty(len(sizes), np.int64)
-    starts = np.empty(len(sizes), np.float64)  # log n_k and the ceiling, for those in use
+    scores, contenders = empty(len(sizes) + LANES, np.float64), empty(len(sizes), np.int64)
+    starts = empty(len(sizes), np.float64)  # log n_k and the ceiling, for those in use
     for k in range(used):
         starts[k] = log_size(sizes[k]) + _ceiling(predictive, k)
     fresh = math.log(concentration) + _ceiling(predictive, used)
-    before = np.empty((1, predictive.shape[1], predictive.shape[2]), np.float32)
+    before = empty((1, predictive.shape[1], predictive.shape[2]), np.float32)
     for t in steps:
         old, own, count = regimes[t], -math.inf, 0
         if old >= 0:
@@ -93,12 +94,12 @@ def sweep_regimes(
             seat(stats, predictive, sizes, prior, old, rows, t, -1)
             own = log_size(sizes[old]) if sizes[old] > 0 else math.log(concentration)
             own += log_score(predictive, old, rows, t, 0, rows.shape[2])
-        empty = used
+        vacant = used
         for k in range(used):
             scores[count], contenders[count] = starts[k], k
             count += (sizes[k] > 0) & (k != old)
-            empty = k if sizes[k] == 0 else empty
-        scores[count], contenders[count] = fresh, empty
+            vacant = k if sizes[k] == 0 else vacant
+        scores[count], contenders[count] = fresh, vacant
         count += old < 0 or sizes[old] > 0
         count = score_contenders(scores, contenders, count, own - _HOPELESS, predictive, rows, t)
         scores[count], contenders[count] = own, old

@@ -6,6 +6,7 @@ import numpy as np
 from numpy import ndarray
 from numpy.random import Generator
 
+from ..arrays import empty, zeros
 from ..draws import IMPOSSIBLE, draw
 from ..jit import leaf, routine
 from ..lanes import LANES
@@ -43,8 +44,8 @@ def draw_dynamics(
     All eight are drawn alike about one centre, itself drawn about the present point, so the choice
     is by posterior density alone (Tjelmeland, 2004). `prior` is [2, DYNAMICS] means and deviations.
     """
-    candidates = np.empty((LANES, DYNAMICS), np.float32)
-    scores = np.zeros(LANES, np.float64)
+    candidates = empty((LANES, DYNAMICS), np.float32)
+    scores = zeros(LANES, np.float64)
     reach = (10.0 / (10.0 + len(y))) ** (0.6 * rng.random())
     for i in range(DYNAMICS):
         moves = rng.random() < 0.5 and not (i < SHOCKS and styles[i] > 0)
@@ -56,7 +57,7 @@ def draw_dynamics(
             scores[lane] -= 0.5 * ((value - prior[0, i]) / prior[1, i]) ** 2
             if not LOWEST[i] <= value <= HIGHEST[i]:
                 scores[lane] = IMPOSSIBLE
-    systems, likelihoods = np.empty((SYSTEM, LANES), np.float64), np.empty(LANES, np.float64)
+    systems, likelihoods = empty((SYSTEM, LANES), np.float64), empty(LANES, np.float64)
     for lane in range(LANES):
         fill_system(systems, lane, candidates[lane], styles)
     log_likelihoods(likelihoods, systems, plan, y, seen)

@@ -5,6 +5,7 @@ import math
 import numpy as np
 from numpy import ndarray
 
+from ..arrays import zeros
 from ..jit import kernel
 
 
@@ -17,13 +18,13 @@ def echo(values: ndarray, period: float, memory: float, steps: int) -> ndarray:
     enter a step's term, and past the end of the data the last profile repeats.
     """
     known, length = len(values), int(period + 0.5)
-    sums, counts = np.zeros(known + 1, np.float64), np.zeros(known + 1, np.float64)
+    sums, counts = zeros(known + 1, np.float64), zeros(known + 1, np.float64)
     for t in range(known):
         seen = not math.isnan(values[t])
         sums[t + 1], counts[t + 1] = sums[t] + (values[t] if seen else 0.0), counts[t] + seen
     # For each step, the faded and the plain (sum, weight) of its phase's deviations until then.
-    totals = np.zeros((steps, 4), np.float64)
-    term = np.zeros(steps, np.float64)
+    totals = zeros((steps, 4), np.float64)
+    term = zeros(steps, np.float64)
     for t in range(length + 1, steps):
         back, part = int(t - period), (t - period) % 1
         for i in range(4):

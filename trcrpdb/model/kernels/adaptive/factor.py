@@ -7,6 +7,7 @@ import numpy as np
 from numpy import ndarray
 from numpy.random import Generator
 
+from ..arrays import zeros
 from ..jit import leaf, routine
 from .tables import CYCLE, LEVEL, NOISE
 
@@ -113,8 +114,8 @@ def draw_factor(factor: ndarray, drawn: Drawn, first: int, rng: Generator) -> No
     precision is banded. How a process spreads δ over its components is free; the best way for a
     randomly chosen frequency is used, so that all frequencies mix.
     """
-    band = np.zeros((4, len(factor) + MARGIN), np.float64)
-    delta = np.zeros(len(factor) + MARGIN, np.float64)
+    band = zeros((4, len(factor) + MARGIN), np.float64)
+    delta = zeros(len(factor) + MARGIN, np.float64)
     frequency = math.pi * math.exp(-4.0 * rng.random() ** 1.5)
     for row in range(len(drawn.paths)):
         _add_evidence(band, drawn, row, frequency)

@@ -3,6 +3,7 @@
 import numpy as np
 from numpy import ndarray
 
+from ..arrays import empty, zeros
 from ..jit import kernel, routine
 from .jumps import plan_of, series_law
 from .kalman import PHI, PRECISION, RHO1, RHO2, advanced, gain_at, gains_of, nudged, system_of
@@ -44,14 +45,14 @@ def one_step_errors(data: Data, state: State, members: ndarray) -> tuple[ndarray
     prior.
     """
     cluster, steps = state.clusters[members[0]], data.values.shape[1]
-    errors = np.zeros((len(members) + 1, steps, 5), np.float64)
+    errors = zeros((len(members) + 1, steps, 5), np.float64)
     for member, series in enumerate(members):
         first, stop = data.spans[series, 0], data.spans[series, 1]
         system, plan = series_law(data, state, series, first, stop)
         y, seen = residuals_of(data, state, series, first, stop), data.observed[series, first:stop]
         _fill_errors(errors[member, first:stop], system, plan, data.noise_floors[series], y, seen)
     if state.has_factor[cluster]:
-        y, seen, shared = np.empty(steps, np.float64), np.empty(steps, np.bool_), state.shared
+        y, seen, shared = empty(steps, np.float64), empty(steps, np.bool_), state.shared
         for t in range(steps):
             y[t], seen[t] = state.factors[cluster, t], True
         plan = plan_of(shared, cluster, state.regimes[cluster], 0.0, 0, steps)

@@ -6,6 +6,7 @@ import numpy as np
 from numpy import ndarray
 from numpy.random import Generator
 
+from ..arrays import empty, zeros
 from ..draws import IMPOSSIBLE, normalise, pick
 from ..jit import inlined, leaf, routine
 from ..lanes import LANES, load, log, maximum, store
@@ -43,7 +44,7 @@ def plan_of(
     processes: Processes, row: int, regimes: ndarray, floor: float, first: int, stop: int
 ) -> ndarray:
     """What a process's regimes, jumps and noise floor add to its system over some steps."""
-    plan = np.zeros((stop - first, EXTRA_FEEDBACK + 1), np.float64)
+    plan = zeros((stop - first, EXTRA_FEEDBACK + 1), np.float64)
     for shock in range(SHOCKS):
         effects = processes.effects[row, shock]
         for t in range(first, stop if processes.styles[row, shock] > 0 else first):
@@ -173,8 +174,8 @@ def draw_jumps(
     Ranks below `least` are not offered. `plan` follows the draws. Returns whether any changed,
     which puts `gains` out of date.
     """
-    r, n = np.zeros(4, np.float64), np.zeros((4, 4), np.float64)
-    link, scores = np.empty(4, np.float64), np.empty(LANES, np.float64)
+    r, n = zeros(4, np.float64), zeros((4, 4), np.float64)
+    link, scores = empty(4, np.float64), empty(LANES, np.float64)
     changed = False
     for t in range(len(errors) - 1, -1, -1):
         pull, stiffness = observe_backwards(r, n, link, gains, errors[t], t)

@@ -11,6 +11,7 @@ import numpy as np
 from numpy import ndarray
 from numpy.random import Generator
 
+from ..arrays import empty
 from ..jit import leaf, routine
 from ..lanes import LANES, double, load, log, maximum, store
 from .tables import (
@@ -64,7 +65,7 @@ def fill_system(systems: ndarray, lane: int, dynamics: ndarray, styles: ndarray)
 @routine
 def system_of(dynamics: ndarray, styles: ndarray) -> ndarray:
     """The system of one setting of the dynamics."""
-    systems = np.empty((SYSTEM, 1), np.float64)
+    systems = empty((SYSTEM, 1), np.float64)
     fill_system(systems, 0, dynamics, styles)
     return systems.reshape(SYSTEM)
 
@@ -155,7 +156,7 @@ def log_likelihoods(
 @routine
 def gains_of(system: ndarray, plan: ndarray, seen: ndarray) -> tuple[ndarray, Any]:
     """The [steps, 5] gains, 0 where a value is missing, and the covariance of the last state."""
-    gains = np.empty((len(seen), 5), np.float64)
+    gains = empty((len(seen), 5), np.float64)
     cycle, shared = system[CYCLE_VARIANCE], system[CYCLE_COVARIANCE]
     p = (
         _FIRST_LEVEL_VARIANCE,

@@ -10,6 +10,7 @@ import numpy as np
 from numpy import ndarray
 from numpy.random import Generator
 
+from ..arrays import empty, zeros
 from ..blocks import Blocks, block_sizes, empty_slot, members_in, rival_in
 from ..draws import IMPOSSIBLE, accepts, draw, padded, shuffle
 from ..jit import kernel, leaf, routine
@@ -40,7 +41,7 @@ def _loading_evidence(data: Data, state: State, series: int, offers: ndarray) ->
     system, plan = series_law(data, state, series, first, stop)
     gains = gains_of(system, plan, data.observed[series, first:stop])[0]
     errors = residuals_of(data, state, series, first, stop)
-    columns = np.zeros((stop - first, padded(len(offers))), np.float64)
+    columns = zeros((stop - first, padded(len(offers))), np.float64)
     for t in range(first, stop):
         errors[t - first] += state.loadings[series] * np.float64(
             state.factors[state.clusters[series], t]
@@ -49,7 +50,7 @@ def _loading_evidence(data: Data, state: State, series: int, offers: ndarray) ->
             columns[t - first, offer] = state.factors[offers[offer], t]
     filter_errors(errors, system, plan, gains, errors)
     whiten(columns, system, plan, gains)
-    evidence = np.empty((2, columns.shape[1]), np.float64)
+    evidence = empty((2, columns.shape[1]), np.float64)
     for j in range(0, columns.shape[1], LANES):
         precision, pull = double(1 / LOADING_VARIANCE), double(0.0)
         for t in range(stop - first):
@@ -83,16 +84,16 @@ def _draw_prior_factor(state: State, slot: int, prior: ndarray, rng: Generator) 
         if accepts(-scale_penalty(dynamics), rng):
             break
     plan, no_gains = (
-        np.zeros((len(factor), EXTRA_FEEDBACK + 1), np.float64),
-        np.zeros((len(factor), 5), np.float64),
+        zeros((len(factor), EXTRA_FEEDBACK + 1), np.float64),
+        zeros((len(factor), 5), np.float64),
     )
-    shocks = np.empty((len(factor), DRAWN + 1), np.float64)
+    shocks = empty((len(factor), DRAWN + 1), np.float64)
     draw_shocks(
         shocks,
         system_of(dynamics, state.shared.styles[slot]),
         plan,
         no_gains,
-        np.zeros(len(factor), np.float64),
+        zeros(len(factor), np.float64),
         rng,
     )
     for t in range(len(factor)):
@@ -115,12 +116,12 @@ def move_series(
     The state needs one more slot than there are blocks. Its clusters are not renumbered.
     """
     slots = len(state.factors)
-    sizes = np.zeros(slots, np.int64)
+    sizes = zeros(slots, np.int64)
     seated = 0
     for cluster, size in enumerate(block_sizes(blocks, state.clusters)):
         sizes[cluster] = size
         seated += size * state.has_factor[cluster]
-    offers, scores = np.empty(slots + 1, np.int64), np.empty(_MOST_OFFERS + 2 + LANES, np.float64)
+    offers, scores = empty(slots + 1, np.int64), empty(_MOST_OFFERS + 2 + LANES, np.float64)
     for block in movers:
         members = members_in(blocks, block)
         home, is_bound = state.clusters[members[0]], False
@@ -154,7 +155,7 @@ def move_series(
         if not keeps_its_factor:
             _draw_prior_factor(state, fresh, prior, rng)
 
-        evidence = np.empty((len(members), 2, count + 1), np.float64)
+        evidence = empty((len(members), 2, count + 1), np.float64)
         for offer in range(count + 1):
             weight = sizes[offers[offer]] * standing_for if offer < count else outer
             scores[offer] = math.log(weight / (seated + outer))

@@ -7,6 +7,7 @@ import numpy as np
 from numpy import ndarray
 from numpy.random import Generator
 
+from ..arrays import empty, zeros
 from ..draws import draw, label_count, padded
 from ..gibbs import regime_sizes, score_regimes
 from ..jit import inlined, kernel, leaf, routine
@@ -58,8 +59,8 @@ def draw_values(data: Data, state: State, series: int, count: int, rng: Generato
     seen, steps = data.observed[series], data.values.shape[1]
     system, plan = series_law(data, state, series, 0, steps)
     gains, y = gains_of(system, plan, seen)[0], residuals_of(data, state, series, 0, steps)
-    shocks = np.empty((steps, DRAWN + 1), np.float64)
-    draws = np.empty((count, steps), np.float64)
+    shocks = empty((steps, DRAWN + 1), np.float64)
+    draws = empty((count, steps), np.float64)
     gaps = 0
     for i in range(count):
         draw_shocks(shocks, system, plan, gains, y, rng)
@@ -109,13 +110,13 @@ def _filter_to_end(
 def _ends_of(data: Data, state: State, members: ndarray, start: int) -> _Ends:
     cluster, rows, last = state.clusters[members[0]], len(members) + 1, len(members)
     ends = _Ends(
-        np.zeros(rows, np.int64),
-        np.zeros((rows, 5, 4), np.float64),
-        np.zeros((rows, SYSTEM), np.float64),
-        np.zeros((rows, SHOCKS), np.float64),
-        np.zeros((rows, JUMPING), np.float64),
-        np.zeros(rows, np.float64),
-        np.zeros(rows, np.float64),
+        zeros(rows, np.int64),
+        zeros((rows, 5, 4), np.float64),
+        zeros((rows, SYSTEM), np.float64),
+        zeros((rows, SHOCKS), np.float64),
+        zeros((rows, JUMPING), np.float64),
+        zeros(rows, np.float64),
+        zeros(rows, np.float64),
     )
     for member, series in enumerate(members):
         first, stop = data.spans[series, 0], max(start, data.spans[series, 1])
@@ -129,7 +130,7 @@ def _ends_of(data: Data, state: State, members: ndarray, start: int) -> _Ends:
             ends.rates[member, shock] = recent_rate(state.own.jumps[series], shock, first, seen)
     if state.has_factor[cluster]:
         stop, shared = ends.steps[last], state.shared
-        y, seen = np.empty(stop, np.float64), np.empty(stop, np.bool_)
+        y, seen = empty(stop, np.float64), empty(stop, np.bool_)
         for t in range(stop):
             y[t], seen[t] = state.factors[cluster, t], True
         plan = plan_of(shared, cluster, state.regimes[cluster], 0.0, 0, stop)
@@ -222,24 +223,24 @@ def draw_futures(
         _ends_of(data, state, members, start),
     )
     end, switching = ends.steps[size], follows_regimes(state.shared, cluster)
-    regressions = np.zeros((size, stop - start), np.float64)
+    regressions = zeros((size, stop - start), np.float64)
     for member, series in enumerate(members):
         add_regression(regressions[member], data, state, series, start, 1.0)
         switching = switching or follows_regimes(state.own, series)
 
     values, seen, spreads, signs, summary = gather(data, state.loadings, members, max(stop, end))
     regimes = state.regimes[cluster, : end * switching]
-    rows = np.zeros((end + 1, 2, padded(max(data.window, 1))), np.float32)
+    rows = zeros((end + 1, 2, padded(max(data.window, 1))), np.float32)
     for t in range(len(regimes)):
         fill_window(rows, t, summary, t, data.window)
     used = label_count(regimes)
     gate = predictives(tally(rows, regimes, used + 1), window_prior(4, rows.shape[2]))
-    sizes, scores = regime_sizes(regimes, used + 1), np.empty(used + 1 + LANES, np.float64)
+    sizes, scores = regime_sizes(regimes, used + 1), empty(used + 1 + LANES, np.float64)
 
-    paths = np.empty((count, stop - start, size), np.float64)
+    paths = empty((count, stop - start, size), np.float64)
     x, scratch = (
-        np.empty((size + state.has_factor[cluster], 4), np.float64),
-        np.zeros((3, 6), np.float64),
+        empty((size + state.has_factor[cluster], 4), np.float64),
+        zeros((3, 6), np.float64),
     )
     for path in range(count):
         _draw_states(x, ends.laws, rng)

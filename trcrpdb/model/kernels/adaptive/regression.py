@@ -6,6 +6,7 @@ import numpy as np
 from numpy import ndarray
 from numpy.random import Generator
 
+from ..arrays import empty, zeros
 from ..draws import draw, padded
 from ..jit import leaf, routine
 from ..lanes import LANES, double, load, store
@@ -18,7 +19,7 @@ _CACHED_STEPS = 40
 @routine
 def _gram(columns: ndarray, used: int) -> ndarray:
     """X'X, four rows at a time; BLAS would bring its own threads."""
-    gram = np.zeros((columns.shape[1], columns.shape[1]), np.float64)
+    gram = zeros((columns.shape[1], columns.shape[1]), np.float64)
     for start in range(0, len(columns), _CACHED_STEPS):
         for i in range(0, used, 4):
             for j in range(0, i + 1, LANES):
@@ -108,7 +109,7 @@ def draw_coefficients(
     terms, families = data.terms[series], data.families[series]
     cluster, count = state.clusters[series], term_count(terms)
     size = count + 1  # The loading comes last. With no factor its column is zero.
-    columns = np.zeros((len(errors), padded(size + 1)), np.float64)
+    columns = zeros((len(errors), padded(size + 1)), np.float64)
     for start in range(0, len(errors), _CACHED_STEPS):
         for j in range(count):
             term = data.bank[terms[j], first:]
@@ -120,12 +121,12 @@ def draw_coefficients(
     for t in range(len(errors)):
         columns[t, size] = errors[t] * math.sqrt(gains[t, PRECISION])
     gram = _gram(columns, size + 1)
-    pulls, beta = gram[size], np.empty(size, np.float64)
+    pulls, beta = gram[size], empty(size, np.float64)
     for j in range(count):
         beta[j] = state.coefficients[series, j]
     beta[count] = state.loadings[series]
 
-    scores, ladder, rungs = np.empty(LANES, np.float64), data.ladders[series], state.rungs[series]
+    scores, ladder, rungs = empty(LANES, np.float64), data.ladders[series], state.rungs[series]
     for j in range(count):
         if families[j] >= 0:
             paired = j + 1 < count and families[j + 1] < 0

@@ -11,9 +11,10 @@ import numpy as np
 from numpy import ndarray
 from numpy.random import Generator
 
+from ..arrays import empty, zeros
 from ..draws import accepts, below, draw_concentration, label_count
 from ..gibbs import split_or_merge_regimes
-from ..jit import kernel, leaf, routine
+from ..jit import leaf, routine
 from ..student import (
     COUNT,
     CROSS,
@@ -64,13 +65,16 @@ class Streams(NamedTuple):
     deviations: ndarray  # [streams] log √q
 
 
+NO_STREAMS = Streams(np.zeros((0, 3, 0), np.float32), np.zeros(0, np.int64), np.zeros(0))
+
+
 @routine
 def empty_streams(count: int, steps: int) -> Streams:
     """Streams with nothing seen."""
     return Streams(
-        np.zeros((count, 3, steps), np.float32),
-        np.zeros(count, np.int64),
-        np.zeros(count, np.float64),
+        zeros((count, 3, steps), np.float32),
+        zeros(count, np.int64),
+        zeros(count, np.float64),
     )
 
 
@@ -143,7 +147,7 @@ def draw_regimes(
                 for part in range(3):
                     rows[t, part, j] = streams.shocks[stream, part, t]
             j += 1
-    order = np.empty(steps - first, np.int64)
+    order = empty(steps - first, np.int64)
     for t in range(first, steps):
         order[t - first] = t
     sweep_regimes(rows, prior, regimes, state.concentrations[cluster], order, rng)
@@ -213,7 +217,7 @@ def draw_effect(
     effect[VARIANCE], effect[FEEDBACK] = variance, feedback
 
 
-@kernel
+@routine
 def draw_effects(
     state: State, cluster: int, members: ndarray, streams: Streams, priors: ndarray, rng: Generator
 ) -> None:
@@ -222,7 +226,7 @@ def draw_effects(
     `priors` are those of the dynamics, for series and then for factors.
     """
     regimes = state.regimes[cluster]
-    stats = np.empty((label_count(regimes), 6), np.float64)
+    stats = empty((label_count(regimes), 6), np.float64)
     for stream in range(len(streams.styles)):
         place, shock = stream // SHOCKS, stream % SHOCKS
         is_factor = place == len(members)

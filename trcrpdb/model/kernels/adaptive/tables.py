@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy import ndarray
 
+from ..arrays import empty
 from ..jit import leaf, routine
 from ..lowering import borrowed
 
@@ -109,7 +110,7 @@ def follows_regimes(processes: Processes, row: int) -> bool:
 @routine
 def residuals_of(data: Data, state: State, series: int, first: int, stop: int) -> ndarray:
     """A series over some steps, less its regression and its share of the factor."""
-    residuals = np.empty(stop - first, np.float64)
+    residuals = empty(stop - first, np.float64)
     factor, loading = state.factors[state.clusters[series]], state.loadings[series]
     for t in range(first, stop):
         residuals[t - first] = data.values[series, t] - loading * np.float64(factor[t])

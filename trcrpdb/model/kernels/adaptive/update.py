@@ -7,6 +7,7 @@ import numpy as np
 from numpy import ndarray
 from numpy.random import Generator
 
+from ..arrays import empty, zeros
 from ..blocks import members_of
 from ..draws import label_count
 from ..jit import kernel, routine
@@ -77,7 +78,7 @@ def _update_process(
     log_likelihood, prior = 0.0, agenda.dynamics_priors[int(is_factor)]
     for _ in range(agenda.dynamics_moves):
         log_likelihood = draw_dynamics(dynamics, styles, prior, plan, y, seen, is_factor, rng)
-    system, errors = system_of(dynamics, styles), np.empty(len(y), np.float64)
+    system, errors = system_of(dynamics, styles), empty(len(y), np.float64)
     gains = gains_of(system, plan, seen)[0]
     filter_errors(errors, system, plan, gains, y)
     if draw_jumps(
@@ -101,7 +102,7 @@ def _draw_row(
     rng: Generator,
 ) -> None:
     """Draw one process's shocks into its place."""
-    shocks, paths = np.empty((len(y), DRAWN + 1), np.float64), drawn.paths[place]
+    shocks, paths = empty((len(y), DRAWN + 1), np.float64), drawn.paths[place]
     draw_shocks(shocks, system, plan, gains, y, rng)
     offset = drawn.spans[place, 0] + MARGIN
     for t in range(len(y)):
@@ -146,7 +147,7 @@ def _update_factor(
 ) -> float:
     factor, place = state.factors[cluster], len(drawn.paths) - 1
     first, stop = 0, len(factor)
-    y, seen = np.empty(stop - first, np.float64), np.empty(stop - first, np.bool_)
+    y, seen = empty(stop - first, np.float64), empty(stop - first, np.bool_)
     for t in range(first, stop):
         y[t - first], seen[t - first] = factor[t], True
     plan = plan_of(state.shared, cluster, state.regimes[cluster], 0.0, first, stop)
@@ -163,54 +164,66 @@ def _update_factor(
     return log_likelihood
 
 
+@routine
+def _update_cluster(
+    data: Data, state: State, agenda: Agenda, members: ndarray, moves: ndarray, rng: Generator
+) -> tuple[float, Streams]:
+    """All but the effects; return the log likelihood, and the streams if regimes were redrawn."""
+    cluster, steps = state.clusters[members[0]], data.values.shape[1]
+    regimes, has_factor = state.regimes[cluster], state.has_factor[cluster]
+    switching = follows_regimes(state.shared, cluster)
+    for series in members:
+        switching = switching or follows_regimes(state.own, series)
+    switching = agenda.regimes and (
+        switching or agenda.first > 0 or rng.random() < agenda.idle_share
+    )
+    rows = (len(members) + has_factor) * (switching or has_factor)
+    drawn = Drawn(
+        empty((rows, 2), np.int64),
+        zeros((rows, FIRST_RHO + 1, steps + 2 * MARGIN), np.float64),
+        empty((rows, JUMPING), np.float64),
+        empty((rows, 2), np.float64),
+        empty(rows, np.float64),
+    )
+    log_likelihood = 0.0
+    for place, series in enumerate(members):
+        log_likelihood += _update_series(data, state, agenda, series, drawn, place, rng)
+    if has_factor:
+        log_likelihood += _update_factor(state, agenda, cluster, drawn, rng)
+    streams = empty_streams(SHOCKS * rows * switching, steps)
+    if switching:
+        for place, series in enumerate(members):
+            floor = data.noise_floors[series]
+            fill_streams(streams, drawn, place, state.own, series, regimes, floor, rng)
+        if has_factor:
+            fill_streams(streams, drawn, len(members), state.shared, cluster, regimes, 0.0, rng)
+        draw_regimes(data, state, cluster, members, streams, agenda.first, moves, rng)
+    return log_likelihood, streams
+
+
 @kernel
 def update_clusters(
-    data: Data, state: State, agenda: Agenda, due: ndarray, moves: ndarray, rng: Generator
+    data: Data,
+    state: State,
+    agenda: Agenda,
+    due: ndarray,
+    streams: Streams,
+    moves: ndarray,
+    rng: Generator,
 ) -> tuple[float, int, Streams]:
-    """Update some clusters; return their log likelihood, and -1 if all were finished.
+    """Update some clusters; return their log likelihood, and how many were finished.
 
-    It stops early at a cluster that has outgrown the room for effects, and returns it and its
-    streams. The caller then makes room, calls `draw_effects` and goes on from the next.
+    It stops early at a cluster that has outgrown the room for effects, and returns its streams.
+    The caller makes room, and calls again from that cluster on with them; otherwise with none.
     """
-    steps, log_likelihood = data.values.shape[1], 0.0
-    streams = empty_streams(0, steps)
-    for cluster in due:
-        members, regimes = members_of(state.clusters, cluster), state.regimes[cluster]
-        switching = follows_regimes(state.shared, cluster)
-        for series in members:
-            switching = switching or follows_regimes(state.own, series)
-        switching = agenda.regimes and (
-            switching or agenda.first > 0 or rng.random() < agenda.idle_share
-        )
-        rows = (len(members) + state.has_factor[cluster]) * (switching or state.has_factor[cluster])
-        drawn = Drawn(
-            np.empty((rows, 2), np.int64),
-            np.zeros((rows, FIRST_RHO + 1, steps + 2 * MARGIN), np.float64),
-            np.empty((rows, JUMPING), np.float64),
-            np.empty((rows, 2), np.float64),
-            np.empty(rows, np.float64),
-        )
-        for place, series in enumerate(members):
-            log_likelihood += _update_series(data, state, agenda, series, drawn, place, rng)
-        if state.has_factor[cluster]:
-            log_likelihood += _update_factor(state, agenda, cluster, drawn, rng)
-        if switching:
-            streams = empty_streams(SHOCKS * rows, steps)
-            for place, series in enumerate(members):
-                fill_streams(
-                    streams,
-                    drawn,
-                    place,
-                    state.own,
-                    series,
-                    regimes,
-                    data.noise_floors[series],
-                    rng,
-                )
-            if state.has_factor[cluster]:
-                fill_streams(streams, drawn, len(members), state.shared, cluster, regimes, 0.0, rng)
-            draw_regimes(data, state, cluster, members, streams, agenda.first, moves, rng)
-            if label_count(regimes) > state.own.effects.shape[2]:
-                return log_likelihood, cluster, streams
-            draw_effects(state, cluster, members, streams, agenda.dynamics_priors, rng)
-    return log_likelihood, -1, streams
+    log_likelihood = 0.0
+    for done in range(len(due)):
+        members = members_of(state.clusters, due[done])
+        if done > 0 or len(streams.styles) == 0:
+            part, streams = _update_cluster(data, state, agenda, members, moves, rng)
+            log_likelihood += part
+        if len(streams.styles) > 0:
+            if label_count(state.regimes[due[done]]) > state.own.effects.shape[2]:
+                return log_likelihood, done, streams
+            draw_effects(state, due[done], members, streams, agenda.dynamics_priors, rng)
+    return log_likelihood, len(due), streams

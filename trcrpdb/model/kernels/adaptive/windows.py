@@ -7,6 +7,7 @@ large cluster drown out its shocks.
 import numpy as np
 from numpy import ndarray
 
+from ..arrays import empty, zeros
 from ..draws import padded
 from ..jit import leaf, routine
 from ..student import MEAN, PRECISION, SCALE, SEEN, SHAPE, SLOPE_PRECISION, VALUE
@@ -50,17 +51,17 @@ def gather(data: Data, loadings: ndarray, members: ndarray, steps: int) -> tuple
     """The members' values, masks, spreads and signs, and their summary, with room for `steps`."""
     known = min(steps, data.values.shape[1])
     values, seen = (
-        np.zeros((len(members), steps), np.float64),
-        np.zeros((len(members), steps), np.bool_),
+        zeros((len(members), steps), np.float64),
+        zeros((len(members), steps), np.bool_),
     )
-    spreads, signs = np.empty((len(members), 3), np.float64), np.empty(len(members), np.float64)
+    spreads, signs = empty((len(members), 3), np.float64), empty(len(members), np.float64)
     for member, series in enumerate(members):
         signs[member] = -1.0 if loadings[series] < 0 else 1.0
         for part in range(3):
             spreads[member, part] = data.spreads[series, part]
         for t in range(known):
             values[member, t], seen[member, t] = data.values[series, t], data.observed[series, t]
-    summary = np.empty((steps, 2, 2), np.float64)
+    summary = empty((steps, 2, 2), np.float64)
     for t in range(known):
         summarise_step(summary, values, seen, spreads, signs, t)
     return values, seen, spreads, signs, summary
@@ -69,7 +70,7 @@ def gather(data: Data, loadings: ndarray, members: ndarray, steps: int) -> tuple
 @routine
 def window_prior(parts: int, width: int) -> ndarray:
     """The fixed prior of standardised windows, in every column."""
-    prior = np.empty((parts, width), np.float64)
+    prior = empty((parts, width), np.float64)
     for j in range(width):
         prior[MEAN, j], prior[PRECISION, j], prior[SHAPE, j], prior[SCALE, j] = 0.0, 0.15, 2.0, 0.3
         if parts > SLOPE_PRECISION:
@@ -83,7 +84,7 @@ def window_rows(
 ) -> tuple[ndarray, ndarray]:
     """A cluster's table of windows and its prior. With spare columns, it is a sloped table."""
     steps = data.values.shape[1]
-    rows = np.zeros((steps, 3 if spare else 2, padded(max(data.window + spare, 1))), np.float32)
+    rows = zeros((steps, 3 if spare else 2, padded(max(data.window + spare, 1))), np.float32)
     summary = gather(data, loadings, members, steps)[4]
     for t in range(steps):
         fill_window(rows, t, summary, t, data.window)

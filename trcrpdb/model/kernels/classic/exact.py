@@ -6,6 +6,7 @@ import numpy as np
 from numpy import ndarray
 from numpy.random import Generator
 
+from ..arrays import empty
 from ..blocks import members_of
 from ..draws import accepts, copy_into, draw, label_count, padded, relabel
 from ..gibbs import regime_sizes, score_regimes, seat, split_or_merge_regimes
@@ -35,10 +36,10 @@ def _sweep(
     stats = tally(rows, regimes, used + 2)
     predictive = predictives(stats, prior)
     sizes = regime_sizes(regimes, len(regimes) + used + 1)
-    scores = np.empty(len(sizes) + LANES, np.float64)
+    scores = empty(len(sizes) + LANES, np.float64)
     gates, fresh = all_gates(rows, prior, split, regimes, len(stats))
-    saved = np.empty((2, len(fresh)), np.float64)
-    current, proposed = np.empty(len(fresh), np.float64), np.empty(len(fresh), np.float64)
+    saved = empty((2, len(fresh)), np.float64)
+    current, proposed = empty(len(fresh), np.float64), empty(len(fresh), np.float64)
     fill_normalisers(current, gates, used, fresh, math.log(alpha), 0)
     for t in steps:
         old = regimes[t]
@@ -85,7 +86,7 @@ def update_clusters_exact(
         rows, prior = lag_table(data, state.hypers, members, True)
         split = padded(len(members))
         _sweep(rows, prior, split, regimes, alpha, steps, moves[0], rng)
-        proposal = np.empty(len(regimes), np.int64)
+        proposal = empty(len(regimes), np.int64)
         for _ in range(splits):
             # FAST's move is reversible for everything but the b_t, so their ratio corrects it.
             copy_into(proposal, regimes)

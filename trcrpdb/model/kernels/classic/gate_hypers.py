@@ -6,6 +6,7 @@ import numpy as np
 from numpy import ndarray
 from numpy.random import Generator
 
+from ..arrays import empty, zeros
 from ..blocks import members_of
 from ..draws import IMPOSSIBLE, below, draw, label_count, padded
 from ..jit import routine
@@ -39,16 +40,16 @@ def _draw_gate_hyper(
         stride = padded(points) // LANES
         mine = place[part] // stride
     lowest = place[part] - mine * stride
-    prior = np.empty((4, LANES), np.float64)
+    prior = empty((4, LANES), np.float64)
     for lane in range(LANES):
         for other in range(4):
             prior[other, lane] = grid[other, place[other]]
         prior[part, lane] = grid[part, min(max(lowest + lane * stride, 0), points - 1)]
 
-    stats = np.zeros((len(gates) + 1, 3, LANES), np.float64)
+    stats = zeros((len(gates) + 1, 3, LANES), np.float64)
     predictive = predictives(stats, prior)
-    terms = np.zeros((len(regimes), len(stats), LANES), np.float32)
-    shifted = np.empty((len(stats), LANES), np.float64)
+    terms = zeros((len(regimes), len(stats), LANES), np.float32)
+    shifted = empty((len(stats), LANES), np.float64)
     log_likelihood, used = double(0.0), 0
     for t in range(len(regimes)):
         if column[t, SEEN, 0] > 0:
@@ -66,7 +67,7 @@ def _draw_gate_hyper(
             refresh(predictive, stats, regimes[t], prior)
         used = max(used, regimes[t] + 1)
 
-    scores = np.empty(LANES, np.float64)
+    scores = empty(LANES, np.float64)
     store(scores, 0, log_likelihood)
     for lane in range(LANES):
         if not 0 <= lowest + lane * stride < points:
@@ -89,7 +90,7 @@ def draw_gate_parameters(data: Data, state: State, cluster: int, rng: Generator)
     used, split = label_count(regimes), padded(len(members))
     gates, fresh = all_gates(rows, prior, split, regimes, used)
     log_alpha = math.log(state.concentrations[cluster])
-    column = np.empty((len(regimes), 2, LANES), np.float32)
+    column = empty((len(regimes), 2, LANES), np.float32)
     for member in range(len(members)):
         grid = data.grids[members[member]]
         for lag in range(1, data.window + 1):
@@ -104,8 +105,8 @@ def draw_gate_parameters(data: Data, state: State, cluster: int, rng: Generator)
                 )
 
     alphas = data.regime_grid
-    scores = np.empty(padded(len(alphas)), np.float64)
-    normalisers = np.empty(len(fresh), np.float64)
+    scores = empty(padded(len(alphas)), np.float64)
+    normalisers = empty(len(fresh), np.float64)
     for g in range(len(alphas)):
         fill_normalisers(normalisers, gates, used, fresh, math.log(alphas[g]), 0)
         scores[g] = (used + 1) * math.log(alphas[g]) - alphas[g]

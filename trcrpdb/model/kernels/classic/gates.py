@@ -10,6 +10,7 @@ import math
 import numpy as np
 from numpy import ndarray
 
+from ..arrays import empty, zeros
 from ..draws import IMPOSSIBLE, label_count, padded
 from ..jit import leaf, routine
 from ..lanes import LANES, exp, load, log, maximum, store
@@ -21,8 +22,8 @@ def fill_gate(
     gate: ndarray, rows: ndarray, prior: ndarray, split: int, regimes: ndarray, k: int, start: int
 ) -> None:
     """Regime k's gates from step `start` on."""
-    stats = np.zeros((1, 3, rows.shape[2]), np.float64)
-    predictive = np.empty((1, 4, rows.shape[2]), np.float32)
+    stats = zeros((1, 3, rows.shape[2]), np.float64)
+    predictive = empty((1, 4, rows.shape[2]), np.float32)
     size, log_size, stale = 0, 0.0, False
     for t in range(len(regimes)):
         if t >= start:
@@ -41,13 +42,13 @@ def fill_gate(
 def all_gates(
     rows: ndarray, prior: ndarray, split: int, regimes: ndarray, capacity: int
 ) -> tuple[ndarray, ndarray]:
-    gates = np.zeros((capacity, padded(len(regimes))), np.float64)
+    gates = zeros((capacity, padded(len(regimes))), np.float64)
     for k in range(capacity):
         fill_gate(gates[k], rows, prior, split, regimes, k, 0)
-    empty = predictives(np.zeros((1, 3, rows.shape[2]), np.float64), prior)
-    fresh = np.zeros(gates.shape[1], np.float64)
+    vacant = predictives(zeros((1, 3, rows.shape[2]), np.float64), prior)
+    fresh = zeros(gates.shape[1], np.float64)
     for t in range(len(regimes)):
-        fresh[t] = log_score(empty, 0, rows, t, split, rows.shape[2])
+        fresh[t] = log_score(vacant, 0, rows, t, split, rows.shape[2])
     return gates, fresh
 
 
@@ -71,7 +72,7 @@ def log_normalisers(rows: ndarray, prior: ndarray, split: int, z: ndarray, alpha
     """Σ_t log b_t."""
     used = label_count(z)
     gates, fresh = all_gates(rows, prior, split, z, used)
-    normalisers = np.empty(len(fresh), np.float64)
+    normalisers = empty(len(fresh), np.float64)
     fill_normalisers(normalisers, gates, used, fresh, math.log(alpha), 0)
     log_b = math.lgamma(alpha + len(z)) - math.lgamma(alpha)
     for t in range(len(z)):

@@ -12,6 +12,7 @@ import numpy as np
 from numpy import ndarray
 from numpy.random import Generator
 
+from ..arrays import empty
 from ..draws import draw
 from ..jit import leaf, routine
 from ..lanes import LANES, double, load, log, single, store
@@ -137,9 +138,9 @@ def draw_hypers(
 
     For more than lag 0, the table of `stats` must not be aligned.
     """
-    summary = np.empty((3, len(stats)), np.float64)
-    scores = np.empty((2, data.grids.shape[2]), np.float64)
-    terms, log_likelihood = np.empty((len(stats), 4), np.float32), 0.0
+    summary = empty((3, len(stats)), np.float64)
+    scores = empty((2, data.grids.shape[2]), np.float64)
+    terms, log_likelihood = empty((len(stats), 4), np.float32), 0.0
     for member in range(len(members)):
         series = members[member]
         for lag in range(lags):

@@ -10,6 +10,7 @@ import numpy as np
 from numpy import ndarray
 from numpy.random import Generator
 
+from ..arrays import empty, zeros
 from ..draws import copy_into, draw, label_count, normalise, padded, pick
 from ..gibbs import log_size, regime_sizes, seat
 from ..jit import inlined, kernel, leaf, routine
@@ -45,11 +46,11 @@ class Swarm(NamedTuple):
 @routine
 def _empty_swarm(particles: int, capacity: int, width: int) -> Swarm:
     return Swarm(
-        np.empty((particles, capacity, 3, width), np.float64),
-        np.empty((particles, capacity, 4, width), np.float32),
-        np.zeros((particles, capacity), np.int64),
-        np.zeros(particles, np.int64),
-        np.zeros((particles, 2, width), np.float32),
+        empty((particles, capacity, 3, width), np.float64),
+        empty((particles, capacity, 4, width), np.float32),
+        zeros((particles, capacity), np.int64),
+        zeros(particles, np.int64),
+        zeros((particles, 2, width), np.float32),
     )
 
 
@@ -167,14 +168,14 @@ def run_particles(
     for particle in range(particles):
         _clone(swarm, particle, root, 0)
 
-    log_sizes = np.empty(stop + 1, np.float64)
+    log_sizes = empty(stop + 1, np.float64)
     for size in range(stop + 1):
         log_sizes[size] = log_size(size) if size > 0 else math.log(concentration)
-    scratch = np.empty((2, stop + LANES), np.float64)
-    drawn = np.empty((particles, stop - start), np.int64)
-    values = np.empty((particles, stop - start, len(members)), np.float64)
-    parents = np.empty((stop - start, particles), np.int64)
-    log_weights = np.zeros(particles + LANES, np.float64)
+    scratch = empty((2, stop + LANES), np.float64)
+    drawn = empty((particles, stop - start), np.int64)
+    values = empty((particles, stop - start, len(members)), np.float64)
+    parents = empty((stop - start, particles), np.int64)
+    log_weights = zeros(particles + LANES, np.float64)
     survivors = float(particles)
     for t in range(start, stop):
         lineage = parents[t - start]

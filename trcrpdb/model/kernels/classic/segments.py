@@ -6,6 +6,7 @@ import numpy as np
 from numpy import ndarray
 from numpy.random import Generator
 
+from ..arrays import empty, zeros
 from ..draws import IMPOSSIBLE, normalise, pick
 from ..jit import leaf, routine
 from ..lanes import LANES
@@ -41,10 +42,10 @@ def propose_runs(
     summing forwards and sampling backwards. Each run then starts a regime or joins an earlier one.
     """
     steps = len(regimes)
-    stats = np.zeros((2, 3, rows.shape[2]), np.float64)
+    stats = zeros((2, 3, rows.shape[2]), np.float64)
     predictive = predictives(stats, prior)
     # ending[e, n] is the log weight of all cuttings of steps 0..e whose last run has n + 1 steps.
-    ending = np.empty((steps, LONGEST_RUN), np.float64)
+    ending = empty((steps, LONGEST_RUN), np.float64)
     before = 0.0
     for start in range(steps):
         copy_regime(stats, 0, stats, 1)
@@ -56,7 +57,7 @@ def propose_runs(
         before = normalise(ending[start], min(start + 1, LONGEST_RUN))
 
     log_q = 0.0
-    ends = np.zeros(steps, np.int64)
+    ends = zeros(steps, np.int64)
     stop, runs = steps, 0
     while stop > 0:
         if propose:
@@ -71,9 +72,9 @@ def propose_runs(
         ends[stop - length] = stop
         stop, runs = stop - length, runs + 1
 
-    stats = np.zeros((runs + 2, 3, rows.shape[2]), np.float64)
+    stats = zeros((runs + 2, 3, rows.shape[2]), np.float64)
     predictive = predictives(stats, prior)
-    sizes, scores = np.zeros(runs + 1, np.int64), np.empty(runs + LANES, np.float64)
+    sizes, scores = zeros(runs + 1, np.int64), empty(runs + LANES, np.float64)
     trial, used, start = runs + 1, 0, 0
     while start < steps:
         for k in range(used + 1):

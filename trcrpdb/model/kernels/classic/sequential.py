@@ -7,6 +7,7 @@ import numpy as np
 from numpy import ndarray
 from numpy.random import Generator
 
+from ..arrays import empty, zeros
 from ..draws import normalise, padded, pick, relabel, shuffle
 from ..gibbs import log_size, seat
 from ..jit import kernel, routine
@@ -64,12 +65,12 @@ def _step_by_step(
 ) -> Pass:
     """q(z_t) ∝ CRP · G · F in random order; in time order a drift would drag one regime along."""
     steps, width = len(regimes), rows.shape[2]
-    stats = np.zeros((8, 3, width), np.float64)
+    stats = zeros((8, 3, width), np.float64)
     predictive = predictives(stats, prior)
-    sizes, slots = np.zeros(steps + 1, np.int64), np.zeros(steps, np.int64)
-    log_sizes = np.empty(steps + 1, np.float64)
-    scores = np.empty(steps + LANES, np.float64)
-    order: ndarray = np.empty(steps, np.int64)
+    sizes, slots = zeros(steps + 1, np.int64), zeros(steps, np.int64)
+    log_sizes = empty(steps + 1, np.float64)
+    scores = empty(steps + LANES, np.float64)
+    order: ndarray = empty(steps, np.int64)
     for t in range(steps):
         order[t] = t
     shuffle(order, steps, rng)

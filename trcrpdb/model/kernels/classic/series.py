@@ -10,6 +10,7 @@ import numpy as np
 from numpy import ndarray
 from numpy.random import Generator
 
+from ..arrays import empty
 from ..blocks import Blocks, block_sizes, compact, empty_slot, members_in, members_of, rival_in
 from ..draws import IMPOSSIBLE, accepts, copy_into, draw, draw_concentration, label_count, padded
 from ..jit import inlined, kernel, leaf, routine
@@ -118,9 +119,9 @@ def move_blocks(
     lags = 1 if exact else data.window + 1
     sizes = block_sizes(blocks, clusters)
     slots = len(sizes)
-    fits = np.empty(slots + 1, np.float64)
-    scores = np.empty(slots + LANES, np.float64)
-    own = np.empty(state.regimes.shape[1], np.int64)
+    fits = empty(slots + 1, np.float64)
+    scores = empty(slots + LANES, np.float64)
+    own = empty(state.regimes.shape[1], np.int64)
     most_regimes = 0
     for cluster in range(slots):
         if sizes[cluster] > 0:
@@ -140,7 +141,7 @@ def move_blocks(
         else:
             spare = -1
         rows, prior = lag_table(data, hypers, members, exact)
-        stats = np.empty((most_regimes, 3, rows.shape[2]), np.float64)
+        stats = empty((most_regimes, 3, rows.shape[2]), np.float64)
         barred = rival_in(blocks, clusters, block)
         for cluster in range(slots):
             scores[cluster] = IMPOSSIBLE

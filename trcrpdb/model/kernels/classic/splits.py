@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.random import Generator
 
+from ..arrays import empty
 from ..blocks import Blocks, block_sizes, compact, empty_slot, propose_split
 from ..draws import accepts, copy_into, draw_concentration
 from ..jit import kernel
@@ -35,7 +36,7 @@ def split_or_merge_clusters(
     if splitting:
         away = empty_slot(block_sizes(blocks, clusters))
         state.concentrations[away] = draw_concentration(data.regime_grid, 0, 0, rng)
-    proposed = np.empty((2, state.regimes.shape[1]), np.int64)
+    proposed = empty((2, state.regimes.shape[1]), np.int64)
     kept, parted = proposed[0], proposed[1]
     copy_into(kept, state.regimes[home])
     copy_into(parted, state.regimes[away])

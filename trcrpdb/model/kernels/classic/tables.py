@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy import ndarray
 
+from ..arrays import empty, zeros
 from ..draws import padded
 from ..jit import kernel, leaf
 from ..lowering import borrowed
@@ -53,8 +54,8 @@ def lag_table(
     steps, count = values.shape[1], len(members)
     split = padded(count) if aligned else count
     width = padded(split + count * data.window)
-    rows = np.zeros((steps, 2, width), np.float32)
-    prior = np.empty((4, width), np.float64)
+    rows = zeros((steps, 2, width), np.float32)
+    prior = empty((4, width), np.float64)
     for part in range(4):
         for j in range(width):
             prior[part, j] = 0.0 if part == MEAN else 1.0
