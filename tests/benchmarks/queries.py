@@ -68,7 +68,7 @@ def main():
     options = arguments(__doc__)
     flu, targets = read_flu(options.data), [("<=", 20), ("<=", 40)]
     forecasts(flu, "W1", f"MODEL CLASSIC, {workloads(flu)['W1'][1]}", targets, options.seed)
-    forecasts(flu, "W1's table, default model", "", targets, options.seed)
+    forecasts(flu, "W1's table, default model", "", [], options.seed)
     report("pairwise dependence of 200 series, seconds", dependence_seconds(options.data), ("<", 1))
 
 

@@ -1,4 +1,5 @@
 import datetime
+import decimal
 import sys
 
 import apsw
@@ -36,6 +37,12 @@ def test_numpy_and_datetime_parameters_are_not_blobs(db):
         "2020-01-02",
         "2020-01-02",
     )
+
+
+def test_a_whole_decimal_stays_whole(db):
+    values = [decimal.Decimal(text) for text in ("7", "7.0", str(2**60 + 1), str(2**70))]
+    row = db.execute("SELECT ?, ?, ?, ?", values).fetchone()
+    assert (row, list(map(type, row))) == (tuple(values), [int, float, int, float])
 
 
 def test_with_commits_or_rolls_back(db):

@@ -1,15 +1,21 @@
 """The vectorised kernels against scipy."""
 
+import sys
+
 import numpy as np
 import pytest
 from scipy import stats
+from scipy.special import softmax
 
 from trcrpdb.model.classic import grids
 from trcrpdb.model.classic.model import Classic
 from trcrpdb.model.constraints import make_blocks
 from trcrpdb.model.interface import Forecast, Sampler
+from trcrpdb.model.kernels.arrays import empty
+from trcrpdb.model.kernels.draws import IMPOSSIBLE, copy_into, draw
 from trcrpdb.model.kernels.jit import kernel
 from trcrpdb.model.kernels.lanes import LANES, exp, load, log, store
+from trcrpdb.model.kernels.sweep import sweep_regimes
 
 from . import oracle
 from .tiny import ALPHA, PRIOR, tiny_model
@@ -29,6 +35,64 @@ def test_polynomial_log_and_exp_are_as_good_as_float32():
     log_and_exp(positive, negative, logs, exps)
     np.testing.assert_allclose(logs, np.log(positive), rtol=3e-7, atol=2e-7)
     np.testing.assert_allclose(exps, np.exp(negative), rtol=1e-5)
+
+
+@kernel
+def draw_many(log_weights, count, counts, rng):
+    scratch = empty(len(log_weights), np.float64)
+    for _ in range(100_000):
+        copy_into(scratch, log_weights)
+        counts[draw(scratch, count, rng)] += 1
+
+
+@pytest.mark.parametrize("count", [2, 8, 21])
+def test_draws_follow_their_weights_and_never_the_impossible(count):
+    rng, counts = np.random.default_rng(0), np.zeros(24)
+    log_weights = rng.normal(size=24) + 500
+    log_weights[[0, 9]] = IMPOSSIBLE
+    draw_many(log_weights, count, counts, rng)
+    assert counts[:count] / 100_000 == pytest.approx(softmax(log_weights[:count]), abs=0.004)
+    assert counts[[0, 9, *range(count, 24)]].sum() == 0
+
+
+def test_a_sweep_of_a_wide_table_passes_over_no_regime_that_matters():
+    """The rival starts far behind and wins the last columns back. The third is hopeless."""
+    rng, width, own = np.random.default_rng(0), 56, np.repeat([0, 1, 2], 10)
+    centres = np.zeros((3, width))
+    centres[0, -8:], centres[1, :8], centres[2] = 0.3, 0.3, 2
+    values = centres[own] + np.tile([[0.2], [-0.2]], (15, 1))
+    rows = np.ones((31, 2, width), np.float32)
+    rows[:, 0] = np.vstack([values, np.zeros(width)])
+    rows[30, 1, 0] = 0
+    prior, m, kappa, a, b = np.empty((4, width)), 0.0, 0.1, 2.0, 0.05
+    prior.T[:] = m, kappa, a, b
+
+    def log_weight(seen):
+        n, mean = len(seen), seen.sum(axis=0) / (kappa + len(seen))
+        spread = b + ((seen**2).sum(axis=0) - (kappa + n) * mean**2) / 2
+        scale = np.sqrt(spread * (1 + 1 / (kappa + n)) / (a + n / 2))
+        return np.log(n or 1) + stats.t.logpdf(0, 2 * a + n, mean, scale)[1:].sum()
+
+    exact = softmax([log_weight(values[own == k]) for k in range(4)])
+    assert 0.2 < exact[0] < exact[1]
+    for start in (0, 2, -1):
+        drawn = np.zeros(4)
+        for _ in range(3000):
+            regimes = np.append(own, start)
+            sweep_regimes(rows, prior, regimes, 1.0, np.array([30]), rng)
+            drawn[regimes[30]] += 1 / 3000
+        assert drawn == pytest.approx(exact, abs=0.03)
+
+
+def test_a_kernel_neither_keeps_nor_drops_a_reference_to_what_it_borrows():
+    rng = np.random.default_rng(0)
+    model = Classic(rng.normal(size=(2, 9)), 1, make_blocks(np.arange(2), []))
+    state, lent = model.start(0, rng, lambda: False), (*model.target.data, *model.target.blocks)
+    arrays = [array for array in lent if isinstance(array, np.ndarray)]
+    before = list(map(sys.getrefcount, arrays))
+    for _ in range(20):
+        state, _ = model.step(state, Sampler("FAST"), rng)
+    assert list(map(sys.getrefcount, arrays)) == before
 
 
 @pytest.mark.parametrize("sampler", ["FAST", "EXACT"])

@@ -95,8 +95,8 @@ def test_with_no_budget_it_stops_on_agreement_or_says_that_it_did_not(db):
     )
     assert db.execute("DIAGNOSE p").df().advice[0].startswith("The chains agree")
 
-    walks = np.random.default_rng(0).normal(size=(4, 150)).cumsum(axis=1)
-    hard = population(dict(zip("abcd", walks, strict=True)), "MODEL CLASSIC", None, models=3)
+    walks = np.random.default_rng(0).normal(size=(8, 200)).cumsum(axis=1)
+    hard = population(dict(zip("abcdefgh", walks, strict=True)), "MODEL CLASSIC", None, models=3)
     late = hard.execute("ANALYZE p").df().iloc[0]
     assert (late.converged, late.iterations) == (0, 400)
     assert "default budget is spent" in late.message

@@ -26,7 +26,9 @@ def sql_value(value: Any) -> Any:
     if isinstance(value, datetime.date | datetime.time):
         return value.isoformat()
     if isinstance(value, decimal.Decimal):
-        return float(value)
+        # Some warehouses have no integers but these.
+        is_whole = value.as_tuple().exponent == 0 and abs(value) < 2**63
+        return int(value) if is_whole else float(value)
     is_text = (uuid and isinstance(value, uuid.UUID)) or isinstance(value, os.PathLike)
     if is_text or (pandas and isinstance(value, pandas.Period)):
         return str(value)

@@ -3,12 +3,10 @@
 import html
 import itertools
 import os
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from functools import lru_cache
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any, Self
 
 from ..data.exporting import replacing, write_csv
-from ..data.values import BINDABLE, PLAIN, sql_value
 from ..errors import ProgrammingError
 from ..language.parameters import Parameters
 from ..language.script import Source, split
@@ -16,8 +14,9 @@ from ..statements.execution import execute, execute_many
 from ..statements.session import Result, Row, Session
 from ..statements.sql_errors import translated
 from ..store.transactions import atomic
+from .arguments import bindable, only_statement, statement_text
+from .notebook import SHOWN_ROWS, html_table
 
-_SHOWN_ROWS = 50
 _TYPE_CODES = {int: "INTEGER", float: "REAL", str: "TEXT", bytes: "BLOB"}
 
 
@@ -63,22 +62,22 @@ class Cursor:
 
     def execute(self, statement: str, parameters: Parameters = ()) -> Self:
         """Run one statement, with a sequence for ? parameters or a mapping for :name ones."""
-        self._run(_only_statement(_text(statement)), parameters)
+        self._run(only_statement(statement_text(statement)), parameters)
         return self
 
     def executemany(self, statement: str, parameters: Iterable[Parameters]) -> Self:
         """Run one statement for each set of parameters, all or nothing."""
-        source, session = _only_statement(_text(statement)), self._session
+        source, session = only_statement(statement_text(statement)), self._session
         self._forget()
         if source is not None:
             with translated(session.db), atomic(session.db):
-                self._result = execute_many(session, source, map(_bindable, parameters))
+                self._result = execute_many(session, source, map(bindable, parameters))
         return self
 
     def executescript(self, script: str) -> Self:
         """Run statements until one fails, and hold the last one's result."""
         self._forget()
-        for source in split(_text(script)):
+        for source in split(statement_text(script)):
             self.fetchall()
             self._run(source, ())
         return self
@@ -144,25 +143,9 @@ class Cursor:
         result = self._result
         if result.notice or result.columns is None:
             return html.escape(result.notice or "Done.")
-        rows = self._fetch(_SHOWN_ROWS + 1)
+        rows = self._fetch(SHOWN_ROWS + 1)
         result.rows = itertools.chain(rows, result.rows)
-
-        def line(tag: str, cells: Iterable[Any]) -> str:
-            texts = (
-                "" if cell is None else f"{cell:.6g}" if isinstance(cell, float) else str(cell)
-                for cell in cells
-            )
-            return (
-                "<tr>" + "".join(f"<{tag}>{html.escape(text)}</{tag}>" for text in texts) + "</tr>"
-            )
-
-        body = "".join(line("td", row) for row in rows[:_SHOWN_ROWS])
-        more = f"<p>The first {_SHOWN_ROWS} rows; .df() has them all.</p>" * (
-            len(rows) > _SHOWN_ROWS
-        )
-        return (
-            f"<table><thead>{line('th', result.columns)}</thead><tbody>{body}</tbody></table>{more}"
-        )
+        return html_table(result.columns, rows)
 
     def close(self) -> None:
         self._result = Result(changes=self.rowcount)  # SQLAlchemy asks for it afterwards.
@@ -193,7 +176,7 @@ class Cursor:
         self._forget()
         if source is not None:
             with translated(session.db):
-                self._result = execute(session, source, _bindable(parameters))
+                self._result = execute(session, source, bindable(parameters))
 
     def _forget(self) -> None:
         """Drop the last result, and with it any lock that its unread rows hold."""
@@ -206,39 +189,3 @@ class Cursor:
 
 def _first_value(rows: list[Row], place: int) -> Any:
     return next((row[place] for row in rows if row[place] is not None), None)
-
-
-def _text(statement: str) -> str:
-    if not isinstance(statement, str):
-        raise ProgrammingError(f"A statement is a str, not {type(statement).__name__}.")
-    if "\0" in statement:
-        raise ProgrammingError(
-            "The statement holds a NUL character. Bind such text as a parameter."
-        )
-    return statement
-
-
-@lru_cache(maxsize=64)
-def _only_statement(text: str) -> Source | None:
-    sources = list(itertools.islice(split(text), 2))
-    if len(sources) > 1:
-        raise ProgrammingError("execute runs one statement. Use executescript for several.")
-    return sources[0] if sources else None
-
-
-def _bindable(parameters: Parameters | None) -> Parameters:
-    if type(parameters) is tuple and PLAIN.issuperset(map(type, parameters)):
-        return parameters
-    if isinstance(parameters, Mapping):
-        return dict(zip(parameters, _bindable(list(parameters.values())), strict=True))
-    if isinstance(parameters, str | bytes) or not isinstance(parameters, Iterable | None):
-        raise ProgrammingError(
-            f"Parameters come in a sequence or a mapping, as in ({parameters!r},)."
-        )
-    values = [sql_value(value) for value in (() if parameters is None else parameters)]
-    for value in values:
-        if not isinstance(value, BINDABLE):
-            raise ProgrammingError(
-                f"A {type(value).__name__} cannot be a parameter. Pass text or a number."
-            )
-    return values

@@ -105,7 +105,7 @@ def _pull(
 
 def _latest(db: apsw.Connection, table: str, key: str, example: Any) -> tuple[Any, Any]:
     """The greatest key, as we hold it and as the warehouse does."""
-    from .warehouse import like
+    from .column_types import like
 
     column = quote(resolve(key, column_names(db, table), "column", table))
     # Times with offsets are not in order as text.
@@ -138,7 +138,7 @@ def _result(
 ) -> tuple[list[str], list[Any], list[Any]]:
     """Its names, an example of each column, and its rows. Times and keys keep their types."""
     from ..statements.definition import definition_of
-    from .warehouse import example_of
+    from .column_types import example_of
 
     cursor, layout = db.execute(query), definition_of(entry).layout
     if cursor.description is None:

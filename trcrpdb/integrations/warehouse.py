@@ -1,18 +1,12 @@
-"""Reading from and writing to a database by its SQLAlchemy URL, with its password kept quiet."""
+"""Reading from and writing to a database by its SQLAlchemy URL."""
 
-import datetime
-import decimal
-import re
-import uuid
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, TypeVar
-from urllib.parse import quote, quote_plus
 
 from ..data.loading import BATCH_CELLS, Batches
-from ..data.values import sql_value
-from ..errors import DataError, NotSupportedError, OperationalError, ProgrammingError, missing_extra
+from ..errors import NotSupportedError, OperationalError, ProgrammingError, missing_extra
 from ..names import fold, listing, resolve
 
 try:
@@ -20,29 +14,19 @@ try:
 except ImportError:
     raise missing_extra("SQLAlchemy", "sqlalchemy") from None
 
+from .column_types import column_type, first_of, like
+from .urls import parsed_url, scrubbed
+
 Outcome = TypeVar("Outcome")
 
-_SECRET = re.compile("pass|pwd|secret|token|key|credential|odbc_connect", re.IGNORECASE)
 _DRIVERS = {"postgresql": ("psycopg", "postgres"), "duckdb": ("duckdb-engine", "duckdb")}
 _ROWS_AT_ONCE = 10_000
-# For each kind of value, its column in a warehouse, and the way back from our form of it.
-_KINDS: dict[type, tuple[Any, Callable[[Any], Any]]] = {
-    bool: (sa.Boolean(), bool),
-    int: (sa.BigInteger(), int),
-    float: (sa.Double(), float),
-    decimal.Decimal: (sa.Double(), float),
-    datetime.datetime: (sa.DateTime(), datetime.datetime.fromisoformat),
-    datetime.date: (sa.Date(), lambda text: datetime.date.fromisoformat(text[:10])),
-    uuid.UUID: (sa.Uuid(), uuid.UUID),
-    bytes: (sa.LargeBinary(), bytes),
-    object: (sa.Text(), str),
-}
 
 
 class Warehouse:
     def __init__(self, url: Any) -> None:
         self._is_borrowed = isinstance(url, sa.Engine)
-        self._url = url.url if self._is_borrowed else _parsed(url)
+        self._url = url.url if self._is_borrowed else parsed_url(url)
         self._engine: Any = url if self._is_borrowed else None
         self.examples: dict[str, Any] = {}  # a value of each column that has been read
 
@@ -55,9 +39,8 @@ class Warehouse:
             failure = self._missing_driver(error)
         except (sa.exc.SQLAlchemyError, self._driver_error()) as error:
             cause = str(getattr(error, "orig", None) or error).strip().partition("\n")[0]
-            failure = OperationalError(
-                f"The warehouse reports: {self._scrubbed(cause).rstrip('.')}. Nothing was changed."
-            )
+            cause = scrubbed(self._url, cause).rstrip(".")
+            failure = OperationalError(f"The warehouse reports: {cause}. Nothing was changed.")
         finally:
             if self._engine and not self._is_borrowed:
                 self._engine.dispose()
@@ -88,7 +71,7 @@ class Warehouse:
                 for rows in result.partitions(BATCH_CELLS // len(names) + 1):
                     columns = list(zip(*rows, strict=True))
                     for name, values in zip(names, columns, strict=True):
-                        if (example := _example(values)) is not None:
+                        if (example := first_of(values)) is not None:
                             self.examples.setdefault(fold(name), example)
                     yield columns
 
@@ -104,8 +87,7 @@ class Warehouse:
         """
         schema, _, name = into.rpartition(".")
         columns = [
-            sa.Column(self._quoted(n), _column_type(e))
-            for n, e in zip(names, examples, strict=True)
+            sa.Column(self._quoted(n), column_type(e)) for n, e in zip(names, examples, strict=True)
         ]
         table = sa.Table(self._quoted(name), sa.MetaData(), *columns, schema=schema or None)
         rows = [tuple(map(like, row, examples)) for row in rows]
@@ -145,60 +127,9 @@ class Warehouse:
             return missing_extra(*_DRIVERS[backend])
         return NotSupportedError(f"That URL needs {module}. Install it with pip.")
 
-    def _scrubbed(self, text: str) -> str:
-        query = self._url.normalized_query
-        secrets = [value for name in query if _SECRET.search(name) for value in query[name]]
-        for secret in filter(None, [self._url.password, *secrets]):
-            for form in (secret, quote(secret, safe=""), quote_plus(secret)):
-                text = text.replace(form, "***")
-        return text
-
-
-def like(value: Any, example: Any) -> Any:
-    """One of our values, as the kind of value that the warehouse gave."""
-    try:
-        return None if value is None else _kind_of(example)[1](value)
-    except (ValueError, TypeError, AttributeError):
-        raise DataError(
-            f"{value!r:.60} is in a column of values like {sql_value(example)!r:.60}. CAST the "
-            "column to one type."
-        ) from None
-
-
-def example_of(values: Sequence[Any]) -> Any:
-    """A value whose type could hold all of a result's column. An empty one may be estimates."""
-    kinds = set(map(type, values)) - {type(None)}
-    return 0.0 if float in kinds or not kinds else _example(values)
-
-
-def _example(values: Sequence[Any]) -> Any:
-    return next((value for value in values if value is not None), None)
-
-
-def _kind_of(example: Any) -> tuple[Any, Callable[[Any], Any]]:
-    return next(each for kind, each in _KINDS.items() if isinstance(example, kind))
-
-
-def _column_type(example: Any) -> Any:
-    return sa.DateTime(timezone=True) if getattr(example, "tzinfo", None) else _kind_of(example)[0]
-
 
 def _select(query: str, column: Any = None) -> Any:
     """The query is the user's own SQL, in which a colon is not a parameter."""
     text = query.strip().rstrip(";").replace(":", r"\:")
     wanted: Any = sa.text("*") if column is None else column
     return sa.select(wanted).select_from(sa.text(f"(\n{text}\n) pulled"))
-
-
-def _parsed(url: Any) -> Any:
-    """A stray @ would put part of a password in the host's name, which drivers print."""
-    try:
-        parsed = sa.make_url(url)
-        if parsed.password is None or "@" not in f"{parsed.host}{parsed.database}{parsed.query}":
-            return parsed
-    except (sa.exc.ArgumentError, ValueError):
-        pass
-    raise ProgrammingError(
-        "The warehouse is not a SQLAlchemy URL, such as "
-        "postgresql+psycopg://user:password@host/db. In a password, write @ as %40."
-    )

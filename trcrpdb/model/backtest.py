@@ -65,9 +65,7 @@ def _posterior_before(trial: Trial, workers: Workers, cutoff: int) -> Posterior:
     numbers = range(trial.chains or fit.default_chains)
     with running(fit.model, [], workers) as runner:
         runner.start(numbers, trial.seed)
-        samplers = dict.fromkeys(numbers, Sampler(trial.sampler))
-        for _ in runner.rounds(samplers, fit.default_iterations):
-            pass
+        runner.advance(dict.fromkeys(numbers, Sampler(trial.sampler)), fit.default_iterations)
     return Posterior(fit, list(runner.chains.values()), trial.seed)
 
 

@@ -25,7 +25,7 @@ class Defaults(NamedTuple):
 
 
 DEFAULTS = {
-    "ADAPTIVE": Defaults(("FAST",), (8, 4), (2, 3, 5), 4e5, (20, 200)),
+    "ADAPTIVE": Defaults(("FAST",), (8, 4), (2, 3, 5), 3.2e5, (16, 200)),
     "CLASSIC": Defaults(("FAST", "EXACT", "SMC"), (24, 24), (1, 2, 3, 5, 10), 1e6, (100, 400)),
 }
 _SMALL_PANEL = 5000

@@ -1,8 +1,8 @@
 """Answers drawn from the samples of some chains, in the data's own units."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property, partial
-from itertools import permutations
+from itertools import pairwise, permutations
 from typing import Any
 
 import numpy as np
@@ -52,14 +52,11 @@ class Posterior:
         shares = self._shares(draws, each_chain * self._chains) if len(asked) else []
         for index, (state, share) in enumerate(zip(self.states(len(shares)), shares, strict=True)):
             clusters = state.arrays.clusters
-            homes = clusters[places[asked]]
-            for cluster in set(homes.tolist()):
-                rows = asked[homes == cluster]
-                columns = (clusters == cluster).nonzero()[0].searchsorted(places[rows])
+            for cluster, rows, columns in _by_cluster(clusters, asked, places[asked]):
                 values = self._cluster_paths(
                     state, index, cluster, range(start, start + horizon), share
                 )
-                paths[rows, done : done + share] = values[:, :, columns].transpose(2, 0, 1)
+                paths[rows, done : done + share] = values.transpose(2, 0, 1)[columns]
             done += share
         for row, one in enumerate(series):
             paths[row] = self._restored(one, paths[row], np.arange(start, start + horizon))
@@ -143,3 +140,16 @@ class Posterior:
         if place < 0:
             return np.full(standard.shape, self.fit.lowest[series])
         return self.fit.scalings[place].restore(standard, steps)
+
+
+def _by_cluster(
+    clusters: ndarray, rows: ndarray, places: ndarray
+) -> Iterator[tuple[int, ndarray, ndarray]]:
+    """Each cluster that has some of the series at `places`, their `rows`, and their ranks in it."""
+    order = np.argsort(clusters, kind="stable")
+    ranks = np.argsort(order) - clusters[order].searchsorted(clusters)
+    order = np.argsort(clusters[places], kind="stable")
+    homes, rows, ranks = clusters[places][order], rows[order], ranks[places][order]
+    edges = [0, *(np.flatnonzero(homes[1:] != homes[:-1]) + 1).tolist(), len(homes)]
+    for start, stop in pairwise(edges):
+        yield int(homes[start]), rows[start:stop], ranks[start:stop]

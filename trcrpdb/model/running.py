@@ -35,6 +35,11 @@ class Runner:
         each = seconds / math.ceil(len(numbers) / self._size)
         self._run(_start, [(number, seed, each) for number in numbers])
 
+    def advance(self, samplers: dict[int, Sampler], count: int, seconds: float = math.inf) -> None:
+        """Run the numbered chains for so many iterations, unless their shares of a time run out."""
+        each = seconds / math.ceil(len(samplers) / self._size)
+        self._run(_advance, [(tip_of(self.chains[n]), samplers[n], count, each) for n in samplers])
+
     def rounds(
         self, samplers: dict[int, Sampler], iterations: float, deadline: float = math.inf
     ) -> Iterator[int]:
@@ -42,10 +47,7 @@ class Runner:
         while iterations > 0 and working_time() < deadline:
             count, began = int(min(self._round, iterations)), working_time()
             before = {number: self.chains[number].iterations for number in samplers}
-            each = (deadline - began) / math.ceil(len(samplers) / self._size)
-            self._run(
-                _advance, [(tip_of(self.chains[n]), samplers[n], count, each) for n in samplers]
-            )
+            self.advance(samplers, count, deadline - began)
             iterations -= count
             seconds_each = max(working_time() - began, 1e-6) / count
             allowed = min(_ROUND_SECONDS, deadline - working_time())

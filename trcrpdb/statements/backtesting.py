@@ -21,8 +21,8 @@ from .answers import (
     quantile_columns,
     series_columns,
 )
-from .live import settings_of
 from .session import Row
+from .settings import settings_of
 from .spreading import Reach, Spread
 
 _FEWEST_STEPS = 2

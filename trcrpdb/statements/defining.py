@@ -17,10 +17,10 @@ from ..names import listing, resolve
 from ..store import catalog
 from ..store.transactions import atomic
 from .definition import LONGEST_WINDOW, MODELS, Definition
-from .live import check_against_data
 from .partitions import survey
 from .selection import select
 from .session import Result, Row, Session
+from .settings import check_against_data
 from .sources import read_panel
 
 _MOST_SEASONS = 8

@@ -1,35 +1,26 @@
 """A population as it stands now: today's rows, and the stored chains brought up to them."""
 
-import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
-import numpy as np
-from numpy import ndarray
-
 from ..data.panel import Panel
-from ..errors import DataError, ProgrammingError
+from ..errors import ProgrammingError
 from ..language.syntax import ModelRanges
 from ..model.chain import Chain, start_chain
-from ..model.choosing.seasons import calendar_periods
-from ..model.constraints import contradiction
 from ..model.fit import Fit
 from ..model.posterior import Posterior
-from ..model.sample import UNASSIGNED, Alignment
-from ..model.settings import Settings
 from ..model.updating import Updater
-from ..names import listing
 from ..store import catalog
 from ..store.layouts import StoredLayout
 from ..store.transactions import change_stamp, snapshot
+from .aligning import alignment_of, digests_of
 from .definition import Definition, definition_of
-from .selection import groups_of
+from .selection import chosen_numbers
 from .session import Row, Session
+from .settings import settings_of
 from .sources import is_plain_table, read_panel
 from .stored import Stored, checking, load
-
-_MOST_LAGGED_CELLS = 1_000_000_000
 
 
 @dataclass
@@ -63,7 +54,7 @@ class Live:
             {"window": self.fit.window},
             {name: own.to_record() for name, own in zip(names, self.fit.choices, strict=True)},
             self.panel.calendar.times(0, self.panel.calendar.steps),
-            _digests(names, self.panel.values[self.fit.modelled]),
+            digests_of(names, self.panel.values[self.fit.modelled]),
         )
 
     @cached_property
@@ -102,7 +93,7 @@ class Live:
     def _updater(self) -> Updater:
         if not (self.stored.chains and len(self.fit.modelled)) or self.is_as_stored:
             return Updater(self.fit, self.definition.seed)
-        alignment = _alignment(self.stored.layout, self.layout, self.definition.model)
+        alignment = alignment_of(self.stored.layout, self.layout, self.definition.model)
         return Updater(self.fit, self.definition.seed, alignment)
 
 
@@ -123,90 +114,3 @@ def open_population(session: Session, name: str) -> Live:
     live = old if old and old.panel.same_as(panel) else Live(definition, panel, stored)
     live.stamp, session.cache[entry.population] = stamp, live
     return live
-
-
-def settings_of(definition: Definition, panel: Panel) -> Settings:
-    """A definition in terms of a panel's rows."""
-    if (
-        definition.model == "CLASSIC"
-        and panel.values.size * ((definition.window or 0) + 1) > _MOST_LAGGED_CELLS
-    ):
-        raise ProgrammingError(
-            f"That WINDOW makes more than the limit of {_MOST_LAGGED_CELLS:,} lagged cells. "
-            "Shorten it."
-        )
-    dependent = groups_of(panel.series, definition.dependent)
-    independent = groups_of(panel.series, definition.independent)
-    if pair := contradiction(len(panel.series), dependent, independent):
-        first, second = (panel.series[series].name for series in pair)
-        raise ProgrammingError(
-            f"{first} and {second} are both DEPENDENT and INDEPENDENT. Drop one of the two clauses."
-        )
-    families: dict[object, int] = {}
-    variables, transforms = [one.variable for one in panel.series], definition.transforms
-    bounds = {
-        name: (-np.inf if lower is None else lower, np.inf if upper is None else upper)
-        for name, (lower, upper) in definition.bounds.items()
-    }
-    return Settings(
-        definition.model,
-        definition.window,
-        definition.regimes,
-        definition.seasons,
-        calendar_periods(panel.calendar.days_per_step, panel.calendar.every[1] == "weekday"),
-        dependent,
-        independent,
-        names=[one.name for one in panel.series],
-        families=np.array([families.setdefault(one.keys, len(families)) for one in panel.series]),
-        transforms=[transforms.get(variable, transforms[""]) for variable in variables],
-        bounds=[bounds.get(variable, bounds.get("")) for variable in variables],
-    )
-
-
-def check_against_data(definition: Definition, panel: Panel) -> None:
-    """Raise an error if the constraints contradict each other, or a transform cannot apply."""
-    settings_of(definition, panel)
-    for series, values in zip(panel.series, panel.values, strict=True):
-        if (
-            definition.transforms.get(series.variable, definition.transforms[""]) == "LOG"
-            and (values < 0).any()
-        ):
-            raise DataError(
-                f"{series.name} has negative values, which have no logarithm. Write TRANSFORM LOG "
-                "OF (...) for the other variables, or TRANSFORM AUTO."
-            )
-
-
-def chosen_numbers(numbers: list[int], ranges: ModelRanges, population: str) -> list[int]:
-    """The model numbers in some ranges, both ends of which must exist."""
-    for end in (end for pair in ranges for end in pair):
-        if end not in numbers:
-            has = f"Its models are {listing(numbers)}." if numbers else "It has none yet."
-            raise ProgrammingError(f"{population} has no model {end}. {has}")
-    return [n for n in numbers if not ranges or any(first <= n <= last for first, last in ranges)]
-
-
-def _digests(names: list[str], values: ndarray) -> list[int]:
-    """A hash of each step's values that does not depend on the order of the series."""
-    salts = np.array([zlib.crc32(name.encode()) for name in names], np.uint64)[:, None]
-    mixed = (np.nan_to_num(values).view(np.uint64) ^ salts) * np.uint64(0x9E3779B97F4A7C15)
-    mixed = (mixed ^ (mixed >> np.uint64(32))) * np.uint64(0xD6E8FEB86659FD93)
-    return (mixed * ~np.isnan(values)).sum(axis=0, dtype=np.uint64).view(np.int64).tolist()
-
-
-def _alignment(old: StoredLayout, new: StoredLayout, model: str) -> Alignment:
-    def places(then: list[object], now: list[object]) -> ndarray:
-        where = {item: place for place, item in enumerate(then)}
-        return np.array([where.get(item, UNASSIGNED) for item in now])
-
-    steps = places(old.times, new.times)
-    changed = (steps == UNASSIGNED) | (np.array([*old.digests, 0])[steps] != new.digests)
-    series = places(list(old.series), list(new.series))
-    if (
-        model == "ADAPTIVE"
-    ):  # Its parameters mean nothing under other choices, or from another origin.
-        series[[old.series.get(name) != choices for name, choices in new.series.items()]] = (
-            UNASSIGNED
-        )
-        changed |= steps[0] != 0
-    return Alignment(series, steps, changed)

@@ -15,7 +15,7 @@ from ..store.partitions import holders_of
 from ..store.transactions import atomic
 from .defining import checked_series
 from .definition import definition_of
-from .live import chosen_numbers
+from .selection import chosen_numbers
 from .session import Result, Session
 
 

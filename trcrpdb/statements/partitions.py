@@ -10,7 +10,7 @@ from typing import Any
 import apsw
 import numpy as np
 
-from ..data.panel import Layout, Panel, Series, build_panel, key_name, key_order, series_in
+from ..data.panel import Panel, Series, build_panel, key_name, key_order, series_in
 from ..data.spool import Key, Spool, by_partition
 from ..errors import DataError, ProgrammingError
 from ..store import catalog
@@ -18,8 +18,9 @@ from ..store.chains import chain_numbers
 from ..store.partitions import key_text, partitions_of
 from ..store.transactions import change_stamp, snapshot
 from .definition import Definition, definition_of
-from .live import Live, check_against_data
+from .live import Live
 from .session import Row, Session
+from .settings import check_against_data
 from .sources import is_plain_table, stream_rows
 from .stored import Stored, load
 
@@ -182,7 +183,7 @@ def survey(db: apsw.Connection, definition: Definition, name: str) -> tuple[Spoo
 def _looked_over(
     definition: Definition, key: Key, rows: list[Row], given: Sequence[Row] = ()
 ) -> Part:
-    layout: Layout = replace(definition.layout, source=f"the partition {key_name(key)}")
+    layout = replace(definition.layout, source=f"the partition {key_name(key)}")
     panel = build_panel(layout, rows, given)
     check_against_data(definition, panel)
     calendar, seen = panel.calendar, ~np.isnan(panel.values)

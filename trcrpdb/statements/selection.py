@@ -1,4 +1,4 @@
-"""From the series that a statement names to their places in the panel."""
+"""From the series and models that a statement names to their places."""
 
 from collections.abc import Sequence
 
@@ -7,8 +7,8 @@ from numpy import ndarray
 
 from ..data.panel import Series
 from ..errors import ProgrammingError
-from ..language.syntax import Reference, Selection
-from ..names import fold, suggestion
+from ..language.syntax import ModelRanges, Reference, Selection
+from ..names import fold, listing, suggestion
 
 
 def matches(series: Sequence[Series], reference: Reference) -> list[int]:
@@ -60,3 +60,12 @@ def groups_of(series: Sequence[Series], selections: Sequence[Selection]) -> list
         else list(range(len(series)))
         for selection in selections
     ]
+
+
+def chosen_numbers(numbers: list[int], ranges: ModelRanges, population: str) -> list[int]:
+    """The model numbers in some ranges, both ends of which must exist."""
+    for end in (end for pair in ranges for end in pair):
+        if end not in numbers:
+            has = f"Its models are {listing(numbers)}." if numbers else "It has none yet."
+            raise ProgrammingError(f"{population} has no model {end}. {has}")
+    return [n for n in numbers if not ranges or any(first <= n <= last for first, last in ranges)]

@@ -1,6 +1,6 @@
 """What a connection carries from one statement to the next."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
@@ -24,14 +24,17 @@ class Progress:
     def end(self) -> None:
         """It has ended, in whatever way."""
 
-    def over(self, items: Iterable[Item], count: int, label: str, unit: str) -> Iterator[Item]:
-        """Report on so many items as they are worked through."""
+    def over(
+        self, items: Generator[Item, None, None], count: int, label: str, unit: str
+    ) -> Generator[Item, None, None]:
+        """Report on so many items as they are worked through, and close them after."""
         self.begin(label)
         try:
             for done, item in enumerate(items, start=1):
                 yield item
                 self.update(done / count, f"{done} {unit}")
         finally:
+            items.close()
             self.end()
 
 

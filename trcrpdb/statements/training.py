@@ -11,7 +11,8 @@ from ..model.interface import DEFAULT_PARTICLES, Sampler
 from ..model.kernels.jit import working_time
 from ..model.running import Runner, running
 from ..workers.base import Workers
-from .live import Live, chosen_numbers
+from .live import Live
+from .selection import chosen_numbers
 from .session import Progress
 
 _DEFAULT_CHECKPOINT = syntax.Amount(seconds=60)
@@ -24,6 +25,7 @@ class Outcome(NamedTuple):
     models: int = 0
     iterations: int = 0
     agree: bool = True
+    left_out: tuple[str, ...] = ()  # the series that do not vary
 
 
 def start_missing(live: Live, workers: Workers, count: int, save: Save) -> None:
@@ -39,9 +41,10 @@ def train(
     live: Live, workers: Workers, statement: syntax.Analyze, progress: Progress, save: Save
 ) -> Outcome:
     """`save` is called at each checkpoint, at the end, and on an interrupt."""
-    began = working_time()
+    began, places = working_time(), zip(live.panel.series, live.fit.places, strict=True)
+    left_out = tuple(one.name for one, place in places if place < 0)
     if not len(live.fit.modelled):
-        return Outcome()
+        return Outcome(left_out=left_out)
     numbers = list(live.chains) or live.stand_ins or list(range(live.fit.default_chains))
     chosen = chosen_numbers(numbers, statement.models, live.name)
 
@@ -67,7 +70,7 @@ def train(
             save(list(runner.chains.values()))
     finally:
         progress.end()
-    return Outcome(len(chosen), done, _agree(runner, chosen))
+    return Outcome(len(chosen), done, _agree(runner, chosen), left_out)
 
 
 def _run(

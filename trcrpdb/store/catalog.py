@@ -11,6 +11,7 @@ from ..errors import OperationalError
 from ..names import resolve
 from .format import LAYOUT_TABLES, MODEL_TABLES, install, is_installed
 from .partitions import holders_of, partitions_of
+from .transactions import atomic
 
 SUMMARY_COLUMNS = ("name", "source", "model", "models", "iterations")
 
@@ -69,9 +70,10 @@ def keep_partitions(db: apsw.Connection, entry: Entry, keys: set[str]) -> None:
     """Forget all of a population's partitions but these."""
     partitions = partitions_of(db, entry.population)
     if gone := partitions.keys() - keys:
-        revise(db, entry)
-    for key in gone:
-        clear_models(db, partitions[key])
+        with atomic(db):
+            revise(db, entry)
+            for key in gone:
+                clear_models(db, partitions[key])
 
 
 def progress_of(db: apsw.Connection, entry: Entry) -> tuple[int, int]:

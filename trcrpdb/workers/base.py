@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import CancelledError, Future
 from contextlib import AbstractContextManager, nullcontext
 from typing import Any, TypeVar
@@ -46,7 +46,7 @@ class Workers(ABC):
         shared: Any,
         jobs: Iterable[Any],
         count: int,
-    ) -> Iterator[Outcome]:
+    ) -> Generator[Outcome, None, None]:
         """task(shared, workers, job) for `count` jobs in order, with few of them in memory."""
         with self.crew(shared) as crew:
             pending: deque[Future[Any]] = deque()

@@ -2,7 +2,7 @@
 
 import os
 import threading
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import Any
@@ -38,7 +38,7 @@ class Threads(Workers):
         shared: Any,
         jobs: Iterable[Any],
         count: int,
-    ) -> Iterator[Outcome]:
+    ) -> Generator[Outcome, None, None]:
         if self.jobs_at_once(count) > 1:
             return super().map(task, shared, jobs, count)
         return (task(shared, self, job) for job in jobs)

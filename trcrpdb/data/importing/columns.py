@@ -52,12 +52,17 @@ class Column:
         joined = "\n".join([*distinct, ""])
         self.count += len(distinct)
         is_plain = joined.count("\n") == len(distinct) and _PLAIN_NUMBERS.fullmatch(joined)
-        if is_plain and (_PLAIN_INTEGERS.fullmatch(joined) or self.failures[","]):
+        are_integers = _PLAIN_INTEGERS.fullmatch(joined)
+        # Plain numbers are read one by one only until a decimal comma is ruled out.
+        while is_plain and not are_integers and distinct and not self.failures[","]:
+            cell = distinct.pop()
+            self._read_every_way(cell, places[cell])
+        if is_plain:
             self.fractions |= {"."} if "." in joined else set()
             for name in ("DMY", "MDY", *[","] * ("." in joined)):
                 self.failures[name] += len(distinct)
             return
-        self.is_plain = self.is_plain and bool(is_plain)
+        self.is_plain = False
         self.has_percents = self.has_percents or "%" in joined
         self.has_codes = self.has_codes or any(map(is_code, distinct))
         for cell in distinct:

@@ -22,7 +22,8 @@ from .sampler import Stage, Target, iterate, warm_up
 from .starts import start_factor, starting_state
 from .states import ChainState
 
-_ADAPTING_ITERATIONS = 3
+# An iteration each. Regimes that no shock follows need placing only once.
+_ADAPTING_IDLE_SHARES = (0.0, 0.0, 1.0)
 # When more of the steps than this have changed, the coefficients are drawn again as well.
 _SHARE_THAT_KEEPS_COEFFICIENTS = 0.2
 
@@ -69,8 +70,8 @@ class Adaptive:
             stage = Stage(membership=False)
         else:
             stage = Stage(dynamics_moves=0, membership=False, first=int(changed.argmax()))
-        for _ in range(_ADAPTING_ITERATIONS * bool(changed.any())):
-            state, _report = iterate(self.target, state, stage, rng)
+        for idle_share in _ADAPTING_IDLE_SHARES if changed.any() else ():
+            state, _report = iterate(self.target, state, stage._replace(idle_share=idle_share), rng)
         if new.any():
             state = warm_up(self.target, state, rng, lambda: False, new)
         return state

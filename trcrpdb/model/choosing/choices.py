@@ -20,7 +20,7 @@ from .seasons import (
     useful_harmonics,
     waveforms,
 )
-from .transforms import Log, choose_transform, log_of
+from .transforms import Log, choose_transform, logs_of
 
 _SEASON_CHANCE = 0.01
 _MOST_DETECTED = 2
@@ -210,7 +210,7 @@ def _choose_one(
     if wanted == "AUTO":
         transform = choose_transform(tamed, np.column_stack([columns, *covariates]))
     elif wanted == "LOG" and np.nanmax(tamed) > 0:
-        transform = log_of(tamed)
+        [transform] = logs_of(tamed)
     transformed = transform.forward(tamed) if transform else tamed
     harmonics = useful_harmonics(transformed, periods)
     rough = rough_fit(

@@ -147,10 +147,9 @@ def _unexplained(changes: ndarray, harmonics: Sequence[Harmonic]) -> ndarray:
 
 def _background(power: ndarray) -> ndarray:
     """The mean power that the median around each frequency implies."""
+    from scipy.ndimage import median_filter  # A query of stored models has no need of it.
+
     coarse = power[::_OVERSAMPLING]
     reach = min(int(np.clip(len(coarse) // 10, 8, 50)), len(coarse) - 1)
-    windows = np.lib.stride_tricks.sliding_window_view(
-        np.pad(coarse, reach, "reflect"), 2 * reach + 1
-    )
-    medians = np.median(windows, axis=1) / np.log(2) + 1e-6 * power.max()
+    medians = median_filter(coarse, 2 * reach + 1, mode="mirror") / np.log(2) + 1e-6 * power.max()
     return np.interp(np.arange(len(power)) / _OVERSAMPLING, np.arange(len(coarse)), medians)

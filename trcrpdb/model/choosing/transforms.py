@@ -1,5 +1,6 @@
 """The transform of a series: none, or the logarithm of its values plus an offset."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -36,14 +37,12 @@ class Log:
         return -np.log(np.clip(values + self.offset, self.low, self.high))
 
 
-def log_of(values: ndarray, share: float = 0.0) -> Log:
-    """The logarithm for a series with some positive values; zeros always get a small offset."""
+def logs_of(values: ndarray, shares: Sequence[float] = (0.0,)) -> list[Log]:
+    """The logarithms for a series with some positive values; zeros always get a small offset."""
     typical = float(np.median(values[values > 0]))
-    lowest = max(float(np.nanmin(values)), 0.0)
-    offset = typical * (share if lowest > 0 else max(share, 0.05))
-    return Log(
-        offset, (lowest + offset) / _MARGIN**2, (float(np.nanmax(values)) + offset) * _MARGIN
-    )
+    lowest, highest = max(float(np.nanmin(values)), 0.0), float(np.nanmax(values))
+    offsets = [typical * (share if lowest > 0 else max(share, 0.05)) for share in shares]
+    return [Log(c, (lowest + c) / _MARGIN**2, (highest + c) * _MARGIN) for c in offsets]
 
 
 def choose_transform(values: ndarray, columns: ndarray) -> Log | None:
@@ -59,4 +58,4 @@ def choose_transform(values: ndarray, columns: ndarray) -> Log | None:
         stretch = transform.log_slope(values[rough.steps]).sum() if transform else _LEAST_GAIN
         return float(stretch - len(rough.steps) * np.log(size))
 
-    return max([None, *(log_of(values, share) for share in _OFFSETS)], key=likelihood)
+    return max([None, *logs_of(values, _OFFSETS)], key=likelihood)

@@ -66,7 +66,7 @@ class _Compiled:
     def _numba_type_(self) -> Any:
         """What compiled callers see."""
         options = {"pipeline_class": RoutinePipeline, "no_cpython_wrapper": True, **self._options}
-        compiled = self._routine = numba.njit(**options)(self.function)
+        compiled = self._kept_alive = numba.njit(**options)(self.function)
         # Left alone, numba compiles a callee again for each literal number that it is called with.
         template = compiled.get_call_template
         compiled.get_call_template = lambda arguments, keywords: template(

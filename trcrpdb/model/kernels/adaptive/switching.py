@@ -152,7 +152,7 @@ def draw_regimes(
         order[t - first] = t
     sweep_regimes(rows, prior, regimes, state.concentrations[cluster], order, rng)
     if first == 0:
-        for _ in range(_SPLITS):
+        for _ in range(_SPLITS if active else 1):
             moves[0] += 1
             moves[1] += split_or_merge_regimes(
                 rows, prior, regimes, state.concentrations[cluster], rng

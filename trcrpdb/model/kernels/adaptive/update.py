@@ -174,9 +174,7 @@ def _update_cluster(
     switching = follows_regimes(state.shared, cluster)
     for series in members:
         switching = switching or follows_regimes(state.own, series)
-    switching = agenda.regimes and (
-        switching or agenda.first > 0 or rng.random() < agenda.idle_share
-    )
+    switching = agenda.regimes and (switching or rng.random() < agenda.idle_share)
     rows = (len(members) + has_factor) * (switching or has_factor)
     drawn = Drawn(
         empty((rows, 2), np.int64),

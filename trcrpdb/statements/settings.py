@@ -1,0 +1,65 @@
+"""A definition in terms of a panel's rows, and what the two can disagree about."""
+
+import numpy as np
+
+from ..data.panel import Panel
+from ..errors import DataError, ProgrammingError
+from ..model.choosing.seasons import calendar_periods
+from ..model.constraints import contradiction
+from ..model.settings import Settings
+from .definition import Definition
+from .selection import groups_of
+
+_MOST_LAGGED_CELLS = 1_000_000_000
+
+
+def settings_of(definition: Definition, panel: Panel) -> Settings:
+    """A definition in terms of a panel's rows."""
+    if (
+        definition.model == "CLASSIC"
+        and panel.values.size * ((definition.window or 0) + 1) > _MOST_LAGGED_CELLS
+    ):
+        raise ProgrammingError(
+            f"That WINDOW makes more than the limit of {_MOST_LAGGED_CELLS:,} lagged cells. "
+            "Shorten it."
+        )
+    dependent = groups_of(panel.series, definition.dependent)
+    independent = groups_of(panel.series, definition.independent)
+    if pair := contradiction(len(panel.series), dependent, independent):
+        first, second = (panel.series[series].name for series in pair)
+        raise ProgrammingError(
+            f"{first} and {second} are both DEPENDENT and INDEPENDENT. Drop one of the two clauses."
+        )
+    families: dict[object, int] = {}
+    variables, transforms = [one.variable for one in panel.series], definition.transforms
+    bounds = {
+        name: (-np.inf if lower is None else lower, np.inf if upper is None else upper)
+        for name, (lower, upper) in definition.bounds.items()
+    }
+    return Settings(
+        definition.model,
+        definition.window,
+        definition.regimes,
+        definition.seasons,
+        calendar_periods(panel.calendar.days_per_step, panel.calendar.every[1] == "weekday"),
+        dependent,
+        independent,
+        names=[one.name for one in panel.series],
+        families=np.array([families.setdefault(one.keys, len(families)) for one in panel.series]),
+        transforms=[transforms.get(variable, transforms[""]) for variable in variables],
+        bounds=[bounds.get(variable, bounds.get("")) for variable in variables],
+    )
+
+
+def check_against_data(definition: Definition, panel: Panel) -> None:
+    """Raise an error if the constraints contradict each other, or a transform cannot apply."""
+    settings_of(definition, panel)
+    for series, values in zip(panel.series, panel.values, strict=True):
+        if (
+            definition.transforms.get(series.variable, definition.transforms[""]) == "LOG"
+            and (values < 0).any()
+        ):
+            raise DataError(
+                f"{series.name} has negative values, which have no logarithm. Write TRANSFORM LOG "
+                "OF (...) for the other variables, or TRANSFORM AUTO."
+            )
