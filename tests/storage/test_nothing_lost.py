@@ -117,6 +117,15 @@ def test_a_format_1_database_opens_whole(tmp_path, name):
     assert db.execute(f"SELECT * FROM next_{name}").fetchall() == before
 
 
+def test_a_format_2_database_opens_whole(tmp_path):
+    """format-2.db has t (month, store, item, units), and p, which is partitioned by store."""
+    shutil.copy(Path(__file__).with_name("format-2.db"), tmp_path)
+    db = trcrpdb.connect(tmp_path / "format-2.db")
+    assert list(db.execute(QUERY).df().value[::2]) == pytest.approx([57, 27, 62, 32], abs=2)
+    db.execute("ANALYZE p FOR 2 ITERATIONS")
+    assert db.execute("SELECT DISTINCT models, iterations FROM (DESCRIBE p)").fetchall() == [(1, 4)]
+
+
 def test_a_hostile_view_or_trigger_reaches_no_file(db, tmp_path):
     population(weekly_pair(), budget=None, db=db)
     secret, planted = tmp_path / "secret.csv", tmp_path / "planted.db"

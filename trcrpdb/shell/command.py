@@ -30,6 +30,8 @@ def run() -> None:
 def as_a_process(work: Callable[[], int]) -> None:
     """Do some work and exit. numba's many objects are spared most of the collector's visits."""
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    # Dask would log a traceback for a lost scheduler, of which our own error says enough.
+    logging.getLogger("distributed.client").disabled = True
     status = work()
     gc.freeze()
     if threading.active_count() > 1 and status == _INTERRUPTED:
