@@ -249,3 +249,26 @@ def test_any_file_gives_a_table_or_one_of_our_errors(tmp_path, content, options)
         return
     assert all(names)
     assert all(len(row) == len(names) for row in rows)
+
+
+@pytest.mark.parametrize(
+    ("usual", "last", "stored"),
+    [
+        ("{}.25", "1e-05", 1e-05),
+        ("{}.25", "NA", None),
+        ("{}", "2.5", 2.5),
+        ("{}", "2,5", 2.5),
+        ("{}", "1_000", "1_000"),
+        ("2020-01-01 00:{:02}", "31 Jan 2020", "2020-01-31"),
+    ],
+)
+@pytest.mark.filterwarnings("ignore::trcrpdb.Warning")
+def test_an_unusual_cell_after_batches_of_usual_ones(
+    db, tmp_path, monkeypatch, usual, last, stored
+):
+    monkeypatch.setattr("trcrpdb.data.importing.files.BATCH_CELLS", 20)
+    cells = [*map(usual.format, range(50)), last]
+    (tmp_path / "a.csv").write_text("x;y\n" + "".join(f"{cell};a\n" for cell in cells))
+    db.execute("CREATE TABLE t FROM ?", (tmp_path / "a.csv",))
+    values = [value for (value,) in db.execute("SELECT x FROM t")]
+    assert (values[7], values[-1]) == (cells[7] if ":" in usual else float(cells[7]), stored)

@@ -92,6 +92,12 @@ def test_a_killed_worker_costs_only_time(client, remote):
     assert rows(remote, STORED) == rows(population(*arguments, models=4), STORED)
 
 
+def test_a_time_budget_travels(remote):
+    population(weekly_pair(), "", "FOR 3 ITERATIONS OR 60 SECONDS", remote, models=2)
+    assert rows(remote, "DESCRIBE p")[0][-1] == 3
+    assert rows(remote, "ANALYZE p FOR 2 SECONDS")[0][1] > 0
+
+
 def test_a_client_stays_its_owners_and_the_command_takes_an_address(client, capsys, monkeypatch):
     monkeypatch.setattr("warnings.showwarning", None)
     client.wait_for_workers(2)

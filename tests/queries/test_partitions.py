@@ -161,6 +161,11 @@ def test_managing_reaches_every_partition(apart):
         assert rows(apart, f"SELECT * FROM trcrp_{table}") == []
 
 
+def test_a_time_is_shared_among_the_partitions(apart):
+    apart.execute("ANALYZE p FOR 1 SECOND")
+    assert apart.execute("DESCRIBE p").df().iterations.min() > 6
+
+
 def test_an_interrupt_keeps_the_partitions_that_are_done(apart):
     class InterruptAfterOne(type(apart._session.progress)):
         def update(self, share, note):

@@ -36,9 +36,11 @@ class Runner:
         self._run(_start, [(number, seed, each) for number in numbers])
 
     def advance(self, samplers: dict[int, Sampler], count: int, seconds: float = math.inf) -> None:
-        """Run the numbered chains for so many iterations, unless their shares of a time run out."""
-        each = seconds / math.ceil(len(samplers) / self._size)
-        self._run(_advance, [(tip_of(self.chains[n]), samplers[n], count, each) for n in samplers])
+        """Run the numbered chains for so many iterations, unless the time runs out."""
+        deadline = _Deadline(seconds)
+        self._run(
+            _advance, [(tip_of(self.chains[n]), samplers[n], count, deadline) for n in samplers]
+        )
 
     def rounds(
         self, samplers: dict[int, Sampler], iterations: float, deadline: float = math.inf
@@ -76,17 +78,23 @@ class Runner:
         self.chains[chain.number] = extended(earlier, chain) if earlier else chain
 
 
+class _Deadline:
+    def __init__(self, seconds: float) -> None:
+        self._time = working_time() + seconds
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Each machine has its own clock, so what travels is the time that is left."""
+        return _Deadline, (self._time - working_time(),)
+
+    def unless(self, stopped: Stopped) -> Stopped:
+        return lambda: stopped() or working_time() > self._time
+
+
 def _start(model: Model, stopped: Stopped, number: int, seed: int, seconds: float) -> Chain:
-    return start_chain(model, number, seed, _or_after(stopped, seconds))
+    return start_chain(model, number, seed, _Deadline(seconds).unless(stopped))
 
 
 def _advance(
-    model: Model, stopped: Stopped, chain: Chain, sampler: Sampler, count: int, seconds: float
+    model: Model, stopped: Stopped, chain: Chain, sampler: Sampler, count: int, deadline: _Deadline
 ) -> Chain:
-    return advance(model, chain, sampler, count, _or_after(stopped, seconds))
-
-
-def _or_after(stopped: Stopped, seconds: float) -> Stopped:
-    """Each machine has its own clock, so a task is given a length of time and not a deadline."""
-    deadline = working_time() + seconds
-    return lambda: stopped() or working_time() > deadline
+    return advance(model, chain, sampler, count, deadline.unless(stopped))

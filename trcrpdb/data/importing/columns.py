@@ -1,7 +1,9 @@
 """Deciding, from all of a column's cells, whether it holds numbers, dates or text."""
 
+import itertools
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -22,9 +24,14 @@ _RIVALS = {".": ",", ",": ".", "DMY": "MDY", "MDY": "DMY"}
 _MEANINGS = {".": "DECIMAL '.'", ",": "DECIMAL ','", "DMY": "DATES DMY", "MDY": "DATES MDY"}
 # Among text, NA may be Namibia and X a name.
 _MISSING_TEXT = frozenset({"", "n/a", "#n/a", "#na", "nan", "null", "<na>"})
-_PLAIN_INTEGERS = re.compile(r"(?:(?:0|-?[1-9][0-9]{0,17})\n)*+")
-_PLAIN_NUMBERS = re.compile(r"(?:(?:-?[0-9]{1,18}\.[0-9]+|0|-?[1-9][0-9]{0,17})\n)*+")
+# These go through a batch's cells at once, joined by line breaks.
+_NOT_PLAIN = re.compile(r"^(?!(?:-?[0-9]{1,18}\.[0-9]+|0|-?[1-9][0-9]{0,17})$).+", re.MULTILINE)
+_NOT_ISO = re.compile(
+    r"^(?![0-9]{4}-[0-9]{2}-[0-9]{2}(?:[ T][0-9]{2}:[0-9]{2}(?::[0-9]{2})?Z?)?$).+", re.MULTILINE
+)
+_FLOAT_CHARACTERS = re.compile(r"[-+.0-9eE]*+")
 _MOST_STRAYS = 0.2
+_SURELY_TEXT = 10_000  # so many different cells, nearly all of which are neither numbers nor dates
 
 
 @dataclass
@@ -35,7 +42,6 @@ class Column:
     count: int = 0
     is_blank: bool = True
     has_codes: bool = False
-    is_plain: bool = True
     failures: dict[str, int] = field(default_factory=lambda: dict.fromkeys(_READERS, 0))
     strays: dict[str, tuple[int, str]] = field(default_factory=dict)  # each reader's first failure
     doubts: dict[str, tuple[int, str]] = field(default_factory=dict)  # a cell that rivals both read
@@ -46,30 +52,49 @@ class Column:
         return cell.lower() in MISSING_WORDS or cell in self.options.missing
 
     def survey(self, cells: Sequence[str], lines: Sequence[int]) -> None:
-        places = dict(zip(reversed(cells), reversed(lines), strict=True))
-        self.is_blank = self.is_blank and not any(places)
-        distinct = [cell for cell in reversed(places) if not self.is_missing(cell)]
-        joined = "\n".join([*distinct, ""])
-        self.count += len(distinct)
-        is_plain = joined.count("\n") == len(distinct) and _PLAIN_NUMBERS.fullmatch(joined)
-        are_integers = _PLAIN_INTEGERS.fullmatch(joined)
-        # Plain numbers are read one by one only until a decimal comma is ruled out.
-        while is_plain and not are_integers and distinct and not self.failures[","]:
-            cell = distinct.pop()
-            self._read_every_way(cell, places[cell])
-        if is_plain:
-            self.fractions |= {"."} if "." in joined else set()
-            for name in ("DMY", "MDY", *[","] * ("." in joined)):
-                self.failures[name] += len(distinct)
+        if min(self.failures.values()) > max(_SURELY_TEXT, 0.9 * self.count):
             return
-        self.is_plain = False
-        self.has_percents = self.has_percents or "%" in joined
-        self.has_codes = self.has_codes or any(map(is_code, distinct))
-        for cell in distinct:
-            self._read_every_way(cell, places[cell])
+        distinct = dict.fromkeys(cells)
+        distinct.pop("", None)
+        self.is_blank = self.is_blank and not distinct
+        for cell in self.options.missing:
+            distinct.pop(cell, None)
+        odd = self._count_the_usual(distinct, lambda cell: lines[cells.index(cell)])
+        if odd := [cell for cell in odd if not self.is_missing(cell)]:
+            places = dict(zip(reversed(cells), reversed(lines), strict=True))
+            self.has_percents = self.has_percents or "%" in "".join(odd)
+            self.has_codes = self.has_codes or any(map(is_code, odd))
+            for cell in odd:
+                self._read_every_way(cell, places[cell])
+
+    def _count_the_usual(
+        self, distinct: dict[str, None], line_of: Callable[[str], int]
+    ) -> list[str]:
+        """Take in the plain numbers, or the ISO times, in bulk; return the other cells."""
+        cells, joined = list(distinct), "\n".join(distinct)
+        if joined.count("\n") >= len(cells):
+            return cells
+        are_times = _NOT_ISO.match(joined) is None
+        odd = (_NOT_ISO if are_times else _NOT_PLAIN).findall(joined)
+        for cell in odd:
+            del distinct[cell]
+        dotted = [] if are_times else [cell for cell in distinct if "." in cell]
+        # These may yet be 1.234 with a decimal comma, which only reading each can tell.
+        if dotted and not self.failures[","] and read_number(dotted[0], ",") is not None:
+            return cells
+        # The first of each kind is read in full, in case it turns out to be a stray.
+        firsts = {*itertools.islice(distinct, 1), *dotted[:1]}
+        for cell in firsts:
+            self._read_every_way(cell, line_of(cell))
+        self.count += len(distinct) - len(firsts)
+        for name in ".," if are_times else ("DMY", "MDY"):
+            self.failures[name] += len(distinct) - len(firsts)
+        self.failures[","] += len(dotted[1:])
+        return odd
 
     def _read_every_way(self, cell: str, line: int) -> None:
         readings: dict[str, Any] = dict.fromkeys(_READERS)
+        self.count += 1
         if cell[4:5] == "-" and kind_of(cell) in ("stamp", "month"):
             readings["DMY"] = readings["MDY"] = cell
         else:
@@ -115,8 +140,23 @@ def choose_reader(column: Column, name: str, settled: set[str], delimiter: str) 
     )
 
 
-def converter(column: Column, reader: str | None) -> tuple[str, Callable[[str], Any]]:
-    """The SQL type of a column, and what to store for each cell. A stray word is kept as it is."""
+def converter(column: Column, reader: str | None) -> tuple[str, Callable[[Sequence[str]], Any]]:
+    """The SQL type of a column, and what to store for some of its cells."""
+    kind, convert = _cell_converter(column, reader)
+    are_floats = (kind, reader) == ("REAL", ".") and not column.options.missing
+
+    def convert_all(cells: Sequence[str]) -> Iterable[Any]:
+        if are_floats and _FLOAT_CHARACTERS.fullmatch("".join(cells)):
+            with suppress(ValueError):
+                return [float(cell) if cell else None for cell in cells]
+        values = {cell: convert(cell) for cell in set(cells)}
+        return map(values.__getitem__, cells)
+
+    return kind, convert_all
+
+
+def _cell_converter(column: Column, reader: str | None) -> tuple[str, Callable[[str], Any]]:
+    """A stray word is kept as it is."""
     missing = column.options.missing
     if reader is None:
         return (
@@ -126,7 +166,6 @@ def converter(column: Column, reader: str | None) -> tuple[str, Callable[[str], 
     read = _READERS[reader]
     if reader in ".,":
         kind = "REAL" if reader in column.fractions or not column.count else "INTEGER"
-        read = (float if kind == "REAL" else int) if column.is_plain and reader == "." else read
     else:
         kind = "TEXT"
     sentinels = {read_number(text, ".") for text in missing} - {None}

@@ -1,13 +1,18 @@
-"""A file as a table. One pass settles what each column holds, and a second streams the rows."""
+"""A file as a table. One pass settles what each column holds, and a second streams the rows.
+
+Between the two, the cells wait in a temporary file, which is quicker than parsing them again.
+"""
 
 import itertools
+import marshal
 import os
+import tempfile
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import IO, Any
 
 import apsw
 
-from ...errors import ProgrammingError
+from ...errors import OperationalError, ProgrammingError
 from ...names import resolve
 from ..loading import BATCH_CELLS
 from ..tables import create_table, insert_rows
@@ -17,6 +22,8 @@ from .parquet import read_parquet
 from .reshaping import Table, reshaped
 from .sheet import Sheet, distinct_names
 from .text import TextFile, opened
+
+_BYTES_IN_MEMORY = 1 << 23
 
 
 def import_file(db: apsw.Connection, name: str, path: str, options: Options) -> list[str]:
@@ -28,27 +35,44 @@ def import_file(db: apsw.Connection, name: str, path: str, options: Options) -> 
     path, notes = os.path.expanduser(path), list[str]()
     with opened(path) as file:
         is_parquet = file.read(4) == b"PAR1"
-    table = reshaped(
-        read_parquet(path, options) if is_parquet else _delimited(path, options, notes), options
-    )
-    create_table(db, name, table.columns)
-    insert_rows(db, name, [column for column, _ in table.columns], table.rows)
+    try:
+        with tempfile.SpooledTemporaryFile(_BYTES_IN_MEMORY) as spool:
+            table = (
+                read_parquet(path, options)
+                if is_parquet
+                else _delimited(path, options, notes, spool)
+            )
+            table = reshaped(table, options)
+            create_table(db, name, table.columns)
+            insert_rows(db, name, [column for column, _ in table.columns], table.rows)
+    except OSError as error:
+        raise OperationalError(
+            f"Cannot use a temporary file: {error.strerror}. Set TMPDIR to a folder with room."
+        ) from None
     return notes
 
 
 def _batches(sheet: Sheet) -> Iterator[tuple[Sequence[int], list[Sequence[str]]]]:
     """Some rows' lines, and their cells by column."""
-    rows = sheet.rows()
-    while batch := list(itertools.islice(rows, BATCH_CELLS // len(sheet.header) + 1)):
-        lines, records = zip(*batch, strict=True)
-        yield lines, list(zip(*records, strict=True))
+    rows, width = sheet.rows(), len(sheet.header)
+    while True:
+        # A list kept for each row would have the garbage collector take longer than the reading.
+        lines, flat = list[int](), list[str]()
+        for line, cells in itertools.islice(rows, BATCH_CELLS // width + 1):
+            lines.append(line)
+            flat += cells
+        if not lines:
+            return
+        yield lines, [flat[place::width] for place in range(width)]
 
 
-def _delimited(path: str, options: Options, notes: list[str]) -> Table:
+def _delimited(path: str, options: Options, notes: list[str], spool: IO[bytes]) -> Table:
     file = TextFile(path, options, notes)
     sheet = Sheet(file, options)
     columns = [Column(options) for _ in sheet.header]
+    sizes = []
     for lines, cells in _batches(sheet):
+        sizes.append(spool.write(marshal.dumps(cells, 2)))
         for column, own in zip(columns, cells, strict=True):
             column.survey(own, lines)
     notes += sheet.notes()
@@ -81,11 +105,10 @@ def _delimited(path: str, options: Options, notes: list[str]) -> Table:
         converters.append(convert)
 
     def rows() -> Iterator[Sequence[Any]]:
-        for _, cells in _batches(sheet):
-            converted = []
-            for place, convert in zip(places, converters, strict=True):
-                values = {cell: convert(cell) for cell in set(cells[place])}
-                converted.append(map(values.__getitem__, cells[place]))
+        spool.seek(0)
+        for size in sizes:
+            cells = marshal.loads(spool.read(size))
+            converted = [convert(cells[p]) for p, convert in zip(places, converters, strict=True)]
             yield from zip(*converted, strict=True)
 
     return Table(list(zip(names, kinds, strict=True)), rows())

@@ -19,6 +19,8 @@ _LONGEST_INTEGER = 18
 
 def read_number(cell: str, decimal: str) -> int | float | None:
     """A cell's number, with any grouping, currency or percent sign left out; (5) is -5."""
+    if len(cell) <= _LONGEST_INTEGER and cell.isascii() and cell.isdigit():
+        return int(cell)
     parts = _DRESSED.fullmatch(cell) if len(cell) < 400 else None
     if parts is None or len(parts[1]) != len(parts[5]):
         return None

@@ -79,7 +79,7 @@ class TextFile:
                         raise csv.Error("the file ends inside a cell")
                     if reader.line_num == 1 and cells:
                         cells[0] = cells[0].lstrip("\ufeff")
-                    yield reader.line_num, [cell.strip() for cell in cells]
+                    yield reader.line_num, [*map(str.strip, cells)]
             except UnicodeError:
                 raise DataError(
                     f"{self.path} is not {self._encoding} text. Give its encoding, as in "
