@@ -64,6 +64,8 @@ def main():
     ours(options.data, PANELS["tourism"]._replace(horizon=26), "", 0)  # Nor is compilation.
     ratios = []
     for name, panel in PANELS.items():
+        # Ours is timed before the peers and after them, in case the machine's speed drifts.
+        before = ours(options.data, panel, "", options.seed)[2]
         peers = {label: peer(options.data, panel, method) for label, method in UNIVARIATE.items()}
         for label, (mase, seconds) in peers.items():
             report(f"{name}, {label}: MASE", mase)
@@ -75,6 +77,7 @@ def main():
                 ratios.append(mase / min(score for score, _ in peers.values()))
                 report(f"{name}: ratio to the best peer", ratios[-1], ("<=", 1.03))
                 report_coverage(name, coverage)
+                seconds = (before + seconds) / 2
                 report(f"{name}: CPU seconds", seconds)
                 report(f"{name}: over AutoETS's", seconds / peers["AutoETS"][1], ("<=", 1 / 3))
     if ratios:

@@ -39,7 +39,7 @@ def forecasts(flu, name, clauses, targets, seed):
     ):
         db.load(frame, "t")
         db.executescript(f"CREATE POPULATION p FOR t ({clauses}); ANALYZE POPULATION p; {QUERY}")
-        repeated = np.median([milliseconds(db) for _ in range(REPEATS)])
+        repeated = np.median([milliseconds(db) for _ in range(10 * REPEATS)])
         report(f"{name}: forecast, ms", repeated, *targets[:1])
         report(f"{name}: reads of the unchanged table", table_reads(db), ("<=", 0))
         appended = []

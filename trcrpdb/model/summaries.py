@@ -18,7 +18,9 @@ class Figures(NamedTuple):
 
     def of(self, draws: ndarray, observed: int) -> ndarray:
         """As rows, for [draws, cells]. A series observed once says nothing about spread."""
-        ranked, ends = np.sort(draws, axis=0), ((1 - self.level) / 2, (1 + self.level) / 2)
+        # Sorting and summing are quicker along rows that are contiguous.
+        ranked = np.sort(np.ascontiguousarray(draws.T)).T
+        ends = ((1 - self.level) / 2, (1 + self.level) / 2)
         places = np.array([0.5, _TAIL, 1 - _TAIL, *ends, *self.quantiles])
         whole, part = np.divmod(places * (len(ranked) - 1), 1)
         below, above = ranked[whole.astype(int)], ranked[np.ceil(whole + part).astype(int)]
@@ -32,6 +34,8 @@ class Figures(NamedTuple):
 
 def crps(draws: ndarray, actual: ndarray) -> ndarray:
     """The continuous ranked probability score, E|X - y| - E|X - X'| / 2, of [draws, cells]."""
-    ranked = np.sort(draws, axis=0)
-    levels = (np.arange(len(ranked))[:, None] + 0.5) / len(ranked)
-    return 2 * ((actual - ranked) * (levels - (actual < ranked))).mean(axis=0)
+    ranked = np.sort(np.ascontiguousarray(draws.T))
+    levels = (np.arange(len(draws)) + 0.5) / len(draws)
+    return np.abs(ranked - actual[:, None]).mean(axis=1) - (ranked - ranked[:, :1]) @ (
+        2 * levels - 1
+    ) / len(draws)

@@ -36,8 +36,8 @@ _FEWEST_MOVERS = 24
 # Small jumps come last. They would explain away whatever the regimes have not yet found.
 WARM_UP = (
     (Stage(least_jump=4, regimes=False, membership=False), 4),
-    (Stage(least_jump=4, regimes=False, moving_share=1.0), 8),
-    (Stage(least_jump=4, idle_share=0.5), 8),
+    (Stage(least_jump=4, regimes=False, moving_share=0.5), 8),
+    (Stage(dynamics_moves=1, least_jump=4, idle_share=0.5), 8),
 )
 
 

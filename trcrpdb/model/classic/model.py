@@ -11,7 +11,7 @@ from ..constraints import complete_clusters, free_to_move, starting_clusters
 from ..interface import Forecast, Report, Sampler
 from ..kernels.blocks import Blocks
 from ..kernels.classic.fast import update_clusters_fast
-from ..kernels.classic.particles import run_particles
+from ..kernels.classic.particles import draw_paths, run_particles
 from ..kernels.classic.sequential import sequential_pass
 from ..kernels.classic.series import move_blocks
 from ..kernels.classic.tables import State, lag_table
@@ -115,13 +115,13 @@ class Classic:
         data, arrays, rng = self.target.data, state.arrays, request.generator(cluster)
         start, stop, count = request.start, request.stop, request.paths
         members = np.flatnonzero(arrays.clusters == cluster)
-        if is_conditioned := data.observed[members, start:].any():
-            count = max(count, _CONDITIONING_PARTICLES)
-            # Values just past the horizon still have its last steps among their lags.
-            stop = max(stop, min(stop + data.window, data.values.shape[1]))
+        if not data.observed[members, start:].any():
+            past, alpha = arrays.regimes[cluster, :start], arrays.concentrations[cluster]
+            return draw_paths(data, arrays.hypers, members, past, alpha, stop, count, rng), 1.0
+        count = max(count, _CONDITIONING_PARTICLES)
+        # Values just past the horizon still have its last steps among their lags.
+        stop = max(stop, min(stop + data.window, data.values.shape[1]))
         paths = self._particles(arrays, cluster, start, stop, count, rng)
-        if not is_conditioned:
-            return paths.values, 1.0
         chosen = paths.choose(request.paths, rng)
         return paths.values[chosen, : request.stop - start], paths.survivors / count
 

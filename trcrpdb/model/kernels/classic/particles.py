@@ -55,12 +55,17 @@ def _empty_swarm(particles: int, capacity: int, width: int) -> Swarm:
 
 
 @leaf
+def _copy_regime(swarm: Swarm, child: int, origin: Swarm, parent: int, k: int) -> None:
+    copy_regime(swarm.stats[child], k, origin.stats[parent], k)
+    copy_regime(swarm.predictive[child], k, origin.predictive[parent], k)
+    swarm.sizes[child, k] = origin.sizes[parent, k]
+
+
+@leaf
 def _clone(swarm: Swarm, child: int, origin: Swarm, parent: int) -> None:
     swarm.used[child] = origin.used[parent]
     for k in range(origin.used[parent] + 1):  # The slot after the last is the empty regime.
-        copy_regime(swarm.stats[child], k, origin.stats[parent], k)
-        copy_regime(swarm.predictive[child], k, origin.predictive[parent], k)
-        swarm.sizes[child, k] = origin.sizes[parent, k]
+        _copy_regime(swarm, child, origin, parent, k)
     copy_regime(swarm.rows, child, origin.rows, parent)
 
 
@@ -133,6 +138,77 @@ def _advance(
     return k, log_q
 
 
+@routine
+def _root(
+    data: Data, hypers: ndarray, members: ndarray, past: ndarray, concentration: float, stop: int
+) -> tuple[Swarm, ndarray, ndarray]:
+    """One particle that has come through the `past`, the prior, and the CRP's weights by size."""
+    table, prior = lag_table(data, hypers, members, True)
+    start, width = len(past), table.shape[2]
+    used = label_count(past)
+    root = _empty_swarm(1, used + 1, width)
+    stats = tally(table, past, used + 1)
+    predictive = predictives(stats, prior)
+    for k in range(used + 1):
+        copy_regime(root.stats[0], k, stats, k)
+        copy_regime(root.predictive[0], k, predictive, k)
+    copy_into(root.sizes[0], regime_sizes(past, used + 1))
+    root.used[0] = used
+    if start > 0:
+        copy_regime(root.rows, 0, table, start - 1)
+    log_sizes = empty(stop + 1, np.float64)
+    for size in range(stop + 1):
+        log_sizes[size] = log_size(size) if size > 0 else math.log(concentration)
+    return root, prior, log_sizes
+
+
+@routine
+def _with_room(swarm: Swarm) -> Swarm:
+    """The same particles, with room for each to start a regime."""
+    if label_count(swarm.used) < swarm.sizes.shape[1]:
+        return swarm
+    larger = _empty_swarm(len(swarm.used), 2 * swarm.sizes.shape[1], swarm.rows.shape[2])
+    for particle in range(len(swarm.used)):
+        _clone(larger, particle, swarm, particle)
+    return larger
+
+
+@kernel
+def draw_paths(
+    data: Data,
+    hypers: ndarray,
+    members: ndarray,
+    past: ndarray,
+    concentration: float,
+    stop: int,
+    count: int,
+    rng: Generator,
+) -> ndarray:
+    """[count, steps, members] paths from the end of `past` to `stop`, where nothing is observed.
+
+    They need no weights, so one particle walks them all, and mends only the regimes it entered.
+    """
+    root, prior, log_sizes = _root(data, hypers, members, past, concentration, stop)
+    used, start = root.used[0], len(past)
+    swarm = _empty_swarm(1, used + 4, prior.shape[1])
+    _clone(swarm, 0, root, 0)
+    scratch, entered = empty((2, stop + LANES), np.float64), empty(stop - start, np.int64)
+    values = empty((count, stop - start, len(members)), np.float64)
+    for path in range(count):
+        for t in range(start, stop):
+            if swarm.used[0] + 1 >= swarm.sizes.shape[1]:
+                swarm = _with_room(swarm)
+            k = _advance(swarm, 0, data, members, prior, log_sizes, t, -1, scratch, rng)[0]
+            entered[t - start] = min(k, used)
+            for member in range(len(members)):
+                values[path, t - start, member] = swarm.rows[0, VALUE, member]
+        for k in entered:
+            _copy_regime(swarm, 0, root, 0, k)
+        swarm.used[0] = used
+        copy_regime(swarm.rows, 0, root.rows, 0)
+    return values
+
+
 @kernel
 def run_particles(
     data: Data,
@@ -151,26 +227,12 @@ def run_particles(
     They continue `regimes[:start]`. When `conditional`, particle 0 replays the rest of `regimes`
     and survives every resampling, which makes the pass an invariant move.
     """
-    table, prior = lag_table(data, hypers, members, True)
-    past, width = regimes[:start], table.shape[2]
-    used = label_count(past)
-    root = _empty_swarm(1, used + 1, width)
-    stats = tally(table, past, used + 1)
-    predictive = predictives(stats, prior)
-    for k in range(used + 1):
-        copy_regime(root.stats[0], k, stats, k)
-        copy_regime(root.predictive[0], k, predictive, k)
-    copy_into(root.sizes[0], regime_sizes(past, used + 1))
-    root.used[0] = used
-    if start > 0:
-        copy_regime(root.rows, 0, table, start - 1)
+    root, prior, log_sizes = _root(data, hypers, members, regimes[:start], concentration, stop)
+    used, width = root.used[0], prior.shape[1]
     swarm = _empty_swarm(particles, used + 4, width)
     for particle in range(particles):
         _clone(swarm, particle, root, 0)
 
-    log_sizes = empty(stop + 1, np.float64)
-    for size in range(stop + 1):
-        log_sizes[size] = log_size(size) if size > 0 else math.log(concentration)
     scratch = empty((2, stop + LANES), np.float64)
     drawn = empty((particles, stop - start), np.int64)
     values = empty((particles, stop - start, len(members)), np.float64)
@@ -183,11 +245,7 @@ def run_particles(
         for particle in range(particles):
             if lineage[particle] != particle:
                 _clone(swarm, particle, swarm, lineage[particle])
-        if label_count(swarm.used) >= swarm.sizes.shape[1]:
-            larger = _empty_swarm(particles, 2 * swarm.sizes.shape[1], width)
-            for particle in range(particles):
-                _clone(larger, particle, swarm, particle)
-            swarm = larger
+        swarm = _with_room(swarm)
         for particle in range(particles):
             pinned = regimes[t] if conditional and particle == 0 else -1
             drawn[particle, t - start], log_q = _advance(
