@@ -101,6 +101,17 @@ def test_times_are_those_of_the_whole_population(apart):
     assert len(rows(apart, "INFER * FROM p WHERE units BETWEEN 20 AND 70")) == 160
 
 
+def test_a_partition_that_ended_long_ago_joins_in_but_one_on_other_days_does_not(apart):
+    apart.execute("DELETE FROM t WHERE store = 7 AND month > '2020-12-01'")
+    times = "SELECT store, min(time) FROM (FORECAST FROM p HORIZON 1) GROUP BY store"
+    assert rows(apart, times) == [(7, "2023-05-01"), (12, "2023-05-01")]
+    apart.execute(
+        "UPDATE t SET month = date('2020-01-06', (rowid - 1) % 40 * 7 || ' days') WHERE store = 7"
+    )
+    apart.execute("UPDATE t SET month = date(month, '1 day') WHERE store = 12")
+    assert rows(apart, times) == [(7, "2020-03-30"), (12, "2023-05-02")]
+
+
 def test_new_rows_and_new_partitions_count_at_once(apart):
     apart.executescript(
         "INSERT INTO t SELECT month, 30, item, units + 100 FROM t WHERE store = 7;"

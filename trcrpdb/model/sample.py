@@ -6,6 +6,7 @@ import numpy as np
 from numpy import ndarray
 
 UNASSIGNED = -1
+_POWERS_OF_TEN = 10.0 ** np.arange(23)  # those that a float holds exactly
 
 
 class InvalidSampleError(ValueError):
@@ -62,7 +63,8 @@ def parameter(parameters: dict[str, ndarray], name: str, *shape: int) -> ndarray
 
 def shortened(values: ndarray, digits: int) -> ndarray:
     """Values to so many significant digits, which take less room as text."""
-    scale = 10.0 ** np.clip(digits - 1 - np.floor(np.log10(np.abs(values) + 1e-30)), 0, 22)
+    places = digits - 1 - np.floor(np.log10(np.abs(values) + 1e-30))
+    scale = _POWERS_OF_TEN.take(places.astype(np.int64), mode="clip")
     return np.round(values * scale) / scale
 
 

@@ -18,9 +18,7 @@ class Figures(NamedTuple):
 
     def of(self, draws: ndarray, observed: int) -> ndarray:
         """As rows, for [draws, cells]. A series observed once says nothing about spread."""
-        # Sorting and summing are quicker along rows that are contiguous.
-        ranked = np.sort(np.ascontiguousarray(draws.T)).T
-        ends = ((1 - self.level) / 2, (1 + self.level) / 2)
+        ranked, ends = _ranked(draws).T, ((1 - self.level) / 2, (1 + self.level) / 2)
         places = np.array([0.5, _TAIL, 1 - _TAIL, *ends, *self.quantiles])
         whole, part = np.divmod(places * (len(ranked) - 1), 1)
         below, above = ranked[whole.astype(int)], ranked[np.ceil(whole + part).astype(int)]
@@ -34,8 +32,15 @@ class Figures(NamedTuple):
 
 def crps(draws: ndarray, actual: ndarray) -> ndarray:
     """The continuous ranked probability score, E|X - y| - E|X - X'| / 2, of [draws, cells]."""
-    ranked = np.sort(np.ascontiguousarray(draws.T))
+    ranked = _ranked(draws)
     levels = (np.arange(len(draws)) + 0.5) / len(draws)
     return np.abs(ranked - actual[:, None]).mean(axis=1) - (ranked - ranked[:, :1]) @ (
         2 * levels - 1
     ) / len(draws)
+
+
+def _ranked(draws: ndarray) -> ndarray:
+    """[cells, draws] in order; sorting and summing are quicker along contiguous rows."""
+    ranked = draws.T.copy()
+    ranked.sort()
+    return ranked

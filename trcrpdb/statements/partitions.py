@@ -3,9 +3,10 @@
 import hashlib
 from collections import Counter
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import apsw
 import numpy as np
@@ -42,6 +43,12 @@ class Part:
     @property
     def name(self) -> str:
         return key_name(self.key)
+
+
+class _View(NamedTuple):
+    definition: Definition
+    panel: Panel
+    given: list[Row]  # the rows that were laid over the table's
 
 
 @dataclass
@@ -91,23 +98,21 @@ class Partitioned:
         holders = partitions_of(db, self.entry.population).values()
         return next(filter(None, (chain_numbers(db, holder) for holder in holders)), [])
 
-    def panel(self, part: Part, times: Sequence[Any] = ()) -> tuple[Panel, list[Row]]:
-        """A sound partition, stretched to some times if they are on its calendar.
-
-        Also returns the rows that were laid over the table's.
-        """
-        layout, rows = self.definition_for(part).layout, self.spool.rows(part.key)
-        given = self.given.get(part.key, [])
+    def view(self, part: Part, times: Sequence[Any] = ()) -> _View:
+        """A sound partition, stretched to some times if they are on its calendar."""
+        definition, rows = self.definition_for(part), self.spool.rows(part.key)
+        layout, given = definition.layout, self.given.get(part.key, [])
         panel = build_panel(layout, rows, given)
-        if new := set(times) - set(panel.calendar.spelled.values()):
+        own, every = set(panel.calendar.spelled.values()), panel.calendar.every
+        if (new := set(times) - own) and every[1] != "microsecond":
             blanks = [(time, *part.series[0].keys, *[None] * len(layout.variables)) for time in new]
-            try:
+            # With its step given, a distant time is not taken for a mistake.
+            layout = replace(layout, every=every)
+            with suppress(DataError):
                 stretched = build_panel(layout, rows, given + blanks)
-            except DataError:
-                return panel, given
-            if stretched.calendar.every == panel.calendar.every:
-                return stretched, given + blanks
-        return panel, given
+                if own | new <= set(stretched.calendar.spelled.values()):
+                    return _View(replace(definition, layout=layout), stretched, given + blanks)
+        return _View(definition, panel, given)
 
     def whole(self) -> Panel:
         """The sound partitions on one calendar, and all in memory."""
@@ -120,13 +125,13 @@ class Partitioned:
     ) -> Live:
         """A faulty partition has no values, on the calendar of a sound one."""
         if part.fault:
-            shown = self.panel(max(self.sound, key=lambda other: other.steps), times)[0]
+            shown = self.view(max(self.sound, key=lambda other: other.steps), times).panel
             blank = np.full((len(part.series), shown.calendar.steps), np.nan)
             panel = replace(shown, series=part.series, values=blank)
             return Live(self.definition, panel, Stored.empty(self.entry), fault=part.fault)
-        (panel, given), live = self.panel(part, times), self.lives.get(part.key)
+        (definition, panel, given), live = self.view(part, times), self.lives.get(part.key)
         if live is None or live.given != given or not live.panel.same_as(panel):
-            live = Live(self.definition_for(part), panel, self.stored(db, part), given=given)
+            live = Live(definition, panel, self.stored(db, part), given=given)
         live.stand_ins = stand_ins
         self.lives.pop(part.key, None)
         self.lives[part.key] = live

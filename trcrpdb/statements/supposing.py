@@ -33,7 +33,7 @@ def suppose_apart(session: Session, population: Partitioned, given: Given) -> Pa
         _in_the_sources_shape(session.select(given.sql, given.values), layout)
     )
     _warn_of_extrapolation(
-        (population.panel(part)[0], supposed.panel(part)[0])
+        (population.view(part).panel, supposed.view(part).panel)
         for part in population.sound
         if part.key in supposed.given
     )

@@ -59,7 +59,9 @@ def thaw(data: Data, sample: Sample) -> ChainState:
 
 def _text(values: ndarray, present: ndarray | bool) -> ndarray:
     """float32 values as the shortest decimals that are sure to give them back."""
-    return np.where(present, shortened(values.astype(float), _FLOAT32_DIGITS), np.nan)
+    text, present = np.full(values.shape, np.nan), np.broadcast_to(present, values.shape)
+    text[present] = shortened(values[present].astype(float), _FLOAT32_DIGITS)
+    return text
 
 
 def _frozen(processes: Processes, used: ndarray, present: ndarray | bool) -> tuple[Arrays, Arrays]:

@@ -19,17 +19,16 @@ def starting_state(
 ) -> State:
     """Blocks in random order each gather the free blocks that are correlated with them."""
     leaders = blocks.series[blocks.starts[:-1]]
-    units = residuals / (np.linalg.norm(residuals, axis=1, keepdims=True) + 1e-12)
-    counts = (residuals != 0).sum(axis=1)
+    units = residuals[leaders] / (np.linalg.norm(residuals[leaders], axis=1, keepdims=True) + 1e-12)
+    counts = (residuals[leaders] != 0).sum(axis=1)
     seats, sizes = np.full(len(leaders), -1), np.diff(blocks.starts)
     for block in rng.permutation(len(leaders)):
         if seats[block] >= 0:
             continue
         seats[block] = block
-        scores = np.abs((units[leaders] * units[leaders[block]]).sum(axis=1)) * np.sqrt(
-            counts[leaders[block]]
-        )
-        for other in np.flatnonzero((seats < 0) & (scores > _THRESHOLDS[chain % 3])):
+        free = np.flatnonzero(seats < 0)
+        scores = np.abs((units[free] * units[block]).sum(axis=1)) * np.sqrt(counts[block])
+        for other in free[scores > _THRESHOLDS[chain % 3]]:
             if not blocks.rivals[other, seats == block].any():
                 seats[other] = block
     clusters = np.empty(len(residuals), np.int64)

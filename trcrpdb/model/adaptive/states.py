@@ -81,5 +81,7 @@ def _by_cluster(arrays: State, change: Callable[[ndarray], ndarray]) -> list[Any
 def _padded(array: ndarray, axis: int, extra: int) -> ndarray:
     if extra <= 0:
         return array.copy()
-    shape = (*array.shape[:axis], extra, *array.shape[axis + 1 :])
-    return np.concatenate([array, np.zeros(shape, array.dtype)], axis)
+    shape = (*array.shape[:axis], array.shape[axis] + extra, *array.shape[axis + 1 :])
+    larger = np.zeros(shape, array.dtype)
+    larger[tuple(map(slice, array.shape))] = array
+    return larger

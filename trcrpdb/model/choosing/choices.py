@@ -11,7 +11,7 @@ from numpy import ndarray
 from ..sample import require
 from ..settings import Settings
 from .covariates import as_column, candidates_for, choose_covariates
-from .rough import rough_fit, typical_error, without_wild
+from .rough import median, rough_fit, typical_error, without_wild
 from .seasons import (
     FEWEST_CYCLES,
     Harmonic,
@@ -136,7 +136,7 @@ def choose(values: ndarray, settings: Settings, earlier: Sequence[Choices | None
 def _roughness(values: ndarray) -> float:
     seen = values[~np.isnan(values)]
     changes = np.abs(np.diff(seen / 2))
-    return float(np.median(changes[changes > 0]))
+    return median(changes[changes > 0])
 
 
 def _still_fits(old: Choices, values: ndarray, settings: Settings) -> bool:
@@ -201,7 +201,8 @@ def _choose_one(
 ) -> Choices:
     seen = np.flatnonzero(~np.isnan(values[series]))
     steps = np.arange(values.shape[1])
-    columns = waveforms(useful_harmonics(tamed, periods), steps)
+    harmonics = useful_harmonics(tamed, periods)
+    columns = waveforms(harmonics, steps)
     inputs = [as_column(values[other]) for other in candidates]
     picked = choose_covariates(tamed, columns, inputs)
     covariates = [inputs[index] for index in picked]
@@ -212,7 +213,7 @@ def _choose_one(
     elif wanted == "LOG" and np.nanmax(tamed) > 0:
         [transform] = logs_of(tamed)
     transformed = transform.forward(tamed) if transform else tamed
-    harmonics = useful_harmonics(transformed, periods)
+    harmonics = useful_harmonics(transformed, periods) if transform else harmonics
     rough = rough_fit(
         transformed, np.column_stack([waveforms(harmonics, steps), *covariates]), len(picked)
     )
@@ -221,7 +222,7 @@ def _choose_one(
     return Choices(
         size=float(np.nanmax(np.abs(values[series]))),
         transform=transform,
-        center=float(np.nanmedian(transformed)),
+        center=median(transformed[~np.isnan(transformed)]),
         scale=scale,
         spread=spread / scale,
         noise_floor=(_least_noise(transformed, rough.residuals) / scale) ** 2,

@@ -27,15 +27,25 @@ def filled(values: ndarray) -> ndarray:
     )
 
 
+def median(values: ndarray) -> float:
+    """numpy's, less the overhead that is nearly all of its time on a short series."""
+    ranked = np.sort(values)
+    return float(ranked[(len(ranked) - 1) // 2] + ranked[len(ranked) // 2]) / 2
+
+
+def _lower_quantile(values: ndarray, share: float) -> float:
+    return float(np.sort(values)[int(share * (len(values) - 1))])
+
+
 def without_wild(values: ndarray) -> ndarray:
     """NaN in place of the rare values that are very far from their neighbours."""
     seen = np.flatnonzero(~np.isnan(values))
     if len(seen) < 10:
         return values
     changes = np.abs(np.diff(values[seen]))
+    if 2 * changes.max() <= _WILD * _lower_quantile(changes, 0.9):
+        return values  # No value is that far from any within two steps.
     usual = np.quantile(changes, 0.9)
-    if 2 * changes.max() <= _WILD * usual:  # No value is that far from any within two steps.
-        return values
     near = np.median(sliding_window_view(np.pad(values[seen], 2, "reflect"), 5), axis=1)
     tamed = values.copy()
     tamed[seen[np.abs(values[seen] - near) > _WILD * usual]] = np.nan
@@ -77,6 +87,6 @@ def rough_fit(values: ndarray, columns: ndarray, lagged_too: int = 0) -> Rough:
 
 def typical_error(rough: Rough) -> float:
     """A standard deviation of the residuals that their largest twentieth does not move."""
-    sizes = np.abs(rough.residuals - np.median(rough.residuals))
-    mean_size = np.minimum(sizes, np.quantile(sizes, 0.95, method="lower")).mean()
+    sizes = np.abs(rough.residuals - median(rough.residuals))
+    mean_size = np.minimum(sizes, _lower_quantile(sizes, 0.95)).mean()
     return float(1.3 * mean_size * np.sqrt(len(sizes) / max(rough.freedom, 1)))

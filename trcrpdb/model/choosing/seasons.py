@@ -1,6 +1,7 @@
 """Finding a series' periods, and which of their harmonics it needs."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -33,6 +34,12 @@ def waveforms(harmonics: Sequence[Harmonic], steps: ndarray) -> ndarray:
     )
 
 
+@lru_cache(maxsize=4)
+def _waveforms_over(harmonics: tuple[Harmonic, ...], steps: int) -> ndarray:
+    """The series of a panel ask for the same ones, one after another."""
+    return waveforms(harmonics, np.arange(steps))
+
+
 def calendar_periods(days_per_step: float | None, skips_weekends: bool) -> list[float]:
     """The hour, day, week and year in steps, where they are long enough to be seasons."""
     if days_per_step is None:
@@ -59,7 +66,7 @@ def period_chances(values: ndarray, periods: Sequence[float]) -> dict[float, flo
     harmonics = harmonics_of(periods, len(seen))
     if not harmonics:
         return {}
-    columns = waveforms(harmonics, np.arange(len(values)))
+    columns = _waveforms_over(tuple(harmonics), len(values))
     full = rough_fit(values, columns)
     chances = {}
     for period in periods:
@@ -87,7 +94,7 @@ def detect_period(values: ndarray, known: Sequence[float]) -> float | None:
     changes = changes - changes.mean()
     if known:
         changes = _unexplained(changes, harmonics_of(known, len(seen)))
-    if changes.std() <= 1e-6 * max(spread, np.nanstd(values)):
+    if changes.std() <= 1e-6 * max(spread, values[seen].std()):
         return None
     size = _OVERSAMPLING * len(changes)
     power = np.abs(np.fft.rfft(changes * np.sin(np.pi * (steps + 0.5) / len(steps)), size)) ** 2
@@ -123,7 +130,7 @@ def useful_harmonics(values: ndarray, periods: Sequence[float]) -> tuple[Harmoni
     harmonics = harmonics_of(periods, len(seen))
     if not harmonics:
         return ()
-    scores = rough_fit(values, waveforms(harmonics, np.arange(len(values)))).scores
+    scores = rough_fit(values, _waveforms_over(tuple(harmonics), len(values))).scores
     strengths = (scores**2).reshape(-1, 2).sum(axis=1)
     strengths += 1e-3 * (strengths == 0)
     priority = strengths + 1e9 * np.array(
@@ -140,7 +147,7 @@ def useful_harmonics(values: ndarray, periods: Sequence[float]) -> tuple[Harmoni
 
 
 def _unexplained(changes: ndarray, harmonics: Sequence[Harmonic]) -> ndarray:
-    columns = waveforms(harmonics, np.arange(len(changes)))
+    columns = _waveforms_over(tuple(harmonics), len(changes))
     gram = columns.T @ columns + 1e-6 * np.eye(columns.shape[1])
     return changes - columns @ np.linalg.solve(gram, columns.T @ changes)
 

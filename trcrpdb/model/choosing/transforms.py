@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy import ndarray
 
-from .rough import rough_fit
+from .rough import median, rough_fit
 
 # As shares of the typical value. A larger offset makes a milder transform.
 _OFFSETS = (0.0, 0.2, 1.0)
@@ -39,7 +39,7 @@ class Log:
 
 def logs_of(values: ndarray, shares: Sequence[float] = (0.0,)) -> list[Log]:
     """The logarithms for a series with some positive values; zeros always get a small offset."""
-    typical = float(np.median(values[values > 0]))
+    typical = median(values[values > 0])
     lowest, highest = max(float(np.nanmin(values)), 0.0), float(np.nanmax(values))
     offsets = [typical * (share if lowest > 0 else max(share, 0.05)) for share in shares]
     return [Log(c, (lowest + c) / _MARGIN**2, (highest + c) * _MARGIN) for c in offsets]
