@@ -105,9 +105,8 @@ def test_a_partition_that_ended_long_ago_joins_in_but_one_on_other_days_does_not
     apart.execute("DELETE FROM t WHERE store = 7 AND month > '2020-12-01'")
     times = "SELECT store, min(time) FROM (FORECAST FROM p HORIZON 1) GROUP BY store"
     assert rows(apart, times) == [(7, "2023-05-01"), (12, "2023-05-01")]
-    apart.execute(
-        "UPDATE t SET month = date('2020-01-06', (rowid - 1) % 40 * 7 || ' days') WHERE store = 7"
-    )
+    monday = "date('2020-01-06', ((rowid - 1) % 40 * 7) || ' days')"
+    apart.execute(f"UPDATE t SET month = {monday} WHERE store = 7")
     apart.execute("UPDATE t SET month = date(month, '1 day') WHERE store = 12")
     assert rows(apart, times) == [(7, "2020-03-30"), (12, "2023-05-02")]
 

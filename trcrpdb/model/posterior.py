@@ -1,5 +1,6 @@
 """Answers drawn from the samples of some chains, in the data's own units."""
 
+import math
 from collections.abc import Iterator, Sequence
 from functools import cached_property, partial
 from itertools import pairwise, permutations
@@ -16,7 +17,8 @@ from .updating import Updater
 
 # Bounds the memory of the particles that are alive at once.
 _PATHS_AT_ONCE = 256
-_FEWEST_PATHS = 40  # from a sample, if its chain has others
+_FEWEST_PATHS = 40  # from each sample, once there are enough samples
+_FEWEST_SAMPLES = 24  # Each has one drift, and so fewer would sway a long forecast.
 _MOST_INFORMATION_SAMPLES = 32
 
 
@@ -48,7 +50,8 @@ class Posterior:
         places, done, self.survivals = self.fit.places[series], 0, []
         asked = np.flatnonzero(places >= 0)
         # A chain's samples differ far less than its paths do, and each has a cost of its own.
-        each_chain = max(draws // (_FEWEST_PATHS * max(self._chains, 1)), 1)
+        chains = max(self._chains, 1)
+        each_chain = max(draws // (_FEWEST_PATHS * chains), math.ceil(_FEWEST_SAMPLES / chains))
         shares = self._shares(draws, each_chain * self._chains) if len(asked) else []
         for index, (state, share) in enumerate(zip(self.states(len(shares)), shares, strict=True)):
             clusters = state.arrays.clusters
