@@ -1,8 +1,9 @@
 """Generated series with known structure, for the tests and the benchmarks."""
 
 import numpy as np
+import pandas as pd
 
-from .helpers import population
+from .helpers import autoregression, population
 
 
 def forks(rng, episodes):
@@ -50,3 +51,40 @@ def planted(groups, each, steps=51, seed=0):
         for g in range(groups)
         for i in range(each)
     }
+
+
+FOLLOWER_NOISE = 0.3
+
+
+def _noisy(rng, values):
+    return values + FOLLOWER_NOISE * rng.normal(size=len(values))
+
+
+def follower(rng, lag, steps=300):
+    """y is x, so many steps later."""
+    x = autoregression(rng, steps + lag, 0.7)
+    return pd.DataFrame({"x": x[lag:], "y": _noisy(rng, x[:steps])})
+
+
+def square(rng, steps=300):
+    x = autoregression(rng, steps, 0.7)
+    return pd.DataFrame({"x": x, "y": _noisy(rng, x**2)})
+
+
+def mixture(rng, copies=3, steps=300):
+    """Copies of f and of g, and their sum m."""
+    factors = {name: autoregression(rng, steps, 0.7) for name in "fg"}
+    columns = {f"{name}{n}": _noisy(rng, factors[name]) for name in "fg" for n in range(copies)}
+    return pd.DataFrame({"m": _noisy(rng, sum(factors.values())), **columns})
+
+
+def _with_only(rng, shared):
+    return pd.DataFrame({name: shared + autoregression(rng, len(shared), 0.7) for name in "xy"})
+
+
+def season_in_common(rng, steps=300):
+    return _with_only(rng, 4 * np.sin(np.arange(steps) * np.pi / 6))
+
+
+def trend_in_common(rng, steps=300):
+    return _with_only(rng, 0.1 * np.arange(steps))

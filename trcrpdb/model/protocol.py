@@ -27,7 +27,12 @@ class ForecastRequest(NamedTuple):
     start: int
     stop: int
     paths: int
-    generator: Callable[[int], Generator]  # starts a cluster's stream, and ends any other
+    generator: Callable[..., Generator]  # starts the stream of some numbers, and ends any other
+
+
+# Gives the joint draws [draws, gaps] of what a model has not seen of a series within some steps. The
+# generator is the series' own.
+Imputer = Callable[[int, range, Generator], ndarray]
 
 
 class Change(NamedTuple):
@@ -84,13 +89,18 @@ class Model(Protocol[State]):
         of its particles that was effective at any step.
         """
 
-    def impute(
-        self, states: Sequence[State], series: int, within: range, shares: ndarray, rng: Generator
-    ) -> ndarray:
-        """Joint draws [draws, gaps] of what it has not seen of a series `within` some steps.
+    def with_ancestors(self, state: State, series: ndarray) -> ndarray:
+        """Some series and those whose paths theirs depend on, in order of their numbers."""
 
-        Of the draws, shares[i] come from states[i].
-        """
+    def couple(
+        self, state: State, series: ndarray, paths: ndarray, request: ForecastRequest
+    ) -> None:
+        """Add what acts across clusters to the `paths` [series, paths, steps] of such a set."""
+
+    def imputer(
+        self, states: Sequence[State], shares: ndarray, generator: Callable[..., Generator]
+    ) -> Imputer:
+        """Of its draws, shares[i] come from states[i]. The generator is for what series share."""
 
     def components(self, states: Sequence[State], series: int, stop: int) -> Components:
         """The mean over some states, up to a step past the data. Its family `decomposes`."""
@@ -104,8 +114,8 @@ class Model(Protocol[State]):
     def covariate_coefficients(self, state: State, series: int) -> ndarray:
         """Those of the terms of a series' covariates. Its forecasts hold each at its last value."""
 
-    def links(self, state: State) -> list[tuple[int, int]]:
-        """The pairs of series that depend on each other whether or not they share a cluster."""
+    def are_related(self, state: State, rows: ndarray, columns: ndarray) -> ndarray:
+        """[rows, columns] whether two series depend on each other, if they do not share a cluster."""
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -15,6 +15,7 @@ class Purpose(IntEnum):
     INFORMATION = 4
     COUNTS = 5
     INPUTS = 6
+    JOINT_GAPS = 7
 
 
 def stream(seed: int, purpose: Purpose, *place: int) -> Generator:

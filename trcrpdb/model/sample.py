@@ -1,6 +1,7 @@
 """One posterior sample, in the form that every model shares and that is stored."""
 
 from dataclasses import dataclass, field, replace
+from itertools import chain
 
 import numpy as np
 from numpy import ndarray
@@ -8,6 +9,9 @@ from numpy import ndarray
 UNASSIGNED = -1
 # When more than this share of the steps has changed, what a sample learnt may no longer hold.
 LARGE_CHANGE = 0.2
+# The series parameters of a model that has links, each [series, links]. The first holds the numbers
+# of other series, and is UNASSIGNED after an alignment for one that has gone.
+PARENTS, LAGS, LINK_COEFFICIENTS = "parents", "lags", "link_coefficients"
 _POWERS_OF_TEN = 10.0 ** np.arange(23)  # those that a float holds exactly
 
 
@@ -27,6 +31,8 @@ class Sample:
     series_paths: dict[str, ndarray] = field(default_factory=dict)  # [series, steps], mostly NaN
     cluster_parameters: dict[str, ndarray] = field(default_factory=dict)  # each [clusters, ...]
     cluster_paths: dict[str, ndarray] = field(default_factory=dict)  # each [clusters, steps]
+    broad_parameters: dict[str, ndarray] = field(default_factory=dict)  # each [broad factors, ...]
+    broad_paths: dict[str, ndarray] = field(default_factory=dict)  # each [broad factors, steps]
 
     def check(self, series: int, steps: int) -> None:
         """Refuse anything that a kernel, which checks no bounds, could not safely read."""
@@ -39,9 +45,16 @@ class Sample:
         concentrations = np.append(self.concentrations, self.outer_concentration)
         positive = (concentrations > 1e-30) & (concentrations < 1e30)
         require(bool(positive.all()), "a concentration is out of range")
-        for name, values in [*self.series_parameters.items(), *self.cluster_parameters.items()]:
+        parameters = (self.series_parameters, self.cluster_parameters, self.broad_parameters)
+        for name, values in chain.from_iterable(own.items() for own in parameters):
             require(not (np.abs(values) > 1e30).any(), f"{name} is not finite")
-        for name, path in [*self.series_paths.items(), *self.cluster_paths.items()]:
+        parents = self.series_parameters.get(PARENTS, np.zeros((0, 0)))
+        require(
+            parents.ndim == 2 and not ((parents < 0) | (parents >= series)).any(),
+            "a parent is out of range",
+        )
+        paths = (self.series_paths, self.cluster_paths, self.broad_paths)
+        for name, path in chain.from_iterable(own.items() for own in paths):
             require(path.shape[1:] == (steps,), f"{name} does not cover every step")
             require(not (np.abs(path) > 1e30).any(), f"{name} is not finite")
 
@@ -98,6 +111,7 @@ class Alignment:
             regimes=_take(sample.regimes, self.steps, UNASSIGNED, 1),
             series_paths=by_step(sample.series_paths),
             cluster_paths=by_step(sample.cluster_paths),
+            broad_paths=by_step(sample.broad_paths),
         )
 
     def _by_series(self, sample: Sample) -> Sample:
@@ -111,12 +125,17 @@ class Alignment:
         def by_cluster(arrays: dict[str, ndarray]) -> dict[str, ndarray]:
             return {name: values[kept] for name, values in arrays.items()}
 
+        parameters = by_series(sample.series_parameters)
+        if (parents := parameters.get(PARENTS)) is not None:
+            numbers, is_old = np.full(len(sample.clusters), UNASSIGNED), self.series >= 0
+            numbers[self.series[is_old]] = np.flatnonzero(is_old)
+            parents[~np.isnan(parents)] = numbers[parents[~np.isnan(parents)].astype(int)]
         return replace(
             sample,
             clusters=clusters,
             regimes=sample.regimes[kept],
             concentrations=sample.concentrations[kept],
-            series_parameters=by_series(sample.series_parameters),
+            series_parameters=parameters,
             series_paths=by_series(sample.series_paths),
             cluster_parameters=by_cluster(sample.cluster_parameters),
             cluster_paths=by_cluster(sample.cluster_paths),

@@ -1,6 +1,6 @@
 """A population's definition in terms of the rows of its panel."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -70,6 +70,7 @@ class Settings:
     # For each series:
     names: Sequence[str]
     variables: Sequence[str]
+    keys: Sequence[tuple[Hashable, ...]]
     peers: ndarray  # those of one variable of a long table share a number, and the others have -1
     key_groups: ndarray  # series with one key may be each other's covariates
     transforms: Sequence[str]  # AUTO, NONE or LOG
@@ -106,6 +107,7 @@ class Settings:
             independent=renumbered(self.independent),
             names=[self.names[one] for one in places],
             variables=[self.variables[one] for one in places],
+            keys=[self.keys[one] for one in places],
             peers=self.peers[series],
             holidays={
                 name: own if own.limits is None else own._replace(limits=own.limits[series])

@@ -72,6 +72,7 @@ def settings_of(definition: Definition, panel: Panel) -> Settings:
         independent,
         names=[one.name for one in panel.series],
         variables=variables,
+        keys=[one.keys for one in panel.series],
         peers=np.array([layout.variables.index(name) if layout.keys else -1 for name in variables]),
         key_groups=np.array(
             [key_groups.setdefault(one.keys, len(key_groups)) for one in panel.series]

@@ -61,6 +61,7 @@ def remove(db: apsw.Connection, entry: Entry) -> None:
 
 def clear_chains(db: apsw.Connection, holder: int) -> None:
     """Forget all that was learnt of a population, or of a partition."""
+    install(db)  # An earlier format lacks some of the tables.
     for table in (*CHAIN_TABLES, *LAYOUT_TABLES, *["trcrp_partitions"] * (holder < 0)):
         db.execute(f"DELETE FROM main.{table} WHERE population = ?", (holder,))
     db.execute("UPDATE main.trcrp_populations SET choices = '{}' WHERE population = ?", (holder,))

@@ -12,7 +12,7 @@ import apsw
 import numpy as np
 from numpy import ndarray
 
-from .format import CHAIN_TABLES
+from .format import CHAIN_TABLES, has_factors
 
 Record = dict[str, Any]
 _encode = json.JSONEncoder(separators=(",", ":"), allow_nan=False).encode
@@ -98,6 +98,17 @@ def _write_sample(db: apsw.Connection, key: tuple[int, int, int], sample: Record
         "INSERT INTO main.trcrp_assignments VALUES (?, ?, ?, ?, ?, ?, ?)",
         ((*key, *one) for one in series),
     )
+    count = max(map(len, sample["broad_parameters"].values()), default=0)
+    factors = zip(
+        range(count),
+        _objects({name: _trimmed(a) for name, a in sample["broad_parameters"].items()}, count),
+        _objects({name: _sparse(a) for name, a in sample["broad_paths"].items()}, count),
+        strict=True,
+    )
+    db.executemany(
+        "INSERT INTO main.trcrp_factors VALUES (?, ?, ?, ?, ?, ?)",
+        ((*key, *one) for one in factors),
+    )
 
 
 def _read_samples(
@@ -108,7 +119,7 @@ def _read_samples(
         sql = f"SELECT {names} FROM main.{table} WHERE {where} ORDER BY {order}"
         return zip(*db.execute(sql, (population, number, iteration)), strict=True)
 
-    samples = {}
+    samples, may_have_factors = {}, has_factors(db)
     kept: list[Any] = db.execute(
         "SELECT iteration, concentration FROM main.trcrp_samples "
         "WHERE population = ? AND model = ? ORDER BY iteration",
@@ -121,6 +132,12 @@ def _read_samples(
         clusters, own, own_paths = columns(
             "cluster, parameters, paths", "trcrp_assignments", "series", iteration
         )
+        factors = (
+            columns("parameters, paths", "trcrp_factors", "factor", iteration)
+            if may_have_factors
+            else ()
+        )
+        broad, broad_paths = list(factors) or [("{}",)] * 2
         samples[iteration] = {
             "clusters": _integers(clusters),
             "regimes": _integers([json.loads(text) for text in regimes]),
@@ -130,6 +147,8 @@ def _read_samples(
             "series_paths": {name: _dense(v, steps) for name, v in _fields(own_paths).items()},
             "cluster_parameters": {name: _padded(v) for name, v in _fields(shared).items()},
             "cluster_paths": {name: _dense(v, steps) for name, v in _fields(shared_paths).items()},
+            "broad_parameters": {name: _padded(v) for name, v in _fields(broad).items()},
+            "broad_paths": {name: _dense(v, steps) for name, v in _fields(broad_paths).items()},
         }
     return samples
 

@@ -6,10 +6,10 @@ import apsw
 
 from ..errors import DatabaseError, NotSupportedError
 
-VERSION = 3
+VERSION = 4
 
-# Format 1 has all but trcrp_partitions. Format 3 adds to definitions and choices what an earlier
-# reader would pass over in silence. An earlier format is read as it is, until it is written to.
+# Formats 3 and 4 also add to the JSON what an earlier reader would pass over in silence.
+# An earlier format is read as it is, until it is written to.
 _TABLES = {
     "trcrp_format": "version INTEGER NOT NULL",
     "trcrp_populations": """
@@ -71,9 +71,24 @@ _TABLES = {
         parameters TEXT NOT NULL,
         paths TEXT NOT NULL,
         PRIMARY KEY (population, model, iteration, series)""",
+    "trcrp_factors": """
+        population INTEGER NOT NULL,
+        model INTEGER NOT NULL,
+        iteration INTEGER NOT NULL,
+        factor INTEGER NOT NULL,
+        parameters TEXT NOT NULL,
+        paths TEXT NOT NULL,
+        PRIMARY KEY (population, model, iteration, factor)""",
 }
+_FIRST_VERSIONS = {"trcrp_partitions": 2, "trcrp_factors": 4}  # of the tables that format 1 lacks
 LAYOUT_TABLES = ("trcrp_series", "trcrp_steps")
-CHAIN_TABLES = ("trcrp_models", "trcrp_samples", "trcrp_clusters", "trcrp_assignments")
+CHAIN_TABLES = (
+    "trcrp_models",
+    "trcrp_samples",
+    "trcrp_clusters",
+    "trcrp_assignments",
+    "trcrp_factors",
+)
 
 
 def is_installed(db: apsw.Connection) -> bool:
@@ -82,7 +97,11 @@ def is_installed(db: apsw.Connection) -> bool:
 
 
 def has_partitions(db: apsw.Connection) -> bool:
-    return _version(db) > 1
+    return "trcrp_partitions" in _tables_of(_version(db))
+
+
+def has_factors(db: apsw.Connection) -> bool:
+    return "trcrp_factors" in _tables_of(_version(db))
 
 
 def install(db: apsw.Connection) -> None:
@@ -98,7 +117,7 @@ def install(db: apsw.Connection) -> None:
 def _tables_of(version: int) -> set[str]:
     if version not in range(1, VERSION + 1):
         return set()
-    return set(_TABLES) - ({"trcrp_partitions"} if version == 1 else set())
+    return {name for name in _TABLES if _FIRST_VERSIONS.get(name, 1) <= version}
 
 
 def _version(db: apsw.Connection) -> int:

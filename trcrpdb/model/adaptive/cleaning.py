@@ -21,6 +21,12 @@ class SeparatedSeries(NamedTuple):
     cleaned: ndarray  # with NaN for the outliers, and with the breaks closed
     jumps: dict[int, ndarray]  # what was taken out at each step, for each kind that had any
 
+    @property
+    def spikes(self) -> ndarray:
+        """All that was taken out of each step."""
+        none = np.zeros(len(self.clipped))
+        return self.jumps.get(NOISE, none) + self.jumps.get(LEVEL, none).cumsum()
+
 
 def clean(
     values: ndarray, covariates: Sequence[ndarray], periods: Sequence[float], *, has_outliers: bool

@@ -9,28 +9,26 @@ from numpy import ndarray
 from ..protocol import Components
 from .design import AdaptiveDesign
 from .kernels.layout import STOP, AdaptiveArrays, AdaptiveData
-from .kernels.trend import level_and_factor
+from .kernels.trend import level_and_shared
 from .terms import DriftTerm, HarmonicTerm, SeasonalLagTerm, terms_of
 
 
 def components(
     design: AdaptiveDesign,
-    data: AdaptiveData,
-    samples: Sequence[AdaptiveArrays],
+    samples: Sequence[tuple[AdaptiveData, AdaptiveArrays]],
     series: int,
     stop: int,
 ) -> Components:
     """The mean over some samples. The cycle and the noise are in none of the parts."""
     trend, shared = np.zeros((2, stop))
-    for arrays in samples:
+    for data, arrays in samples:
         known = int(data.spans[arrays.clusters == arrays.clusters[series], STOP].max())
-        level, factor = level_and_factor(data, arrays, series, known, stop)
+        level, own = level_and_shared(data, arrays, series, known, stop)
         # Only a factor's movements mean anything, so its mean counts as part of the trend.
-        own = float(arrays.loadings[series]) * factor
         usual = own[: data.values.shape[1]][data.observed[series]].mean()
         trend += (level + usual) / len(samples)
         shared += (own - usual) / len(samples)
-    coefficients = np.mean([arrays.coefficients[series] for arrays in samples], 0, dtype=float)
+    coefficients = np.mean([arrays.coefficients[series] for _, arrays in samples], 0, dtype=float)
     terms = [term for term, _ in terms_of(series, design.series[series].specification)]
     rows = design.known_ahead(stop).design_matrix[design.terms[series, : len(terms)], :stop]
     effects, seasons = (

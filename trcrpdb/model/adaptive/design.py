@@ -15,6 +15,7 @@ from .coefficient_limits import largest_drift, variance_grids
 from .kernels.layout import (
     IDIOSYNCRATIC,
     JUMPING_KINDS,
+    LEVEL,
     PADDING,
     YOUNG,
     AdaptiveArrays,
@@ -68,7 +69,7 @@ class AdaptiveDesign:
         self._known_ahead: dict[int, KnownAhead] = {}
         self._spectral: dict[int, ndarray] = {}  # by series, for all the chains
 
-    def data(self, window: int) -> AdaptiveData:
+    def data(self, window: int, broad_rows: ndarray) -> AdaptiveData:
         """The arrays for the kernels, with lag windows of the given length."""
         known = self.known_ahead()
         values = np.array([one.clipped for one in self._separated]) + known.offsets
@@ -78,7 +79,11 @@ class AdaptiveDesign:
         return AdaptiveData(
             values=np.nan_to_num(values),
             observed=observed,
+            known=observed,
             spans=np.column_stack([firsts, stops]),
+            spikes=np.array([one.spikes for one in self._separated], np.float32),
+            breaks=np.array([one.jumps.get(LEVEL, np.zeros(1)).sum() for one in self._separated]),
+            broad_rows=broad_rows,
             moments=np.array(list(map(_moments, values, cleaned))),
             noise_floors=known.noise_floors,
             offsets=known.offsets,
@@ -162,9 +167,12 @@ class AdaptiveDesign:
         residuals[seen] -= np.linalg.solve(gram, changes @ np.diff(cleaned[seen])) @ columns
         return spectral_dynamics(residuals[seen[0] : seen[-1] + 1])
 
-    @cached_property
     def pilot_residuals(self) -> ndarray:
         """[series, active steps] the one-step errors of a pilot regression, or else 0."""
+        return self._pilot_residuals
+
+    @cached_property
+    def _pilot_residuals(self) -> ndarray:
         columns, residuals = self.known_ahead().design_matrix.T, np.zeros(self.values.shape)
         for series, terms in enumerate(self.terms):
             if self.series[series].subject.is_featureless:

@@ -12,7 +12,7 @@ def _build(data: PreparedData) -> Model[Any]:
     from .model import AdaptiveModel
 
     design = AdaptiveDesign(data.series, data.active, data.settings.first_day)
-    return AdaptiveModel(design, data.window, data.blocks, regimes=data.settings.regimes)
+    return AdaptiveModel(design, data.window, data.blocks, data.modelled_settings)
 
 
 FAMILY = ModelFamily(

@@ -11,7 +11,7 @@ from .kernels.layout import FIRST, STOP, AdaptiveArrays, AdaptiveData, ProcessPa
 
 def without_idle_steps(data: AdaptiveData, active: ndarray) -> AdaptiveData:
     """At the `active` steps alone, which cover every series' span."""
-    by_step = ("values", "observed", "noise_floors", "offsets", "design_matrix")
+    by_step = ("values", "observed", "known", "spikes", "noise_floors", "offsets", "design_matrix")
     return data._replace(
         spans=active.searchsorted(data.spans),
         **{name: getattr(data, name).take(active, axis=1) for name in by_step},
@@ -40,6 +40,7 @@ def with_idle_steps(arrays: AdaptiveArrays, data: AdaptiveData, active: ndarray)
         common=of(arrays.common),
         regimes=arrays.regimes.take(places, axis=1),
         factors=widened(arrays.factors),
+        gaps=widened(arrays.gaps),
     )
     for cluster in np.flatnonzero(arrays.has_factor).tolist():
         spans, is_known = data.spans[arrays.clusters == cluster], np.zeros(steps, bool)

@@ -1,12 +1,16 @@
 """Mutual information per step between two series, from the spectra of their Gaussian parts.
 
 For two jointly Gaussian series with spectra S_a and S_b and cross-spectrum S_ab, the rate is the
-mean over frequencies of -½ log(1 - |S_ab|² / (S_a S_b)) (Gelfand and Yaglom, 1957). A series has
-the spectrum of its idiosyncratic process, plus its noise floor, plus its squared loading times its
-factor's. Two members of a cluster have the product of their loadings times the factor's as S_ab.
+mean over frequencies of -½ log(1 - |S_ab|² / (S_a S_b)) (Gelfand and Yaglom, 1957).
 
-This is an approximation. It leaves out the jumps and what regimes add to ρ1, and it takes a
-disturbance that follows the regimes for white noise.
+But for its links and covariates, a series has the spectrum of its idiosyncratic process, its noise
+floor and its factors, and two series have a cross-spectrum through the factors that they share. Call
+that matrix R. With B the response of each series to its parents and its covariates,
+
+    S = G R G*        G = (I - B)^-1
+
+This is an approximation. It has those of `process_spectra`, and it takes a curved effect for the
+line that has the same variance.
 """
 
 from collections.abc import Sequence
@@ -16,22 +20,25 @@ import numpy as np
 from numpy import ndarray
 
 from .kernels.layout import (
-    CYCLE,
-    DAMPING,
-    EFFECT_MEAN,
-    EFFECT_VARIANCE,
-    KINDS,
-    LEVEL,
-    NOISE,
-    SLOPE,
+    FORM,
+    LAG,
+    LINK_PARTS,
+    PADDING,
+    PARENT,
+    PLAIN,
+    SMOOTHED,
+    SPIKES,
     AdaptiveArrays,
     AdaptiveData,
-    ProcessParameters,
 )
+from .kernels.priors import SMOOTHING
+from .links.graph import LinkGraph
+from .spectra import process_spectra
 
-# z = exp(-iω) at the middles of equal bands from 0 to π. At 0 a level's spectrum is infinite.
-_FREQUENCIES = 24
-_Z = np.exp(-1j * np.pi * (np.arange(_FREQUENCIES) + 0.5) / _FREQUENCIES)
+_FREQUENCIES, _FEW_FREQUENCIES = 24, 5
+# Two series that have only a broad factor or an ancestor in common count as dependent from this many
+# nats a step, which is a correlation of 0.14, and only if their values add up to the second number.
+_LEAST_RATE, _LEAST_NATS = 0.01, 4.0
 
 
 class CovariateEffect(NamedTuple):
@@ -43,46 +50,143 @@ class CovariateEffect(NamedTuple):
 def information(
     data: AdaptiveData, arrays: AdaptiveArrays, effects: Sequence[CovariateEffect]
 ) -> ndarray:
-    """[series, series] nats. Every spectrum here is [series, frequencies]."""
-    clusters, loadings = arrays.clusters, arrays.loadings
-    factors = _spectra(arrays.common, arrays.regimes)[clusters]
-    common = loadings[:, None].astype(float) ** 2 * factors
-    floors = data.noise_floors.mean(axis=1, keepdims=True)
-    base = _spectra(arrays.idiosyncratic, arrays.regimes[clusters]) + floors + common
-    whole = base.copy()
+    """[series, series] nats."""
+    everything = np.arange(len(data.values))
+    return _Spectra(data, arrays, effects, _FREQUENCIES).rates(everything, everything)
+
+
+def are_related(
+    data: AdaptiveData,
+    arrays: AdaptiveArrays,
+    effects: Sequence[CovariateEffect],
+    rows: ndarray,
+    columns: ndarray,
+) -> ndarray:
+    """[rows, columns] whether one is linked to the other, or they have enough information."""
+    spectra, related = (
+        _Spectra(data, arrays, effects, _FEW_FREQUENCIES),
+        np.zeros((len(rows), len(columns)), bool),
+    )
+    least = np.maximum(_LEAST_NATS / data.observed.sum(axis=1), _LEAST_RATE)
+    # Most series of a large population have too little of a broad factor to need working out.
+    shares = (spectra.broad.sum(axis=1) / spectra.whole).max(axis=1)
+    is_open = spectra.graph.is_linked | (
+        -np.log1p(-shares * (0.999 if spectra.graph else shares.max())) / 2 > least
+    )
+    down, across = np.flatnonzero(is_open[rows]), np.flatnonzero(is_open[columns])
+    if len(down) and len(across):
+        first, second = rows[down], columns[across]
+        is_enough = spectra.rates(first, second) > np.maximum(least[first, None], least[second])
+        related[np.ix_(down, across)] = is_enough
+    places = np.full((2, len(data.values)), PADDING)
+    places[0, rows], places[1, columns] = np.arange(len(rows)), np.arange(len(columns))
+    ends = spectra.graph.children, spectra.graph.parents
+    for first, second in (ends, ends[::-1]):
+        is_asked = (places[0, first] != PADDING) & (places[1, second] != PADDING)
+        related[places[0, first[is_asked]], places[1, second[is_asked]]] = True
+    return related
+
+
+class _Spectra:
+    """Every spectrum here has the frequencies on its last axis."""
+
+    def __init__(
+        self,
+        data: AdaptiveData,
+        arrays: AdaptiveArrays,
+        effects: Sequence[CovariateEffect],
+        count: int,
+    ) -> None:
+        # At the middles of equal bands from 0 to π. At 0 a level's spectrum is infinite.
+        self._frequencies = frequencies = np.pi * (np.arange(count) + 0.5) / count
+        self._data, self._arrays, clusters = data, arrays, arrays.clusters
+        slots, rows = np.arange(len(arrays.regimes)), np.arange(len(arrays.broad_factors))
+        common = process_spectra(arrays.common, slots, arrays.regimes, frequencies)[clusters]
+        broad = process_spectra(arrays.broad, rows, arrays.regimes, frequencies)[data.broad_rows]
+        # [series, factors, frequencies] each loading times the root of its factor's spectrum
+        loadings = np.column_stack([arrays.loadings, arrays.broad_loadings])[:, :, None]
+        self._roots = loadings * np.sqrt(np.concatenate([common[:, None], broad], axis=1))
+        self._factors = np.column_stack([clusters, data.broad_rows])
+        self._own = process_spectra(
+            arrays.idiosyncratic, np.arange(len(clusters)), arrays.regimes[clusters], frequencies
+        )
+        self._own += data.noise_floors.mean(axis=1, keepdims=True)
+        self.broad, self.whole = self._roots[:, 1:] ** 2, self._own + (self._roots**2).sum(axis=1)
+        self._links, self._coefficients = _with_covariates(arrays, effects)
+        self.graph = LinkGraph(self._links)
+
+    def rates(self, rows: ndarray, columns: ndarray) -> ndarray:
+        """[rows, columns] nats."""
+        labels = self.graph.components
+        down, across = (np.flatnonzero(np.isin(labels, labels[some])) for some in (rows, columns))
+        asked = np.union1d(labels[rows], labels[columns])
+        groups = [np.flatnonzero(labels == one) for one in asked[np.bincount(labels)[asked] > 1]]
+        nats, shared = np.zeros((len(rows), len(columns)), np.float32), self._shared(down, across)
+        within = [self._shared(group, group) for group in groups]
+        chosen = np.ix_(down.searchsorted(rows), across.searchsorted(columns))
+        for index, frequency in enumerate(self._frequencies.tolist()):
+            cross, whole = self._unlinked(down, across, shared, index), self.whole[:, index].copy()
+            cross = cross.astype(np.complex64) if groups else cross
+            for group, own in zip(groups, within, strict=True):
+                response = self._response(group, frequency)
+                unlinked = self._unlinked(group, group, own, index)
+                whole[group] = ((response @ unlinked) * response.conj()).sum(axis=1).real
+                if group[0] in down:
+                    places = down.searchsorted(group)
+                    cross[places] = response @ cross[places]
+                if group[0] in across:
+                    places = across.searchsorted(group)
+                    cross[:, places] = cross[:, places] @ response.conj().T
+            coherence = np.abs(cross[chosen]) ** 2 / np.outer(whole[rows], whole[columns])
+            nats -= 0.5 * np.log1p(-np.clip(coherence, 0, 1 - 1e-6))
+        return nats / len(self._frequencies)
+
+    def _shared(self, down: ndarray, across: ndarray) -> list[ndarray]:
+        """For each kind of factor, and then for a series' own process, which pairs share it."""
+        pairs = zip(self._factors[down].T, self._factors[across].T, strict=True)
+        return [*(first[:, None] == second for first, second in pairs), down[:, None] == across]
+
+    def _unlinked(
+        self, down: ndarray, across: ndarray, shared: list[ndarray], index: int
+    ) -> ndarray:
+        """Some of R at one frequency."""
+        roots = np.column_stack([self._roots[:, :, index], np.sqrt(self._own[:, index])])
+        pairs = zip(roots.T.astype(np.float32), shared, strict=True)
+        return np.sum(
+            [np.outer(root[down], root[across]) * is_shared for root, is_shared in pairs], axis=0
+        )
+
+    def _response(self, group: ndarray, frequency: float) -> ndarray:
+        """G among some series that are connected."""
+        children, places = np.nonzero(self._links[group, :, PARENT] != PADDING)
+        links, z = self._links[group[children], places], np.exp(-1j * frequency)
+        gains = np.where(
+            links[:, FORM] == SMOOTHED,
+            (1 - SMOOTHING) / (1 - SMOOTHING * z),
+            links[:, FORM] != SPIKES,
+        )
+        matrix = np.eye(len(group), dtype=complex)
+        gains *= self._coefficients[group[children], places] * z ** links[:, LAG]
+        np.subtract.at(matrix, (children, group.searchsorted(links[:, PARENT])), gains)
+        return np.linalg.inv(matrix).astype(np.complex64)
+
+
+def _with_covariates(
+    arrays: AdaptiveArrays, effects: Sequence[CovariateEffect]
+) -> tuple[ndarray, ndarray]:
+    """The links and their coefficients, with a plain one for each effect of a covariate."""
+    counts = np.zeros(len(arrays.links), np.int64)
+    room = (
+        int(np.bincount([effect.series for effect in effects], minlength=1).max()) if effects else 0
+    )
+    links, coefficients = (
+        np.full((len(counts), room, LINK_PARTS), PADDING),
+        np.zeros((len(counts), room)),
+    )
     for series, other, coefficient in effects:
-        whole[series] += coefficient**2 * base[other]
-    nats = np.zeros((len(whole), len(whole)))
-    for cluster in np.flatnonzero(arrays.has_factor):
-        members = np.flatnonzero(clusters == cluster)
-        shares = (common / whole)[members].T
-        total = sum(_nats(np.outer(share, share)) for share in shares)
-        nats[np.ix_(members, members)] = total / _FREQUENCIES
-    # A series is tied to its covariate directly, and through the factor if they share one.
-    for series, other, coefficient in effects:
-        factor = np.sqrt(factors[series] * factors[other]) * (clusters[series] == clusters[other])
-        cross = coefficient * base[other] + loadings[series] * loadings[other] * factor
-        spectrum = whole[series] + 2 * coefficient * (cross - coefficient * base[other])
-        coherence = cross**2 / (spectrum * whole[other])
-        nats[series, other] = nats[other, series] = _nats(coherence).mean()
-    return nats
-
-
-def _nats(coherence: ndarray) -> ndarray:
-    return -0.5 * np.log1p(-np.clip(coherence, 0, 1 - 1e-12))
-
-
-def _spectra(processes: ProcessParameters, regimes: ndarray) -> ndarray:
-    """The [rows, frequencies] spectra of some processes, given each one's `regimes` [rows, steps].
-
-    σ²_noise + (σ²_level + σ²_slope / |1 - φ z|²) / |1 - z|² + σ²_cycle / |1 - ρ1 z - ρ2 z²|²
-    """
-    variances = np.exp(2 * processes.dynamics[:, :KINDS].astype(float))
-    for row, kind in zip(*np.nonzero(processes.indicators), strict=True):
-        effects = processes.effects[row, kind, regimes[row]]
-        variances[row, kind] = effects[:, EFFECT_VARIANCE].mean() + effects[:, EFFECT_MEAN].var()
-    phi, pacf1, pacf2 = np.tanh(processes.dynamics[:, DAMPING:].astype(float)).T[:, :, None]
-    rho1, rho2 = pacf1 * (1 - pacf2), pacf2
-    trend = variances[:, [LEVEL]] + variances[:, [SLOPE]] / np.abs(1 - phi * _Z) ** 2
-    cycle = variances[:, [CYCLE]] / np.abs(1 - rho1 * _Z - rho2 * _Z**2) ** 2
-    return variances[:, [NOISE]] + trend / np.abs(1 - _Z) ** 2 + cycle
+        links[series, counts[series]], coefficients[series, counts[series]] = (
+            (other, 0, PLAIN),
+            coefficient,
+        )
+        counts[series] += 1
+    return np.hstack([arrays.links, links]), np.hstack([arrays.link_coefficients, coefficients])

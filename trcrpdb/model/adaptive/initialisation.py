@@ -9,7 +9,7 @@ from numpy.random import Generator
 
 from ..crp.kernels.blocks import Blocks
 from .kernels.layout import AdaptiveArrays, AdaptiveData
-from .kernels.priors import FACTOR_MEANS, INITIAL_JUMP_RATE
+from .kernels.priors import BROAD_LOADING_MEAN, FACTOR_MEANS, INITIAL_JUMP_RATE
 from .states import blank_arrays, compacted
 
 # In standard errors. The chains take these in turn, and so start from large and small clusters.
@@ -24,7 +24,7 @@ def initial_arrays(
 ) -> AdaptiveArrays:
     """Blocks in random order each gather the free blocks that are correlated with them."""
     leaders = blocks.series[blocks.starts[:-1]]
-    correlations = _ResidualCorrelations(residuals[leaders])
+    correlations = ResidualCorrelations(residuals[leaders])
     threshold = _THRESHOLDS[chain % len(_THRESHOLDS)]
     labels, sizes = np.full(len(leaders), -1), np.diff(blocks.starts)
     for block in rng.permutation(len(leaders)):
@@ -47,13 +47,27 @@ def initialise_factor(arrays: AdaptiveArrays, cluster: int, residuals: ndarray) 
     """Give a cluster a factor that is driven by the average of its members' residuals."""
     members = np.flatnonzero(arrays.clusters == cluster)
     signs = np.where((residuals[members] * residuals[members[0]]).sum(axis=1) < 0, -1.0, 1.0)
-    average = (signs[:, None] * residuals[members]).mean(axis=0)
-    disturbances, steps = average / (average.std() + 1e-9), len(average)
-    response = _PERSISTENCE ** np.arange(min(steps, _RESPONSE_STEPS))
-    arrays.factors[cluster] = np.convolve(disturbances, response)[:steps]
+    arrays.factors[cluster] = _driven_by((signs[:, None] * residuals[members]).mean(axis=0))
     arrays.common.dynamics[cluster] = FACTOR_MEANS
     arrays.common.jump_rates[cluster] = INITIAL_JUMP_RATE
     arrays.has_factor[cluster], arrays.loadings[members] = True, _INITIAL_LOADING * signs
+
+
+def initialise_broad_factor(
+    data: AdaptiveData, arrays: AdaptiveArrays, row: int, dynamics: ndarray, residuals: ndarray
+) -> None:
+    """The same for a broad factor, at the size that its prior expects."""
+    is_member = data.broad_rows == row
+    members = np.flatnonzero(is_member.any(axis=1))
+    # A path of zeros would stand for a factor that has yet to start.
+    average = residuals[members].mean(axis=0) + 1e-6 * np.cos(np.arange(residuals.shape[1]) ** 2)
+    arrays.broad_factors[row] = _driven_by(average) / np.sqrt(len(members))
+    arrays.broad.dynamics[row], arrays.broad_loadings[is_member] = dynamics, BROAD_LOADING_MEAN
+
+
+def _driven_by(average: ndarray) -> ndarray:
+    response = _PERSISTENCE ** np.arange(min(len(average), _RESPONSE_STEPS))
+    return np.convolve(average / (average.std() + 1e-9), response)[: len(average)]
 
 
 def joined_by_correlation(
@@ -61,7 +75,7 @@ def joined_by_correlation(
 ) -> ndarray:
     """Each free block that is alone joins the block most correlated with it, if one clearly is."""
     leaders, sizes = blocks.series[blocks.starts[:-1]], np.diff(blocks.starts)
-    labels, correlations = clusters[leaders], _ResidualCorrelations(residuals[leaders])
+    labels, correlations = clusters[leaders], ResidualCorrelations(residuals[leaders])
     for block in np.flatnonzero(is_free[leaders]).tolist():
         is_forbidden = np.isin(labels, labels[blocks.cannot_link[block]])
         others = np.flatnonzero((labels != labels[block]) & ~is_forbidden)
@@ -74,7 +88,7 @@ def joined_by_correlation(
     return joined
 
 
-class _ResidualCorrelations:
+class ResidualCorrelations:
     def __init__(self, residuals: ndarray) -> None:
         self._units = residuals / (np.linalg.norm(residuals, axis=1, keepdims=True) + 1e-12)
         self._counts = (residuals != 0).sum(axis=1)

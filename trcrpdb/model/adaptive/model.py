@@ -1,30 +1,37 @@
 """The ADAPTIVE model behind the interface that chains and queries use."""
 
 from collections.abc import Callable, Iterator, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from numpy import ndarray
 from numpy.random import Generator
 
-from ..crp.constraints import free_to_move
 from ..crp.kernels.blocks import Blocks
 from ..mixtures import StudentMixture
-from ..protocol import Change, Components, ForecastRequest, IterationReport, Sampler
+from ..protocol import Change, Components, ForecastRequest, Imputer, IterationReport, Sampler
 from ..sample import UNASSIGNED, Sample
+from ..settings import Settings
 from . import samples
+from .broad_factors import broad_groups
 from .components import components
+from .coupling import Coupling
 from .design import AdaptiveDesign
 from .held_out import held_out
 from .idle import with_idle_steps, without_idle_steps
-from .information import CovariateEffect, information
+from .information import CovariateEffect, are_related, information
 from .initialisation import initial_arrays
 from .kernels.forecast import draw_forecasts
 from .kernels.impute import draw_missing
-from .kernels.layout import FIRST, STOP, AdaptiveArrays
+from .kernels.layout import FIRST, STOP, YOUNG, AdaptiveArrays, AdaptiveData
 from .kernels.priors import ABSENT
-from .sampler import AdaptiveTarget, SamplerStage, iterate, run, warm_up
+from .links.candidates import Eligibility
+from .links.completion import Completion
+from .links.graph import LinkGraph
+from .links.imputation import LinkedGaps
+from .sampler import SamplerStage, iterate, run, warm_up
 from .states import AdaptiveState
+from .target import AdaptiveTarget
 from .terms import FIRST_COVARIATE
 from .updating import update
 
@@ -36,17 +43,31 @@ class AdaptiveModel:
     """A `Model`, which describes these methods. docs/model.md states the model in full."""
 
     def __init__(
-        self, design: AdaptiveDesign, window: int, blocks: Blocks, *, regimes: bool
+        self, design: AdaptiveDesign, window: int, blocks: Blocks, settings: Settings
     ) -> None:
-        self.design, self._data = design, design.data(window)
-        self._has_idle_steps = len(design.active) < design.values.shape[1]
-        data = without_idle_steps(self._data, design.active) if self._has_idle_steps else self._data
+        self.design, self._has_idle_steps = design, len(design.active) < design.values.shape[1]
+        # A series that must be independent of another takes nothing from the rest, or it might come
+        # to share an ancestor with that other.
+        is_open = np.full(len(design.series), not self._has_idle_steps)
+        is_open[blocks.series] &= ~np.repeat(blocks.cannot_link.any(axis=1), np.diff(blocks.starts))
+        broad = broad_groups(settings.variables, settings.keys, is_open)
+        self._data = data = design.data(window, broad.rows)
+        may_lead = ~data.is_count & (data.roles != YOUNG) & (not self._has_idle_steps)
+        covariates = [(series, other) for series, other, _ in self._series_as_covariates]
+        self.target = AdaptiveTarget(
+            without_idle_steps(data, design.active) if self._has_idle_steps else data,
+            blocks,
+            settings.regimes,
+            broad,
+            Eligibility(may_lead, may_lead & is_open, covariates),
+            design.pilot_residuals,
+        )
         self._latest_whole: tuple[AdaptiveState, AdaptiveArrays] | None = None
-        self.target = AdaptiveTarget(data, blocks, movable=free_to_move(blocks), regimes=regimes)
+        self._latest_coupling: Coupling | None = None
 
     def start(self, chain: int, rng: Generator, stopped: Callable[[], bool]) -> AdaptiveState:
         target = self.target
-        arrays = initial_arrays(target.data, target.blocks, self.design.pilot_residuals, chain, rng)
+        arrays = initial_arrays(target.data, target.blocks, target.residuals(), chain, rng)
         arrays.idiosyncratic.jumps[:] = self.design.initial_jumps
         self.design.start_dynamics(arrays, np.ones(len(arrays.clusters), bool))
         return warm_up(target, AdaptiveState(arrays, outer_concentration=1.0), rng, stopped)
@@ -57,10 +78,10 @@ class AdaptiveModel:
         return iterate(self.target, state, SamplerStage(), rng)
 
     def to_sample(self, state: AdaptiveState) -> Sample:
-        return samples.to_sample(self.target.data, state)
+        return samples.to_sample(self.target.data, self.target.broad.labels, state)
 
     def from_sample(self, sample: Sample) -> AdaptiveState:
-        return samples.from_sample(self.target.data, sample)
+        return samples.from_sample(self.target.data, self.target.broad.labels, sample)
 
     def adapt(self, sample: Sample, change: Change, rng: Generator) -> AdaptiveState:
         if (sample.clusters == UNASSIGNED).all():
@@ -71,66 +92,109 @@ class AdaptiveModel:
     def forecast(
         self, state: AdaptiveState, cluster: int, request: ForecastRequest
     ) -> tuple[ndarray, float]:
-        data = self._data._replace(**self.design.known_ahead(request.stop)._asdict())
+        coupling, data = self._coupling(state, request)
         members, rng = np.flatnonzero(state.arrays.clusters == cluster), request.generator(cluster)
         paths = draw_forecasts(
-            data, self._whole(state), members, request.start, request.stop, request.paths, rng
+            data, coupling.arrays, members, request.start, request.stop, request.paths, rng
         )
         return paths, _ALL_EFFECTIVE
 
-    def impute(
+    def with_ancestors(self, state: AdaptiveState, series: ndarray) -> ndarray:
+        return LinkGraph(state.arrays.links).with_ancestors(series)
+
+    def couple(
+        self, state: AdaptiveState, series: ndarray, paths: ndarray, request: ForecastRequest
+    ) -> None:
+        coupling, data = self._coupling(state, request)
+        coupling.add_to(paths, series, data, request)
+
+    def imputer(
+        self, states: Sequence[AdaptiveState], shares: ndarray, generator: Callable[..., Generator]
+    ) -> Imputer:
+        linked = [
+            LinkedGaps(
+                self.target.data, state.arrays, share, len(states), partial(generator, index)
+            )
+            for index, (state, share) in enumerate(zip(states, shares.tolist(), strict=True))
+        ]
+        return partial(self._impute, list(zip(states, shares.tolist(), linked, strict=True)))
+
+    def _impute(
         self,
-        states: Sequence[AdaptiveState],
+        sources: Sequence[tuple[AdaptiveState, int, LinkedGaps]],
         series: int,
         within: range,
-        shares: ndarray,
         rng: Generator,
     ) -> ndarray:
-        data, pairs = self._data, zip(states, shares.tolist(), strict=True)
+        data, own, parts = self._data, self.target.data, []
         first, stop = data.spans[series].tolist()
-        if first <= within.start and within.stop <= stop:  # It has no need of the idle steps.
-            own = self.target.data
-            span = int(own.spans[series, FIRST]), int(own.spans[series, STOP])
-            parts = [draw_missing(own, s.arrays, int(series), *span, n, rng) for s, n in pairs]
-        else:
-            span = first, stop = min(first, within.start), max(stop, within.stop)
-            parts = [
-                draw_missing(data, self._whole(s), int(series), *span, n, rng) for s, n in pairs
-            ]
-        gaps = first + np.flatnonzero(~data.observed[series, first:stop])
-        return np.concatenate(parts)[:, slice(*gaps.searchsorted([within.start, within.stop]))]
+        is_inside = first <= within.start and within.stop <= stop  # It has no need of idle steps.
+        first, stop = min(first, within.start), max(stop, within.stop)
+        gaps = np.flatnonzero(~data.observed[series])
+        if not len(gaps):
+            return np.empty((sum(count for _, count, _ in sources), 0))
+        for state, count, linked in sources:
+            skipped = gaps.searchsorted(first)
+            if linked.is_linked[series]:
+                draws, skipped = linked.of(series), 0
+            elif is_inside:
+                span = int(own.spans[series, FIRST]), int(own.spans[series, STOP])
+                draws = draw_missing(own, state.arrays, int(series), *span, count, rng)
+            else:
+                draws = draw_missing(data, self._whole(state), int(series), first, stop, count, rng)
+            parts.append(draws[:, slice(*gaps.searchsorted([within.start, within.stop]) - skipped)])
+        return np.concatenate(parts)
 
     def components(self, states: Sequence[AdaptiveState], series: int, stop: int) -> Components:
         samples = list(map(self._whole, states))
-        return components(self.design, self._data, samples, series, stop)
+        return components(
+            self.design, [(self._completed(self._data, one), one) for one in samples], series, stop
+        )
 
     def held_out(self, state: AdaptiveState, series: Sequence[int]) -> Iterator[StudentMixture]:
-        mixtures = held_out(self.target.data, state.arrays, series)
+        mixtures = held_out(self._completed(self.target.data, state.arrays), state.arrays, series)
         if not self._has_idle_steps:
             return mixtures
         places = self.design.active.searchsorted(np.arange(self._data.values.shape[1]), "right") - 1
         return (mixture.at(places) for mixture in mixtures)
 
     def information(self, state: AdaptiveState, rng: Generator) -> ndarray:
-        data, effects = self.target.data, []
-        for series, other, terms in self._series_as_covariates:
-            rows = data.terms[series, terms]
-            effect = state.arrays.coefficients[series, terms] @ data.design_matrix[rows]
-            # The line that has the same variance as the effect, which may be curved.
-            values, effect = data.values[other][data.observed[other]], effect[data.observed[other]]
-            slope = effect.std() / (values.std() + 1e-300) * np.sign(np.cov(effect, values)[0, 1])
-            effects.append(CovariateEffect(series, other, float(slope)))
-        return information(data, state.arrays, effects)
+        return information(self.target.data, state.arrays, self._covariate_effects(state))
+
+    def are_related(self, state: AdaptiveState, rows: ndarray, columns: ndarray) -> ndarray:
+        return are_related(
+            self.target.data, state.arrays, self._covariate_effects(state), rows, columns
+        )
 
     def covariate_coefficients(self, state: AdaptiveState, series: int) -> ndarray:
         return state.arrays.coefficients[series, self.design.covariate_terms(series)]
 
-    def links(self, state: AdaptiveState) -> list[tuple[int, int]]:
-        is_present = (state.arrays.variance_indices != ABSENT) | (self._data.prior_means != 0)
-        links = self._series_as_covariates
-        return [
-            (series, other) for series, other, terms in links if is_present[series, terms].any()
-        ]
+    def _covariate_effects(self, state: AdaptiveState) -> list[CovariateEffect]:
+        """For each series that is present as a covariate, the line with its effect's variance."""
+        data, effects = self.target.data, []
+        is_present = (state.arrays.variance_indices != ABSENT) | (data.prior_means != 0)
+        for series, other, terms in self._series_as_covariates:
+            if is_present[series, terms].any():
+                rows, seen = data.design_matrix[data.terms[series, terms]], data.observed[other]
+                effect = state.arrays.coefficients[series, terms] @ rows
+                values, effect = data.values[other][seen], effect[seen]
+                sign = np.sign(np.cov(effect, values)[0, 1])
+                slope = effect.std() / (values.std() + 1e-300) * sign
+                effects.append(CovariateEffect(series, other, float(slope)))
+        return effects
+
+    def _coupling(
+        self, state: AdaptiveState, request: ForecastRequest
+    ) -> tuple[Coupling, AdaptiveData]:
+        """With its data as far as the request goes. All of a sample's clusters share it."""
+        arrays, latest = self._whole(state), self._latest_coupling
+        if latest is None or latest.arrays is not arrays or latest.start != request.start:
+            self._latest_coupling = latest = Coupling(self._data, arrays, request.start)
+        return latest, latest.data._replace(**self.design.known_ahead(request.stop)._asdict())
+
+    @staticmethod
+    def _completed(data: AdaptiveData, arrays: AdaptiveArrays) -> AdaptiveData:
+        return Completion.of_parents(data, arrays, LinkGraph(arrays.links)).data
 
     def _whole(self, state: AdaptiveState) -> AdaptiveArrays:
         """A state's arrays over every step."""

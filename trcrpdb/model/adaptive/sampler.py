@@ -1,7 +1,6 @@
 """One iteration of the ADAPTIVE model's sampler, and the stages that warm a chain up."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -9,27 +8,25 @@ from numpy import ndarray
 from numpy.random import Generator
 
 from ..crp.grids import concentration_grid
-from ..crp.kernels.blocks import Blocks
 from ..crp.kernels.draws import draw_concentration
 from ..protocol import MOVES, IterationReport
 from .hyperparameters import draw_dynamics_prior, draw_grid_log_priors
-from .kernels.cluster_update import UpdateSettings, update_clusters
+from .initialisation import initialise_broad_factor
+from .kernels.broad import update_broad_factors
+from .kernels.cluster_update import update_clusters
 from .kernels.emissions import NO_EMISSIONS
 from .kernels.jump_search import search_jumps
-from .kernels.layout import PRIOR_MEAN, YOUNG, AdaptiveArrays, AdaptiveData
+from .kernels.layout import PADDING, PRIOR_MEAN, UNDRAWN, YOUNG, AdaptiveArrays, AdaptiveData
 from .kernels.membership import move_series
 from .kernels.priors import FACTOR_PRIOR, NO_JUMP, SMALLEST_JUMP, YOUNG_DEVIATIONS
+from .kernels.process_update import UpdateSettings
+from .links.completion import Completion
+from .links.graph import LinkGraph
+from .regrouping.followers import move_followers
+from .regrouping.renewal import with_first_regimes
+from .regrouping.splits import split_or_merge
 from .states import AdaptiveState, compacted, copied, with_capacity
-
-
-@dataclass(frozen=True)
-class AdaptiveTarget:
-    """All that defines the posterior."""
-
-    data: AdaptiveData
-    blocks: Blocks
-    movable: bool  # whether the constraints allow more than one partition of the series
-    regimes: bool  # whether a cluster may have more than one regime
+from .target import AdaptiveTarget
 
 
 class SamplerStage(NamedTuple):
@@ -39,31 +36,48 @@ class SamplerStage(NamedTuple):
     coefficients: bool = True
     smallest_jump: int = SMALLEST_JUMP  # that is offered. With NO_JUMP, the jumps are held.
     regimes: bool = True
-    # How often regimes are drawn in a cluster where no disturbance follows them. It saves time.
-    unused_regimes_probability: float = 0.2
+    # How often a cluster's disturbances may start or stop following its regimes. In the other
+    # iterations, regimes that nothing follows are not drawn, which saves time.
+    switch_probability: float = 0.2
+    link_probability: float = 0.25  # that a link is offered a change. With 0, none is ever made.
+    gap_probability: float = 0.3  # that the parents' gaps are drawn again
+    broad_probability: float = 0.5  # that the broad factors of a grouping are moved
     membership: bool = True
     moving_share: float = 0.25  # of the blocks, which are offered other clusters
-    first_step: int = 0  # Before it, the factor's path and the regimes are held.
+    regrouping: bool = True  # splits, merges, and moves of the blocks that follow regimes
+    first_step: int = 0  # Before it, the factors' paths, the gaps and the regimes are held.
 
 
 # The share is raised so that about this many blocks are offered other clusters, or all if fewer.
 _FEWEST_MOVERS = 24
 # When a cluster outgrows the room for effects, room is made for this many further regimes.
 _SPARE_REGIMES = 4
-_REGIME_SPLITS, _SERIES_MOVES = MOVES.index("regime splits"), MOVES.index("series moves")
+_REGIME_SPLITS, _SERIES_MOVES, _CLUSTER_SPLITS = map(
+    MOVES.index, ("regime splits", "series moves", "cluster splits")
+)
 
 # Jumps that were drawn before the coefficients would take a season's peaks, and never let go.
 COEFFICIENTS_FIRST = SamplerStage(
-    dynamics_moves=0, smallest_jump=NO_JUMP, regimes=False, membership=False
+    dynamics_moves=0,
+    smallest_jump=NO_JUMP,
+    regimes=False,
+    link_probability=0,
+    broad_probability=0,
+    membership=False,
 )
 # Small jumps come last, since they would explain away whatever the regimes have not yet found. This
 # size has a deviation of about 24 errors.
 _LARGE_JUMP = 4
-# Each stage with its number of iterations: the series alone, then clusters, and then regimes.
+# Each stage with its number of iterations: the series alone, then clusters, then links, which take
+# what the factors leave, and then regimes.
+_EARLY = SamplerStage(
+    smallest_jump=_LARGE_JUMP, regimes=False, link_probability=0, regrouping=False
+)
 _WARM_UP = (
-    (SamplerStage(smallest_jump=_LARGE_JUMP, regimes=False, membership=False), 3),
-    (SamplerStage(smallest_jump=_LARGE_JUMP, regimes=False, moving_share=0.5), 8),
-    (SamplerStage(dynamics_moves=1, smallest_jump=_LARGE_JUMP, unused_regimes_probability=0.5), 8),
+    (_EARLY._replace(membership=False), 3),
+    (_EARLY._replace(moving_share=0.5), 3),
+    (_EARLY._replace(moving_share=0.5, link_probability=0.6, gap_probability=0.6), 5),
+    (SamplerStage(dynamics_moves=1, smallest_jump=_LARGE_JUMP, switch_probability=0.5), 8),
 )
 
 
@@ -74,29 +88,113 @@ def iterate(
     rng: Generator,
     only: ndarray | None = None,
 ) -> tuple[AdaptiveState, IterationReport]:
-    """Move series between clusters, draw the population's priors, and update each cluster.
+    """Draw gaps, move series between clusters, draw the priors, and update each cluster and factor.
 
     With `only` [series], just those series may move, and just their clusters are updated.
     """
-    data, outer = target.data, state.outer_concentration
-    moves = np.zeros((len(MOVES), 2), np.int64)
+    arrays, outer = state.arrays, state.outer_concentration
+    moves, candidates = np.zeros((len(MOVES), 2), np.int64), arrays.links[:, :0].copy()
+    if stage.link_probability:
+        candidates = target.candidates.beside(LinkGraph(arrays.links))
+    data, arrays = with_gaps_drawn(target.data, arrays, candidates, stage, rng)
     if stage.membership and target.movable:
-        arrays, outer = _draw_clusters(target, state, stage, moves[_SERIES_MOVES], rng, only)
+        arrays, outer = draw_clusters(target, data, arrays, outer, stage, moves, rng, only)
     else:
-        arrays = copied(state.arrays)
-    dynamics_prior = draw_dynamics_prior(arrays.idiosyncratic.dynamics[data.roles != YOUNG], rng)
+        arrays = copied(arrays)
+    settings = draw_settings(target, arrays, stage, candidates, rng)
+    due = np.arange(len(arrays.regimes)) if only is None else np.unique(arrays.clusters[only])
+    arrays, log_likelihood = draw_within_clusters(data, arrays, settings, due, moves, rng)
+    if only is None:
+        draw_broad_factors(target, data, arrays, settings, stage.broad_probability, rng)
+    report = IterationReport(log_likelihood, arrays.clusters, arrays.regimes, moves)
+    return AdaptiveState(arrays, outer), report
+
+
+def with_gaps_drawn(
+    data: AdaptiveData,
+    arrays: AdaptiveArrays,
+    candidates: ndarray,
+    stage: SamplerStage,
+    rng: Generator,
+) -> tuple[AdaptiveData, AdaptiveArrays]:
+    """The data completed for all who are parents or may become so, and the arrays to match."""
+    graph = LinkGraph(np.concatenate([arrays.links, candidates], axis=1))
+    completion = Completion.of_parents(data, arrays, graph)
+    has_guesses = completion.first_guess < data.values.shape[1]
+    if completion.has_cells and (has_guesses or rng.random() < stage.gap_probability):
+        arrays = arrays._replace(gaps=completion.redrawn(stage.first_step, rng))
+        completion = Completion.of_parents(data, arrays, graph)
+    return completion.data, arrays
+
+
+def draw_clusters(
+    target: AdaptiveTarget,
+    data: AdaptiveData,
+    arrays: AdaptiveArrays,
+    outer: float,
+    stage: SamplerStage,
+    moves: ndarray,
+    rng: Generator,
+    only: ndarray | None = None,
+) -> tuple[AdaptiveArrays, float]:
+    """Offer some blocks other clusters. Return new arrays and a new outer concentration."""
+    blocks, leaders = target.blocks, target.leaders
+    arrays = copied(arrays, slots=len(leaders) + 1)
+    movers = np.arange(len(leaders)) if only is None else np.flatnonzero(only[leaders])
+    share = max(stage.moving_share, _FEWEST_MOVERS / max(len(movers), 1))
+    movers = movers[rng.random(len(movers)) < share] if share < 1 else movers
+    move_series(
+        data, arrays, blocks, movers, outer, target.log_no_effects, moves[_SERIES_MOVES], rng
+    )
+    arrays = compacted(arrays)
+    new = np.flatnonzero(arrays.regimes[:, 0] == UNDRAWN)
+    arrays = with_first_regimes(
+        data, arrays, new, rng, has_regimes=stage.regimes and target.regimes
+    )
+    if stage.regrouping and only is None:
+        if target.regimes:
+            arrays = move_followers(target, data, arrays, outer, moves[_SERIES_MOVES], rng)
+        arrays = split_or_merge(target, data, arrays, outer, moves[_CLUSTER_SPLITS], rng)
+    # The series that are alone are not customers of the outer CRP.
+    tables, customers = arrays.has_factor.sum(), arrays.has_factor[arrays.clusters[leaders]].sum()
+    grid = concentration_grid(len(leaders))
+    return arrays, draw_concentration(grid, int(tables), int(customers), rng)
+
+
+def draw_settings(
+    target: AdaptiveTarget,
+    arrays: AdaptiveArrays,
+    stage: SamplerStage,
+    candidates: ndarray,
+    rng: Generator,
+) -> UpdateSettings:
+    """A stage as the kernels take it, with a new draw of the population's priors."""
+    dynamics = arrays.idiosyncratic.dynamics[target.data.roles != YOUNG]
+    dynamics_prior = draw_dynamics_prior(dynamics, rng)
     young_prior = [dynamics_prior[PRIOR_MEAN], YOUNG_DEVIATIONS]
-    settings = UpdateSettings(
+    return UpdateSettings(
         dynamics_moves=stage.dynamics_moves,
         coefficients=stage.coefficients,
         smallest_jump=stage.smallest_jump,
         regimes=stage.regimes and target.regimes,
-        unused_regimes_probability=stage.unused_regimes_probability,
+        switch_probability=float(stage.switch_probability),
+        link_probability=float(stage.link_probability),
         first_step=stage.first_step,
         dynamics_priors=np.array([dynamics_prior, FACTOR_PRIOR, young_prior]),
-        grid_log_priors=draw_grid_log_priors(data, arrays, rng),
+        grid_log_priors=draw_grid_log_priors(target.data, arrays, rng),
+        candidates=candidates,
     )
-    due = np.arange(len(arrays.regimes)) if only is None else np.unique(arrays.clusters[only])
+
+
+def draw_within_clusters(
+    data: AdaptiveData,
+    arrays: AdaptiveArrays,
+    settings: UpdateSettings,
+    due: ndarray,
+    moves: ndarray,
+    rng: Generator,
+) -> tuple[AdaptiveArrays, float]:
+    """Update some clusters in place, unless the arrays must grow. Return their log likelihood too."""
     log_likelihood, emissions = 0.0, NO_EMISSIONS
     while len(due):
         part, done, emissions = update_clusters(
@@ -106,31 +204,28 @@ def iterate(
         if len(due):
             needed = int(arrays.regimes[due[0]].max()) + 1
             arrays = with_capacity(arrays, needed + _SPARE_REGIMES)
-    report = IterationReport(log_likelihood, arrays.clusters, arrays.regimes, moves)
-    return AdaptiveState(arrays, outer), report
+    return arrays, log_likelihood
 
 
-def _draw_clusters(
+def draw_broad_factors(
     target: AdaptiveTarget,
-    state: AdaptiveState,
-    stage: SamplerStage,
-    move_counts: ndarray,
+    data: AdaptiveData,
+    arrays: AdaptiveArrays,
+    settings: UpdateSettings,
+    probability: float,
     rng: Generator,
-    only: ndarray | None,
-) -> tuple[AdaptiveArrays, float]:
-    """Offer some blocks other clusters. Return the new arrays and a new outer concentration."""
-    data, blocks, outer = target.data, target.blocks, state.outer_concentration
-    arrays = copied(state.arrays, slots=len(blocks.cannot_link) + 1)
-    leaders = blocks.series[blocks.starts[:-1]]
-    movers = np.arange(len(leaders)) if only is None else np.flatnonzero(only[leaders])
-    share = max(stage.moving_share, _FEWEST_MOVERS / max(len(movers), 1))
-    movers = movers[rng.random(len(movers)) < share] if share < 1 else movers
-    move_series(data, arrays, blocks, movers, outer, FACTOR_PRIOR, move_counts, rng)
-    arrays = compacted(arrays)
-    # The series that are alone are not customers of the outer CRP.
-    tables, customers = arrays.has_factor.sum(), arrays.has_factor[arrays.clusters[leaders]].sum()
-    grid = concentration_grid(len(leaders))
-    return arrays, draw_concentration(grid, int(tables), int(customers), rng)
+) -> None:
+    """In place. One that a sample does not have yet is started."""
+    priors = target.broad.priors
+    for row in (
+        np.flatnonzero(~arrays.broad_factors.any(axis=1)).tolist() if settings.coefficients else ()
+    ):
+        initialise_broad_factor(data, arrays, row, priors[row, PRIOR_MEAN], target.residuals())
+    for grouping, own in enumerate(data.broad_rows.T):
+        rows = np.unique(own[own != PADDING])
+        rows = rows[arrays.broad_factors[rows].any(axis=1)]
+        if len(rows) and rng.random() < probability:
+            update_broad_factors(data, arrays, settings, grouping, rows, priors, rng)
 
 
 def run(
@@ -144,6 +239,14 @@ def run(
     for _ in range(iterations):
         state, _report = iterate(target, state, SamplerStage(), rng, only)
     return state
+
+
+def place_jumps(
+    data: AdaptiveData, arrays: AdaptiveArrays, offered: ndarray, smallest: int
+) -> None:
+    """Clear the jumps at the `offered` [series, steps], and search for new ones, in place."""
+    completed = Completion.of_parents(data, arrays, LinkGraph(arrays.links)).data
+    search_jumps(completed, arrays, offered, smallest)
 
 
 def warm_up(
@@ -160,11 +263,11 @@ def warm_up(
     offered = target.data.observed & ~target.data.is_count[:, None]
     offered &= True if only is None else only[:, None]
     state, _report = iterate(target, state, COEFFICIENTS_FIRST, rng, only)
-    search_jumps(target.data, state.arrays, offered, _LARGE_JUMP)
+    place_jumps(target.data, state.arrays, offered, _LARGE_JUMP)
     for stage, iterations in _WARM_UP:
         for _ in range(iterations):
             if not stopped():
                 state, _report = iterate(target, state, stage, rng, only)
     if not stopped():
-        search_jumps(target.data, state.arrays, offered, SMALLEST_JUMP)
+        place_jumps(target.data, state.arrays, offered, SMALLEST_JUMP)
     return state

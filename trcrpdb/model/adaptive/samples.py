@@ -5,17 +5,40 @@ from typing import Any
 import numpy as np
 from numpy import ndarray
 
-from ..sample import Sample, parameter, require, shortened
-from .kernels.layout import EFFECT_PARTS, EFFECT_VARIANCE, PADDING, AdaptiveData, ProcessParameters
+from ..sample import (
+    LAGS,
+    LINK_COEFFICIENTS,
+    PARENTS,
+    UNASSIGNED,
+    Sample,
+    parameter,
+    require,
+    shortened,
+)
+from .kernels.layout import (
+    EFFECT_PARTS,
+    EFFECT_VARIANCE,
+    FORM,
+    FORMS,
+    LAG,
+    PADDING,
+    PARENT,
+    AdaptiveArrays,
+    AdaptiveData,
+    ProcessParameters,
+)
 from .kernels.priors import (
+    BROAD_LOADING_MEAN,
     DYNAMICS_HIGHEST,
     DYNAMICS_LOWEST,
     EFFECT_PRIORS,
     GRID_POINTS,
     LARGEST_JUMP,
+    LONGEST_LAG,
     NO_EFFECTS,
     NO_JUMP,
 )
+from .links.graph import LinkGraph, packed
 from .states import AdaptiveState, blank_arrays
 
 # The keys under which the fields of the arrays are stored. They are a released format, and so stay
@@ -25,6 +48,10 @@ _COEFFICIENTS = "coefficients"
 _VARIANCE_INDICES = "rungs"
 _HAS_FACTOR = "has_factor"
 _FACTORS = "factor"
+_BROAD_LOADINGS = "broad_loadings"
+_LABELS = "label"
+_FORMS = "forms"
+_GAPS = "gaps"
 _DYNAMICS = "dynamics"
 _JUMP_RATES = "jump_rates"
 _INDICATORS = "styles"
@@ -37,8 +64,11 @@ _LARGEST = 1e12
 _Stored = dict[str, ndarray]
 
 
-def to_sample(data: AdaptiveData, state: AdaptiveState) -> Sample:
-    """The sample of a state. It has NaN for padding, absent factors and steps with no jump."""
+def to_sample(data: AdaptiveData, labels: ndarray, state: AdaptiveState) -> Sample:
+    """The sample of a state. It has NaN for padding, absent factors and steps with no jump.
+
+    `labels` are those of the broad factors.
+    """
     arrays, has_term = state.arrays, data.terms != PADDING
     regime_counts, has_factor = arrays.regimes.max(axis=1) + 1, arrays.has_factor[:, None]
     of_series, series_jumps = _store_processes(arrays.idiosyncratic, regime_counts[arrays.clusters])
@@ -48,6 +78,17 @@ def to_sample(data: AdaptiveData, state: AdaptiveState) -> Sample:
         _COEFFICIENTS: _as_decimals(arrays.coefficients, present=has_term),
         _VARIANCE_INDICES: np.where(has_term, arrays.variance_indices, np.nan),
     }
+    if (is_link := arrays.links[:, :, PARENT] != PADDING).any():
+        for key, part in ((PARENTS, PARENT), (LAGS, LAG), (_FORMS, FORM)):
+            of_series[key] = np.where(is_link, arrays.links[:, :, part], np.nan)
+        of_series[LINK_COEFFICIENTS] = _as_decimals(arrays.link_coefficients, present=is_link)
+    if (is_drawn := ~np.isnan(arrays.gaps)).any():
+        series_jumps[_GAPS] = _as_decimals(arrays.gaps, present=is_drawn)
+    of_broad, broad_paths = _Stored(), _Stored()
+    if len(labels):
+        of_broad, broad_paths = _store_processes(arrays.broad, np.ones(len(labels), int))
+        of_broad[_LABELS], broad_paths[_FACTORS] = labels, _as_decimals(arrays.broad_factors)
+        of_series[_BROAD_LOADINGS] = _as_decimals(arrays.broad_loadings)
     return Sample(
         arrays.clusters,
         arrays.regimes,
@@ -57,10 +98,12 @@ def to_sample(data: AdaptiveData, state: AdaptiveState) -> Sample:
         series_paths=series_jumps,
         cluster_parameters=of_clusters | {_HAS_FACTOR: arrays.has_factor.astype(float)},
         cluster_paths=cluster_jumps | {_FACTORS: _as_decimals(arrays.factors, present=has_factor)},
+        broad_parameters=of_broad,
+        broad_paths=broad_paths,
     )
 
 
-def from_sample(data: AdaptiveData, sample: Sample) -> AdaptiveState:
+def from_sample(data: AdaptiveData, labels: ndarray, sample: Sample) -> AdaptiveState:
     """The checked state of a sample. Whatever an alignment left empty is as in `blank_arrays`."""
     counts = np.maximum(sample.regimes.max(axis=1) + 1, 1)
     arrays = blank_arrays(data, sample.clusters, len(sample.regimes), capacity=int(counts.max()))
@@ -72,8 +115,54 @@ def from_sample(data: AdaptiveData, sample: Sample) -> AdaptiveState:
     _load(arrays.factors, sample.cluster_paths, _FACTORS, -_LARGEST, _LARGEST)
     _load_processes(arrays.idiosyncratic, counts[sample.clusters], of_series, sample.series_paths)
     _load_processes(arrays.common, counts, of_clusters, sample.cluster_paths)
+    if PARENTS in of_series:
+        _load_links(arrays, of_series)
+    if _GAPS in sample.series_paths:
+        _load(arrays.gaps, sample.series_paths, _GAPS, -_LARGEST, _LARGEST)
+    if sample.broad_parameters and len(labels):
+        _load_broad_factors(data, arrays, labels, sample)
     arrays = arrays._replace(regimes=sample.regimes, concentrations=sample.concentrations)
     return AdaptiveState(arrays, sample.outer_concentration)
+
+
+def keep_links(arrays: AdaptiveArrays, is_kept: ndarray) -> None:
+    """Drop the other links, in place."""
+    arrays.links[:], places = packed(arrays.links, is_kept)
+    arrays.link_coefficients[:] = np.take_along_axis(arrays.link_coefficients * is_kept, places, 1)
+
+
+def _load_links(arrays: AdaptiveArrays, stored: _Stored) -> None:
+    """Those whose parent has gone are dropped."""
+    links = arrays.links
+    _load(links[:, :, PARENT], stored, PARENTS, UNASSIGNED, len(links) - 1)
+    _load(links[:, :, LAG], stored, LAGS, 0, LONGEST_LAG)
+    _load(links[:, :, FORM], stored, _FORMS, 0, FORMS - 1)
+    _load(arrays.link_coefficients, stored, LINK_COEFFICIENTS, -_LARGEST, _LARGEST)
+    keep_links(arrays, (links != PADDING).all(axis=2))
+    LinkGraph(links).ranks(np.zeros(len(links), np.int64))
+
+
+def _load_broad_factors(
+    data: AdaptiveData, arrays: AdaptiveArrays, labels: ndarray, sample: Sample
+) -> None:
+    """One that the sample does not have stays at 0. A new member has the prior's mean loading."""
+    require(_LABELS in sample.broad_parameters, "a broad factor has no label")
+    stored = parameter(sample.broad_parameters, _LABELS, len(sample.broad_parameters[_LABELS]))
+    is_same = labels[:, None] == stored
+
+    def in_order(fields: _Stored) -> _Stored:
+        rows = {key: values[is_same.argmax(axis=1)] for key, values in fields.items()}
+        for values in rows.values():
+            values[~is_same.any(axis=1)] = np.nan
+        return rows
+
+    parameters, paths = in_order(sample.broad_parameters), in_order(sample.broad_paths)
+    _load(arrays.broad_factors, paths, _FACTORS, -_LARGEST, _LARGEST)
+    _load_processes(arrays.broad, np.ones(len(labels), int), parameters, paths)
+    require(not arrays.broad.indicators.any(), "a broad factor follows regimes")
+    arrays.broad_loadings[:] = BROAD_LOADING_MEAN
+    _load(arrays.broad_loadings, sample.series_parameters, _BROAD_LOADINGS, -_LARGEST, _LARGEST)
+    arrays.broad_loadings[data.broad_rows == PADDING] = 0.0
 
 
 def _as_decimals(values: ndarray, *, present: ndarray | bool = True) -> ndarray:
@@ -87,9 +176,9 @@ def _store_processes(
     processes: ProcessParameters, regime_counts: ndarray, *, present: ndarray | bool = True
 ) -> tuple[_Stored, _Stored]:
     """The parameters and the paths of some processes."""
-    exists, packed = _effect_places(processes, regime_counts)
-    effects = np.full(packed.shape, np.nan)
-    effects[packed] = _as_decimals(processes.effects.swapaxes(1, 2)[exists]).ravel()
+    exists, is_filled = _effect_places(processes, regime_counts)
+    effects = np.full(is_filled.shape, np.nan)
+    effects[is_filled] = _as_decimals(processes.effects.swapaxes(1, 2)[exists]).ravel()
     parameters = {
         _DYNAMICS: _as_decimals(processes.dynamics, present=present),
         _JUMP_RATES: _as_decimals(processes.jump_rates, present=present),
@@ -108,8 +197,8 @@ def _load_processes(
     _load(processes.indicators, parameters, _INDICATORS, 0, len(EFFECT_PRIORS) - 1)
     for kind, key in enumerate(_JUMPS):
         _load(processes.jumps[:, kind], paths, key, NO_JUMP, LARGEST_JUMP)
-    exists, packed = _effect_places(processes, regime_counts)
-    effects = parameter(parameters, _EFFECTS, *packed.shape)[packed].reshape(-1, EFFECT_PARTS)
+    exists, is_filled = _effect_places(processes, regime_counts)
+    effects = parameter(parameters, _EFFECTS, *is_filled.shape)[is_filled].reshape(-1, EFFECT_PARTS)
     require(
         bool(np.isfinite(effects).all() and (effects[:, EFFECT_VARIANCE] > 1e-30).all()),
         "an effect is missing",

@@ -12,12 +12,13 @@ from .kernels.layout import (
     EFFECT_PARTS,
     JUMPING_KINDS,
     KINDS,
+    LINK_PARTS,
     PADDING,
     AdaptiveArrays,
     AdaptiveData,
     ProcessParameters,
 )
-from .kernels.priors import DYNAMICS_MEANS, FACTOR_MEANS, GRID_POINTS, INITIAL_JUMP_RATE
+from .kernels.priors import DYNAMICS_MEANS, FACTOR_MEANS, GRID_POINTS, INITIAL_JUMP_RATE, MOST_LINKS
 
 _REGIME_AXIS = 2  # of the effects
 
@@ -31,11 +32,11 @@ class AdaptiveState:
 def blank_arrays(
     data: AdaptiveData, clusters: ndarray, slots: int, capacity: int = 1
 ) -> AdaptiveArrays:
-    """Typical dynamics and one regime, with no factor, regression or jump.
+    """Typical dynamics and one regime, with no factor, regression, link or jump.
 
     Each coefficient has its widest prior, and there is room for the effects of `capacity` regimes.
     """
-    series, steps = data.values.shape
+    (series, steps), broad = data.values.shape, int(data.broad_rows.max(initial=PADDING)) + 1
 
     def processes(rows: int, dynamics: ndarray) -> ProcessParameters:
         return ProcessParameters(
@@ -57,11 +58,17 @@ def blank_arrays(
         has_factor=np.zeros(slots, bool),
         factors=np.zeros((slots, steps), np.float32),
         common=processes(slots, FACTOR_MEANS),
+        broad_loadings=np.zeros(data.broad_rows.shape, np.float32),
+        broad_factors=np.zeros((broad, steps), np.float32),
+        broad=processes(broad, FACTOR_MEANS),
+        links=np.full((series, MOST_LINKS, LINK_PARTS), PADDING),
+        link_coefficients=np.zeros((series, MOST_LINKS), np.float32),
+        gaps=np.full((series, steps), np.nan, np.float32),
     )
 
 
 def copied(arrays: AdaptiveArrays, slots: int = 0) -> AdaptiveArrays:
-    """A copy that kernels may change, with at least this many slots."""
+    """A copy that kernels may change, with at least this many slots. No kernel changes the gaps."""
     extra = slots - len(arrays.regimes)
     return _map_slots(arrays, lambda array: _padded(array, extra, axis=0))._replace(
         clusters=arrays.clusters.copy(),
@@ -69,6 +76,11 @@ def copied(arrays: AdaptiveArrays, slots: int = 0) -> AdaptiveArrays:
         coefficients=arrays.coefficients.copy(),
         variance_indices=arrays.variance_indices.copy(),
         idiosyncratic=ProcessParameters._make(map(np.copy, arrays.idiosyncratic)),
+        broad_loadings=arrays.broad_loadings.copy(),
+        broad_factors=arrays.broad_factors.copy(),
+        broad=ProcessParameters._make(map(np.copy, arrays.broad)),
+        links=arrays.links.copy(),
+        link_coefficients=arrays.link_coefficients.copy(),
     )
 
 

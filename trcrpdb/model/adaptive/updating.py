@@ -10,21 +10,22 @@ from numpy.random import Generator
 
 from ..crp.constraints import complete_clusters
 from ..protocol import Change
-from ..sample import LARGE_CHANGE, UNASSIGNED, Sample
+from ..sample import LARGE_CHANGE, PARENTS, UNASSIGNED, Sample
 from .design import AdaptiveDesign
 from .initialisation import initialise_factor, joined_by_correlation
-from .kernels.jump_search import search_jumps
-from .kernels.layout import EFFECT_PARTS, EFFECT_VARIANCE
+from .kernels.layout import EFFECT_PARTS, EFFECT_VARIANCE, PADDING, PARENT, AdaptiveArrays
 from .kernels.priors import NO_EFFECTS, SMALLEST_JUMP
-from .sampler import COEFFICIENTS_FIRST, AdaptiveTarget, SamplerStage, iterate, run, warm_up
-from .samples import from_sample
+from .links.graph import LinkGraph
+from .sampler import COEFFICIENTS_FIRST, SamplerStage, iterate, place_jumps, run, warm_up
+from .samples import from_sample, keep_links
 from .states import AdaptiveState, compacted, copied, with_capacity
+from .target import AdaptiveTarget
 
 # Jumps within this many steps of a changed one are placed again, because yesterday's outlier may be
 # today's new level.
 _NEAR_STEPS = 12
 # There is one iteration for each. Regimes that no disturbance follows need drawing only once.
-_UNUSED_REGIMES_PROBABILITIES = (0.0, 0.0, 1.0)
+_SWITCH_PROBABILITIES = (0.0, 0.0, 1.0)
 # A mean of 0 and a variance of 1, which suits any ordinary step.
 _BROAD_EFFECT = np.eye(EFFECT_PARTS)[EFFECT_VARIANCE]
 
@@ -35,7 +36,8 @@ def update(
     """The state for an aligned sample, of which some series are not new."""
     changed = change.steps
     is_new, is_large = sample.clusters == UNASSIGNED, changed.mean() > LARGE_CHANGE
-    state = _completed(target, design, sample, rng, is_large_change=is_large)
+    state = _completed(target, sample, rng, is_large_change=is_large)
+    is_new |= _drop_lost_links(target, sample, state.arrays)
 
     # Place the jumps again. Where coefficients may be stale they come first, as in a warm-up.
     is_near = np.convolve(changed, np.ones(2 * _NEAR_STEPS + 1))[_NEAR_STEPS:-_NEAR_STEPS] > 0
@@ -44,18 +46,23 @@ def update(
     is_stale = ~is_new & (is_large | _has_new_terms(design, changed))
     if is_stale.any():
         state, _report = iterate(target, state, COEFFICIENTS_FIRST, rng, only=is_stale)
-    search_jumps(
+    place_jumps(
         target.data, state.arrays, offered & ~(is_new | design.is_count)[:, None], SMALLEST_JUMP
     )
     if is_stale.any():
-        state, _report = iterate(target, state, SamplerStage(membership=False), rng, only=is_stale)
+        state, _report = iterate(
+            target, state, SamplerStage(link_probability=0.0, membership=False), rng, only=is_stale
+        )
 
     # Draw the jumps, and the factors and regimes from the first changed step on.
-    for probability in _UNUSED_REGIMES_PROBABILITIES if changed.any() else ():
+    for probability in _SWITCH_PROBABILITIES if changed.any() else ():
         stage = SamplerStage(
             dynamics_moves=0,
             coefficients=False,
-            unused_regimes_probability=probability,
+            switch_probability=probability,
+            link_probability=0.0,
+            gap_probability=1.0,
+            broad_probability=1.0,
             membership=False,
             first_step=int(changed.argmax()),
         )
@@ -67,6 +74,19 @@ def update(
     if is_large or is_new.any():
         state = run(target, state, change.iterations, rng, only=None if is_large else is_new)
     return state
+
+
+def _drop_lost_links(target: AdaptiveTarget, sample: Sample, arrays: AdaptiveArrays) -> ndarray:
+    """Drop the links that are no longer allowed, in place. Return the series that have lost any."""
+    (may_lead, may_follow, covariates), parents = target.eligibility, arrays.links[:, :, PARENT]
+    is_link = parents != PADDING
+    is_kept, graph = is_link & may_lead[parents] & may_follow[:, None], LinkGraph(arrays.links)
+    regressed = [series for series, _ in covariates]
+    for other in {other for _, other in covariates if is_link[other].any()}:
+        is_kept[other] &= not np.isin(graph.with_ancestors(np.array([other])), regressed).any()
+    keep_links(arrays, is_kept)
+    stored = sample.series_parameters.get(PARENTS, np.zeros((len(parents), 0)))
+    return (is_link & ~is_kept).any(axis=1) | (stored == UNASSIGNED).any(axis=1)
 
 
 def _has_new_terms(design: AdaptiveDesign, changed: ndarray) -> ndarray:
@@ -83,26 +103,25 @@ def _has_new_terms(design: AdaptiveDesign, changed: ndarray) -> ndarray:
 
 def _completed(
     target: AdaptiveTarget,
-    design: AdaptiveDesign,
     sample: Sample,
     rng: Generator,
     *,
     is_large_change: bool,
 ) -> AdaptiveState:
     """A valid state, in which new series have clusters and new steps share a broad new regime."""
-    old = from_sample(target.data, sample).arrays
+    old = from_sample(target.data, target.broad.labels, sample).arrays
     clusters = complete_clusters(target.blocks, sample.clusters, np.inf, rng)
     # No move would find that two series which are both alone now go together.
     is_free = (sample.clusters == UNASSIGNED) | (is_large_change & ~old.has_factor[sample.clusters])
     if is_free.any() and target.movable:
-        clusters = joined_by_correlation(target.blocks, clusters, is_free, design.pilot_residuals)
+        clusters = joined_by_correlation(target.blocks, clusters, is_free, target.residuals())
     arrays = copied(old, slots=int(clusters.max()) + 1)._replace(clusters=clusters)
     arrays.concentrations[len(old.regimes) :] = 1.0
     moved = clusters != sample.clusters
     arrays.idiosyncratic.indicators[moved], arrays.loadings[moved] = NO_EFFECTS, 0.0
     sizes = np.bincount(clusters, minlength=len(arrays.regimes))
     for cluster in np.flatnonzero((sizes > 1) & ~arrays.has_factor):
-        initialise_factor(arrays, int(cluster), design.pilot_residuals)
+        initialise_factor(arrays, int(cluster), target.residuals())
     new_steps = np.flatnonzero(sample.regimes[0] == UNASSIGNED)
     if len(new_steps):
         labels = (arrays.regimes.max(axis=1) + 1) * target.regimes
@@ -112,4 +131,5 @@ def _completed(
         arrays.common.effects[np.arange(len(labels)), :, labels] = _BROAD_EFFECT
         for step in new_steps[new_steps > 0]:
             arrays.factors[:, step] = arrays.factors[:, step - 1]
+            arrays.broad_factors[:, step] = arrays.broad_factors[:, step - 1]
     return AdaptiveState(compacted(arrays), sample.outer_concentration)

@@ -13,7 +13,7 @@ from ..crp.kernels.blocks import Blocks
 from ..crp.kernels.draws import relabel
 from ..crp.kernels.sweep import sweep_regimes
 from ..mixtures import StudentMixture
-from ..protocol import Change, Components, ForecastRequest, IterationReport, Sampler
+from ..protocol import Change, Components, ForecastRequest, Imputer, IterationReport, Sampler
 from ..sample import UNASSIGNED, Sample, parameter, shortened
 from . import grids, priors
 from .held_out import held_out
@@ -150,6 +150,22 @@ class Classic:
         chosen = paths.choose(request.paths, rng)
         return paths.values[chosen, : request.stop - start], paths.least_effective_size / count
 
+    def with_ancestors(self, state: ClassicChainState, series: ndarray) -> ndarray:
+        return np.unique(series)
+
+    def couple(
+        self, state: ClassicChainState, series: ndarray, paths: ndarray, request: ForecastRequest
+    ) -> None:
+        """Its clusters are independent."""
+
+    def imputer(
+        self,
+        states: Sequence[ClassicChainState],
+        shares: ndarray,
+        generator: Callable[..., Generator],
+    ) -> Imputer:
+        return lambda series, within, rng: self.impute(states, series, within, shares, rng)
+
     def impute(
         self,
         states: Sequence[ClassicChainState],
@@ -178,8 +194,8 @@ class Classic:
     def covariate_coefficients(self, state: ClassicChainState, series: int) -> ndarray:
         return np.zeros(0)
 
-    def links(self, state: ClassicChainState) -> list[tuple[int, int]]:
-        return []
+    def are_related(self, state: ClassicChainState, rows: ndarray, columns: ndarray) -> ndarray:
+        return np.zeros((len(rows), len(columns)), bool)
 
     def _grid_indices(self, parameters: dict[str, ndarray] | None) -> ndarray:
         """The indices of stored hyperparameters, and of starting values where there are none."""

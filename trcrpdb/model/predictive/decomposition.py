@@ -31,6 +31,8 @@ def decomposed(posterior: Posterior, series: int, stop: int) -> Parts:
     components = prepared.model.components(states, place, max(stop, len(own.values)))
     for term, change in posterior.drawn_effects.get(place, {}).items():
         components.covariates[term, stop - len(change) : stop] += change
+    if (added := posterior.shared_effects.get(place)) is not None:
+        components.shared[stop - len(added) : stop] += added
     shown = {TREND, SHARED, *prepared.known_effects.holidays(place), *_named(own)}
     parts = _in_the_datas_units(own, components)
     return {name: part[:stop] for name, part in parts.items() if name in shown or part.any()}

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from functools import cached_property, partial
-from itertools import pairwise, permutations
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,7 @@ from numpy import ndarray
 from ..mcmc.chain import Chain
 from ..mcmc.updating import Updater
 from ..preparation.prepared import PreparedData
-from ..protocol import ForecastRequest
+from ..protocol import ForecastRequest, Imputer
 from ..randomness import Purpose, RandomStreams, stream
 from .futures import CovariateFutures
 
@@ -38,6 +38,9 @@ class Posterior:
         self.effective_shares: list[float] = []
         # And by place and term, what a drawn covariate added on average to its last known effect.
         self.drawn_effects: dict[int, dict[int, ndarray]] = {}
+        # And by place, what broad factors and links did.
+        self.shared_effects: dict[int, ndarray] = {}
+        self._imputer: tuple[int, Imputer] | None = None  # for so many draws
         self._updater, self._streams = updater or Updater(prepared, seed), RandomStreams(seed)
         ranked = [
             (rank, chain, iteration)
@@ -64,15 +67,20 @@ class Posterior:
         chains = max(self._chains, 1)
         each_chain = max(draws // (_FEWEST_PATHS * chains), math.ceil(_FEWEST_SAMPLES / chains))
         shares = self._shares(draws, each_chain * self._chains)
-        self._fill_paths(paths, asked, places[asked], steps, shares)
-        futures = CovariateFutures(prepared, places[asked], steps, draws, self.seed)
+        states, own = self.states(len(shares)), places[asked]
+        needed = [prepared.model.with_ancestors(state, own) for state in states]
+        futures = CovariateFutures(
+            prepared, np.unique(np.concatenate(needed)), steps, draws, self.seed
+        )
         if len(sources := futures.unknown_series):
+            # A covariate and its ancestors have no series among their own covariates.
             drawn = np.empty((len(sources), draws, horizon))
-            self._fill_paths(drawn, np.arange(len(sources)), sources, steps, shares)
-            for place, own in zip(sources.tolist(), drawn, strict=True):
-                futures.take_series(place, self._finished(place, own, futures, shares))
+            self._fill_paths(drawn, np.arange(len(sources)), sources, futures, shares)
+            for place, one in zip(sources.tolist(), drawn, strict=True):
+                futures.take_series(place, self._finished(place, one, futures))
+        self._fill_paths(paths, asked, own, futures, shares)
         for row in asked.tolist():
-            paths[row] = self._finished(int(places[row]), paths[row], futures, shares)
+            paths[row] = self._finished(int(places[row]), paths[row], futures)
         return paths
 
     def impute(self, series: int, draws: int, within: range) -> ndarray:
@@ -88,9 +96,13 @@ class Posterior:
         shares, own = self._shares(draws, draws), prepared.series[place]
         rng, unseen = stream(self.seed, Purpose.IMPUTE, place), np.flatnonzero(np.isnan(own.values))
         unseen = unseen[(unseen >= within.start) & (unseen < within.stop)]
-        standard = prepared.model.impute(
-            self.states(len(shares)), place, within, np.array(shares), rng
-        )
+        if self._imputer is None or self._imputer[0] != draws:
+            generator = partial(stream, self.seed, Purpose.JOINT_GAPS)
+            self._imputer = (
+                draws,
+                prepared.model.imputer(self.states(len(shares)), np.array(shares), generator),
+            )
+        standard = self._imputer[1](place, within, rng)
         return own.scaling.draw(standard[:, unseen.searchsorted(gaps)], gaps, rng)
 
     @cached_property
@@ -105,13 +117,17 @@ class Posterior:
         return by_tie[:, prepared.ties]
 
     def dependence(self, rows: ndarray, columns: ndarray) -> ndarray:
-        """The share of samples in which each pair of series is in one cluster, or linked."""
+        """The share of samples in which each pair of series is in one cluster, or related."""
         together, states = np.zeros((len(rows), len(columns))), self.states()
+        places = self.prepared.places
+        down, across = np.flatnonzero(places[rows] >= 0), np.flatnonzero(places[columns] >= 0)
         for index, labels in enumerate(self.cluster_labels):
             joined = labels[rows, None] == labels[columns]
-            for pair in self.prepared.model.links(states[index]) if states else ():
-                for first, second in permutations(self.prepared.modelled[list(pair)]):
-                    joined[np.ix_(rows == first, columns == second)] = True
+            if len(down) and len(across):
+                pairs = places[rows[down]], places[columns[across]]
+                joined[np.ix_(down, across)] |= self.prepared.model.are_related(
+                    states[index], *pairs
+                )
             together += joined
         return together / len(self.cluster_labels)
 
@@ -135,48 +151,75 @@ class Posterior:
         steps = np.arange(self.prepared.values.shape[1])  # An idle one keeps the regime before it.
         return regimes[:, self.prepared.active.searchsorted(steps, "right") - 1]
 
-    def _cluster_paths(
-        self, state: Any, index: int, cluster: int, steps: range, count: int
-    ) -> ndarray:
-        parts = []
-        for done in range(0, count, _PATHS_AT_ONCE):
-            generator = partial(self._streams.at, Purpose.FORECAST, index, done)
-            request = ForecastRequest(
-                steps.start, steps.stop, min(_PATHS_AT_ONCE, count - done), generator
-            )
-            paths, effective_share = self.prepared.model.forecast(state, cluster, request)
-            parts.append(paths)
-            self.effective_shares.append(effective_share)
-        return parts[0] if len(parts) == 1 else np.concatenate(parts)
-
     def _shares(self, draws: int, most: int) -> list[int]:
         """How many draws each of the first samples gives."""
         count = min(draws, most, len(self._samples))
         return [draws // count + (index < draws % count) for index in range(count)]
 
     def _fill_paths(
-        self, paths: ndarray, rows: ndarray, places: ndarray, steps: ndarray, shares: list[int]
+        self,
+        paths: ndarray,
+        rows: ndarray,
+        places: ndarray,
+        futures: CovariateFutures,
+        shares: list[int],
     ) -> None:
         """Write the model's own draws of the series at some `places` to some `rows` of `paths`."""
-        done, span = 0, range(int(steps[0]), int(steps[-1]) + 1)
-        for index, (state, share) in enumerate(zip(self.states(len(shares)), shares, strict=True)):
-            for cluster, own, columns in _by_cluster(state.arrays.clusters, rows, places):
-                values = self._cluster_paths(state, index, cluster, span, share)
-                paths[own, done : done + share] = values.transpose(2, 0, 1)[columns]
-            done += share
+        model, steps, done = self.prepared.model, futures.steps, 0
+        states = self.states(len(shares))
+        needed = [model.with_ancestors(state, places) for state in states]
+        paths[rows], others = 0.0, {}  # What drawn covariates add comes first.
+        owners = dict(zip(places.tolist(), rows.tolist(), strict=True))
+        for place in np.unique(np.concatenate(needed)).tolist():
+            if (effect := self._drawn_effect(place, futures, shares)) is not None:
+                if place in owners:
+                    paths[owners[place]] = effect
+                else:
+                    others[place] = effect
+        shared = np.zeros((len(rows), len(steps)))
+        for index, (state, share, series) in enumerate(zip(states, shares, needed, strict=True)):
+            asked = series.searchsorted(places)
+            for part in range(0, share, _PATHS_AT_ONCE):
+                generator = partial(self._streams.at, Purpose.FORECAST, index, part)
+                count = min(_PATHS_AT_ONCE, share - part)
+                request = ForecastRequest(int(steps[0]), int(steps[-1]) + 1, count, generator)
+                own, draws = self._cluster_paths(state, series, request), slice(done, done + count)
+                own[asked] += paths[rows, draws]
+                for place in others.keys() & set(series.tolist()):
+                    own[series.searchsorted(place)] += others[place][draws]
+                shared -= own.sum(axis=1)[asked]
+                model.couple(state, series, own, request)
+                shared += own.sum(axis=1)[asked]
+                paths[rows, draws], done = own[asked], done + count
+        self.shared_effects |= zip(places.tolist(), np.nan_to_num(shared / done), strict=True)
 
-    def _finished(
-        self, place: int, standard: ndarray, futures: CovariateFutures, shares: list[int]
-    ) -> ndarray:
-        """A series' paths in its own units, once those of its covariates are allowed for."""
-        model, series = self.prepared.model, self.prepared.series[place]
+    def _cluster_paths(self, state: Any, series: ndarray, request: ForecastRequest) -> ndarray:
+        """[series, paths, steps], each drawn with the rest of its cluster."""
+        paths = np.empty((len(series), request.paths, request.stop - request.start))
+        for cluster, rows, columns in _by_cluster(state.arrays.clusters, series):
+            values, effective_share = self.prepared.model.forecast(state, cluster, request)
+            paths[rows] = values.transpose(2, 0, 1)[columns]
+            self.effective_shares.append(effective_share)
+        return paths
+
+    def _drawn_effect(
+        self, place: int, futures: CovariateFutures, shares: list[int]
+    ) -> ndarray | None:
+        """[draws, steps] what a series' drawn covariates add to their last known effect."""
+        if not (changes := futures.changes(place)):
+            return None
+        own = [
+            self.prepared.model.covariate_coefficients(s, place) for s in self.states(len(shares))
+        ]
+        coefficients = np.repeat(own, shares, axis=0)
+        effects = {term: coefficients[:, [term]] * change for term, change in changes.items()}
+        self.drawn_effects[place] = {term: own.mean(axis=0) for term, own in effects.items()}
+        return np.sum(list(effects.values()), axis=0)
+
+    def _finished(self, place: int, standard: ndarray, futures: CovariateFutures) -> ndarray:
+        """A series' paths in its own units."""
+        series = self.prepared.series[place]
         scaling, steps = series.scaling, futures.steps
-        if changes := futures.changes(place):
-            own = [model.covariate_coefficients(s, place) for s in self.states(len(shares))]
-            coefficients = np.repeat(own, shares, axis=0)
-            effects = {term: coefficients[:, [term]] * change for term, change in changes.items()}
-            self.drawn_effects[place] = {term: own.mean(axis=0) for term, own in effects.items()}
-            standard = standard + sum(effects.values())
         rng = self._streams.at(Purpose.COUNTS, place) if scaling.counts else None
         paths = scaling.draw(standard, steps, rng)
         if rng and (bursts := series.bursts) and (is_ahead := steps > bursts.last_step).any():
@@ -187,14 +230,12 @@ class Posterior:
         return futures.closed(place, paths)
 
 
-def _by_cluster(
-    clusters: ndarray, rows: ndarray, places: ndarray
-) -> Iterator[tuple[int, ndarray, ndarray]]:
-    """Each cluster that has some of the series at `places`, their `rows`, and their ranks in it."""
+def _by_cluster(clusters: ndarray, places: ndarray) -> Iterator[tuple[int, ndarray, ndarray]]:
+    """Each cluster that has some of the series at `places`, their rows there, and their ranks in it."""
     order = np.argsort(clusters, kind="stable")
     ranks = np.argsort(order) - clusters[order].searchsorted(clusters)
     order = np.argsort(clusters[places], kind="stable")
-    memberships, rows, ranks = clusters[places][order], rows[order], ranks[places][order]
+    memberships, rows, ranks = clusters[places][order], order, ranks[places][order]
     edges = np.flatnonzero(memberships[1:] != memberships[:-1]) + 1
     for start, stop in pairwise([0, *edges.tolist(), len(memberships)]):
         yield int(memberships[start]), rows[start:stop], ranks[start:stop]

@@ -9,9 +9,17 @@ from numpy.random import Generator
 
 from ...compiled.jit import routine
 from .kalman import INNOVATION_PRECISION
-from .layout import FIRST, JUMPING_KINDS, KINDS, NOISE
+from .layout import CYCLE, FIRST, JUMPING_KINDS, KINDS, NOISE, SLOPE
 from .smoother import DRAW_SIZE, DRAWN_PREVIOUS_CYCLE, simulation_smoother
-from .state_space import ADDED_RHO1, ADDED_VARIANCES, RHO1, RHO2
+from .state_space import (
+    ADDED_RHO1,
+    ADDED_VARIANCES,
+    CYCLE_AUTOCOVARIANCE,
+    CYCLE_VARIANCE,
+    RHO1,
+    RHO2,
+    SLOPE_VARIANCE,
+)
 
 # A process has a path for each kind of disturbance less its mean. From PRECISIONS on it has one for
 # the precision of each kind, and then it has the cycle at t - 1, and ρ1_t.
@@ -30,6 +38,7 @@ class ClusterDisturbances(NamedTuple):
     rho1: ndarray  # [rows] without regimes
     rho2: ndarray  # [rows]
     exposures: ndarray  # [rows] how far a process moves if the factor rises by 1 and the data stay
+    initial_squares: ndarray  # [rows, KINDS] x_0' P_0^-1 x_0 for the slope and for the cycle
 
 
 @routine
@@ -42,6 +51,7 @@ def empty_disturbances(rows: int, steps: int) -> ClusterDisturbances:
         rho1=np.empty(rows, np.float64),
         rho2=np.empty(rows, np.float64),
         exposures=np.empty(rows, np.float64),
+        initial_squares=np.zeros((rows, KINDS), np.float64),
     )
 
 
@@ -61,7 +71,11 @@ def draw_disturbances(
     The noise of a missing step is given a precision of 0, which leaves it integrated out.
     """
     draw, paths = np.empty((len(y), DRAW_SIZE), np.float64), disturbances.paths[row]
-    simulation_smoother(draw, system, inputs, gains, y, rng)
+    x = simulation_smoother(draw, system, inputs, gains, y, rng)
+    pacf1 = system[CYCLE_AUTOCOVARIANCE] / system[CYCLE_VARIANCE]
+    squares = x.previous_cycle**2 + (x.cycle - pacf1 * x.previous_cycle) ** 2 / (1 - pacf1**2)
+    disturbances.initial_squares[row, CYCLE] = squares / system[CYCLE_VARIANCE]
+    disturbances.initial_squares[row, SLOPE] = x.slope**2 / system[SLOPE_VARIANCE]
     offset = disturbances.spans[row, FIRST] + MARGIN
     for t in range(len(y)):
         for kind in range(KINDS):

@@ -31,9 +31,6 @@ from .layout import (
 from .priors import JUMP_VARIANCES, NO_EFFECTS, NO_JUMP
 from .reweighting import SLOPED_PARTS
 
-# A jump or a noise floor with less than this share of a disturbance's variance is left in it.
-_NEGLIGIBLE_SHARE = 1e-3
-
 
 class RegimeEmissions(NamedTuple):
     """Column KINDS · row + kind is one kind of disturbance of one row of `ClusterDisturbances`."""
@@ -41,20 +38,28 @@ class RegimeEmissions(NamedTuple):
     columns: ndarray  # [columns, SLOPED_PARTS, steps] VALUE, SEEN and REGRESSOR
     indicators: ndarray  # [columns] mixture indicators
     log_deviations: ndarray  # [columns] from the dynamics
+    initial_squares: ndarray  # [columns] as in `ClusterDisturbances`
+    may_switch: bool  # whether a column may start or stop following the regimes
 
 
 NO_EMISSIONS = RegimeEmissions(
-    np.zeros((0, SLOPED_PARTS, 0), np.float32), np.zeros(0, np.int64), np.zeros(0)
+    np.zeros((0, SLOPED_PARTS, 0), np.float32),
+    np.zeros(0, np.int64),
+    np.zeros(0),
+    np.zeros(0),
+    False,
 )
 
 
 @routine
-def empty_emissions(count: int, steps: int) -> RegimeEmissions:
+def empty_emissions(count: int, steps: int, may_switch: bool) -> RegimeEmissions:
     """This many columns, in which every step is missing."""
     return RegimeEmissions(
         columns=np.zeros((count, SLOPED_PARTS, steps), np.float32),
         indicators=np.zeros(count, np.int64),
         log_deviations=np.zeros(count, np.float64),
+        initial_squares=np.zeros(count, np.float64),
+        may_switch=may_switch,
     )
 
 
@@ -76,8 +81,8 @@ def draw_emissions(
 
         N((1 - J w) e, (1 - J w) J)
 
-    The present regime's μ + δ · regressor is then added back. The first step of a process is left
-    out, as is the noise of a missing step.
+    The present regime's μ + δ · regressor is then added back. The noise of a missing step is left
+    out.
     """
     paths = disturbances.paths[place, :, MARGIN:]
     for kind in range(KINDS):
@@ -85,12 +90,13 @@ def draw_emissions(
         column = emissions.columns[KINDS * place + kind]
         emissions.indicators[KINDS * place + kind] = indicator
         emissions.log_deviations[KINDS * place + kind] = processes.dynamics[row, kind]
-        for t in range(disturbances.spans[place, FIRST] + 1, disturbances.spans[place, STOP]):
+        emissions.initial_squares[KINDS * place + kind] = disturbances.initial_squares[place, kind]
+        for t in range(disturbances.spans[place, FIRST], disturbances.spans[place, STOP]):
             value, precision = paths[kind, t], paths[PRECISIONS + kind, t]
             added = (kind == NOISE) * np.float64(noise_floors[t])
             if kind < JUMPING_KINDS and processes.jumps[row, kind, t] != NO_JUMP:
                 added += JUMP_VARIANCES[processes.jumps[row, kind, t]]
-            if added * precision > _NEGLIGIBLE_SHARE:
+            if added > 0:
                 share = max(1 - added * precision, 0.0)
                 value = share * value + math.sqrt(share * added) * rng.standard_normal()
             regressor = paths[PATH_PREVIOUS_CYCLE, t] if kind == CYCLE else 0.0

@@ -54,7 +54,7 @@ def _shares(
 
 
 @leaf
-def _add_to_band(
+def add_to_band(
     band: ndarray, disturbances: ClusterDisturbances, row: int, frequency: float
 ) -> None:
     """Add one process's part of J and h.
@@ -98,9 +98,10 @@ def _translate(
     paths, rho2 = disturbances.paths[row], disturbances.rho2[row]
     noise, level, cycle = _shares(disturbances, row, frequency)
     lag1 = lag2 = 0.0
-    for t in range(disturbances.spans[row, FIRST] + MARGIN, disturbances.spans[row, STOP] + MARGIN):
+    first = disturbances.spans[row, FIRST] + MARGIN
+    for t in range(first, disturbances.spans[row, STOP] + MARGIN):
         paths[NOISE, t] += noise * delta[t]
-        paths[LEVEL, t] += level * (delta[t] - lag1)
+        paths[LEVEL, t] += level * (delta[t] - lag1) * (t > first)  # or the first level moves
         paths[CYCLE, t] += cycle * (delta[t] - paths[PATH_RHO1, t] * lag1 - rho2 * lag2)
         paths[PATH_PREVIOUS_CYCLE, t] += cycle * lag1
         lag1, lag2 = delta[t], lag1
@@ -131,20 +132,35 @@ def _draw_banded(delta: ndarray, band: ndarray, start: int, rng: Generator) -> N
 
 
 @routine
+def empty_band(steps: int, rng: Generator) -> tuple[ndarray, float]:
+    """A band, and a random frequency to suit its shares to. Over many moves all frequencies mix."""
+    frequency = math.pi * math.exp(-_LOG_FREQUENCY_RANGE * rng.random() ** _FREQUENCY_POWER)
+    return np.zeros((_BAND_ROWS, steps + MARGIN), np.float64), frequency
+
+
+@routine
+def move_factor(factor: ndarray, band: ndarray, first: int, rng: Generator) -> ndarray:
+    """Add a draw of δ to `factor` [steps] from step `first` on, and return δ with its margin."""
+    delta = np.zeros(len(factor) + MARGIN, np.float64)
+    _draw_banded(delta, band, first + MARGIN, rng)
+    for t in range(first, len(factor)):
+        factor[t] += delta[t + MARGIN]
+    origin = factor[
+        len(factor) // 2
+    ]  # Every level is diffuse, so this only keeps the numbers small.
+    for t in range(len(factor)):
+        factor[t] -= origin
+    return delta
+
+
+@routine
 def draw_factor(
     factor: ndarray, disturbances: ClusterDisturbances, first: int, rng: Generator
 ) -> None:
-    """Move `factor` [steps] from step `first` on, and the disturbances with it.
-
-    Each call suits its shares to a random frequency, so that over many calls all frequencies mix.
-    """
-    band = np.zeros((_BAND_ROWS, len(factor) + MARGIN), np.float64)
-    delta = np.zeros(len(factor) + MARGIN, np.float64)
-    frequency = math.pi * math.exp(-_LOG_FREQUENCY_RANGE * rng.random() ** _FREQUENCY_POWER)
+    """Move `factor` [steps] from step `first` on, and the disturbances with it."""
+    band, frequency = empty_band(len(factor), rng)
     for row in range(len(disturbances.paths)):
-        _add_to_band(band, disturbances, row, frequency)
-    _draw_banded(delta, band, first + MARGIN, rng)
+        add_to_band(band, disturbances, row, frequency)
+    delta = move_factor(factor, band, first, rng)
     for row in range(len(disturbances.paths)):
         _translate(delta, disturbances, row, frequency)
-    for t in range(first, len(factor)):
-        factor[t] += delta[t + MARGIN]

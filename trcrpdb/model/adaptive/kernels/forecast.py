@@ -39,7 +39,13 @@ from .layout import (
     AdaptiveData,
     ProcessParameters,
 )
-from .origins import ForecastOrigins, draw_origin_states, origins_of
+from .origins import (
+    ForecastOrigins,
+    draw_origin_states,
+    empty_origins,
+    fill_factor_origin,
+    origins_of,
+)
 from .priors import (
     JUMP_PROBABILITIES,
     JUMP_VARIANCES,
@@ -143,7 +149,7 @@ def draw_forecasts(
 
     Up to the last step at which any member is observed, the sample's own regimes and factor hold,
     which is how values after `start` are conditioned on. Up to its own last value a member repeats
-    its data, with NaN at a gap.
+    its data, with NaN at a gap. Its parents and its broad factors are held at their last values.
 
     `data.design_matrix`, `data.offsets` and `data.noise_floors` must reach `stop`.
     """
@@ -196,4 +202,26 @@ def draw_forecasts(
                 paths[path, t - start, member] = value
             if uses_regimes:
                 average_step(history, t)
+    return paths
+
+
+@kernel
+def draw_broad_factor(
+    arrays: AdaptiveArrays, row: int, start: int, stop: int, count: int, rng: Generator
+) -> ndarray:
+    """[count, stop - start] paths of a broad factor, given the sample's own before `start`."""
+    origins, place, no_regime, no_floor = empty_origins(1), 0, 0, 0.0
+    origins.steps[place] = start
+    fill_factor_origin(origins, arrays.broad_factors[row], arrays.broad, row, arrays.regimes[0])
+    paths, states = (
+        np.empty((count, stop - start), np.float64),
+        np.empty((1, STATE_SIZE), np.float64),
+    )
+    scratch = np.zeros(_SCRATCH_SHAPE, np.float64)
+    for path in range(count):
+        draw_origin_states(states, origins, rng)
+        for t in range(stop - start):
+            paths[path, t] = _simulate_step(
+                states, origins, place, arrays.broad, row, no_regime, no_floor, scratch, rng
+            )
     return paths

@@ -83,8 +83,9 @@ def cluster_innovations(
         first, stop = data.spans[series, FIRST], data.spans[series, STOP]
         system, inputs = series_model(data, arrays, series, first, stop)
         y = residuals_of(data, arrays, series, first, stop)
-        observed = data.observed[series, first:stop]
-        _fill_innovations(results[member, first:stop], system, inputs, y, observed)
+        _fill_innovations(
+            results[member, first:stop], system, inputs, y, data.known[series, first:stop]
+        )
         for t in range(first, stop):
             floor = data.observed[series, t] * data.noise_floors[series, t]
             results[member, t, BASE_VARIANCE] += floor

@@ -51,6 +51,7 @@ def _best_jumps(
     r, n = np.zeros(STATE_SIZE, np.float64), np.zeros((STATE_SIZE, STATE_SIZE), np.float64)
     covariance = np.empty(STATE_SIZE, np.float64)
     best = np.zeros((stop - first, _COLUMNS), np.float64)
+    is_last = True
     for t in range(stop - first - 1, -1, -1):
         score, information = observe_backwards(r, n, covariance, gains, innovations[t], t)
         may_jump = offered[first + t] and data.observed[series, first + t]
@@ -61,7 +62,7 @@ def _best_jumps(
             has_jump = arrays.idiosyncratic.jumps[series, kind, first + t] != NO_JUMP
             if has_jump or score * score < _LEAST_SQUARED_Z * information:
                 continue
-            largest = largest_size(kind, first + t == stop - 1, data.never_falls[series])
+            largest = largest_size(kind, is_last, data.never_falls[series])
             for size in range(smallest, largest + 1):
                 change = JUMP_VARIANCES[size]
                 ratio = max(1 + change * information, 1.0)
@@ -71,6 +72,7 @@ def _best_jumps(
                 if log_odds > best[t, _LOG_ODDS]:
                     best[t, _LOG_ODDS], best[t, _KIND], best[t, _SIZE] = log_odds, kind, size
         step_backwards(r, n, system, inputs, t)
+        is_last = is_last and not data.observed[series, first + t]
     return best
 
 

@@ -21,7 +21,6 @@ from numpy.random import Generator
 from ...compiled.jit import inlined, leaf, routine
 from ...compiled.lanes import LANES, load, log, maximum, store
 from ...crp.kernels.draws import IMPOSSIBLE, normalise, pick
-from .kalman import INNOVATION_PRECISION
 from .layout import JUMPING_KINDS, LEVEL, NOISE
 from .priors import (
     JUMP_PROBABILITIES,
@@ -46,7 +45,7 @@ _SMALL_LIKELIHOOD_RATIO = math.exp(_SMALL_SQUARED_Z / 2)
 _LEAST_VARIANCE_RATIO = 1e-12
 _LEAST_RATE = 1e-6
 # There is one size for each lane, and lanes are loaded from arrays.
-_VARIANCES, _PROBABILITIES = np.array(JUMP_VARIANCES), np.array(JUMP_PROBABILITIES)
+_VARIANCES, JUMP_WEIGHTS = np.array(JUMP_VARIANCES), np.array(JUMP_PROBABILITIES)
 
 
 @inlined
@@ -83,7 +82,7 @@ def _draw_size(
     """
     change = load(_VARIANCES, 0) - JUMP_VARIANCES[size]
     variance_ratio = maximum(1.0 + change * information, _LEAST_VARIANCE_RATIO)
-    store(weights, 0, load(_PROBABILITIES, 0) * rate)
+    store(weights, 0, load(JUMP_WEIGHTS, 0) * rate)
     weights[NO_JUMP] = 1 - rate
     log_factor = log(load(weights, 0)) - 0.5 * log(variance_ratio)
     store(weights, 0, 0.5 * score * score * change / variance_ratio + log_factor)
@@ -121,6 +120,7 @@ def draw_jumps(
     inputs: ndarray,
     gains: ndarray,
     innovations: ndarray,
+    observed: ndarray,
     rng: Generator,
 ) -> bool:
     """Draw each jump of a process given all the others, with the states integrated out.
@@ -129,15 +129,15 @@ def draw_jumps(
     our own. It is one backward pass of the smoother, which is corrected after each change. The
     gains and innovations of earlier steps do not depend on that change, so they still hold.
 
-    `jumps` [JUMPING_KINDS, all steps] and `inputs` are changed in place. `inputs`, `gains` and
-    `innovations` start at step `first`. Sizes below `smallest` are not offered, which alters the
+    `jumps` [JUMPING_KINDS, all steps] and `inputs` are changed in place. `inputs`, `gains`,
+    `innovations` and `observed` start at step `first`. Sizes below `smallest` are not offered, which alters the
     target unless that is SMALLEST_JUMP. Returns whether any jump changed, in which case the gains
     are out of date.
     """
     r, n = np.zeros(STATE_SIZE, np.float64), np.zeros((STATE_SIZE, STATE_SIZE), np.float64)
     covariance, weights = np.empty(STATE_SIZE, np.float64), np.empty(LANES, np.float64)
-    last, changed = len(innovations) - 1, False
-    for t in range(last, -1, -1):
+    is_last, changed = True, False
+    for t in range(len(innovations) - 1, -1, -1):
         score, information = observe_backwards(r, n, covariance, gains, innovations[t], t)
         for kind in range(JUMPING_KINDS):
             if kind != NOISE:
@@ -147,10 +147,10 @@ def draw_jumps(
                     covariance[i] = n[i, component]
             old, new = jumps[kind, first + t], NO_JUMP
             # A jump inside a gap would say nothing that one at its end cannot.
-            if gains[t, INNOVATION_PRECISION] > 0:
+            if observed[t]:
                 rate, uniform = np.float64(rates[kind]), rng.random()
                 if not _surely_no_jump(old, score, information, rate, uniform):
-                    largest = largest_size(kind, t == last, never_falls)
+                    largest = largest_size(kind, is_last, never_falls)
                     new = _draw_size(
                         weights, old, score, information, rate, smallest, largest, uniform
                     )
@@ -161,25 +161,29 @@ def draw_jumps(
                 inputs[t, column] = max(inputs[t, column] + added - removed, 0.0)
                 _correct_smoother(r, n, covariance, score, information, added - removed)
         step_backwards(r, n, system, inputs, t)
+        is_last = is_last and not observed[t]
     return changed
+
+
+@leaf
+def draw_jump_rate(kind: int, count: int, steps: int, rng: Generator) -> float:
+    """Under the prior Beta(a, b), m jumps in n observed steps give Beta(a + m, b + n - m)."""
+    successes = rng.standard_gamma(JUMP_PSEUDO_COUNTS[kind] + count)
+    failures = rng.standard_gamma(JUMP_PSEUDO_STEPS + steps - count)
+    return max(successes / (successes + failures), _LEAST_RATE)
 
 
 @leaf
 def draw_jump_rates(
     rates: ndarray, jumps: ndarray, first: int, observed: ndarray, rng: Generator
 ) -> None:
-    """Draw `rates` [JUMPING_KINDS] from their conditionals. `observed` starts at step `first`.
-
-    Under the prior Beta(a, b), m jumps in n observed steps give Beta(a + m, b + n - m).
-    """
+    """Draw `rates` [JUMPING_KINDS] from their conditionals. `observed` starts at step `first`."""
     for kind in range(JUMPING_KINDS):
         count = steps = 0
         for t in range(len(observed)):
             count += jumps[kind, first + t] != NO_JUMP
             steps += observed[t]
-        successes = rng.standard_gamma(JUMP_PSEUDO_COUNTS[kind] + count)
-        failures = rng.standard_gamma(JUMP_PSEUDO_STEPS + steps - count)
-        rates[kind] = max(successes / (successes + failures), _LEAST_RATE)
+        rates[kind] = draw_jump_rate(kind, count, steps, rng)
 
 
 @leaf

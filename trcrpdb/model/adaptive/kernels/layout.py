@@ -1,7 +1,8 @@
 """The arrays that the kernels work on, and the names of the places along their short axes.
 
 A process is a level, a slope, a cycle and noise, as `state_space` defines them. Each series has an
-idiosyncratic process, and each cluster with a factor has a common one, which is that factor.
+idiosyncratic process, and each cluster with a factor has a common one, which is that factor. A
+broad factor is a process too.
 """
 
 from typing import NamedTuple
@@ -32,17 +33,31 @@ FIRST, STOP = range(2)
 VALUE_MEAN, VALUE_DEVIATION, CHANGE_DEVIATION = range(3)
 MOMENTS = 3
 
-# `terms` and `groups` are padded with this. In `groups` it also marks a sine, which shares the
-# prior variance of the cosine before it.
+# A link is a term of a child's regression: some form of a parent's values, so many steps earlier.
+PARENT, LAG, FORM = range(3)
+LINK_PARTS = 3
+PLAIN, SMOOTHED, SQUARED, SPIKES = range(4)  # `links` defines the forms.
+FORMS = 4
+
+# `terms`, `groups`, `links` and `broad_rows` are padded with this. In `groups` it also marks a
+# sine, which shares the prior variance of the cosine before it.
 PADDING = -1
+UNDRAWN = -1  # as the first regime of a new cluster, until it is given some
 
 
 class AdaptiveData(NamedTuple):
-    """What stays fixed while a chain runs. Values are in units of a typical one-step error."""
+    """What stays fixed while a chain runs. Values are in units of a typical one-step error.
 
-    values: ndarray  # [series, steps] 0 where missing
+    Data are completed by drawing some gaps, which changes `values`, `known` and `spans`.
+    """
+
+    values: ndarray  # [series, steps] 0 where they are not known
     observed: ndarray  # [series, steps] booleans
-    spans: ndarray  # [series, 2] from the first observed step to past the last
+    known: ndarray  # [series, steps] booleans: observed or drawn
+    spans: ndarray  # [series, 2] from the first known step to past the last
+    spikes: ndarray  # [series, steps] the pilot's outliers, plus the sum of its breaks so far
+    breaks: ndarray  # [series] the sum of all those breaks
+    broad_rows: ndarray  # [series, groupings] the broad factors that each series loads on
     moments: ndarray  # [series, MOMENTS] by which lag windows are standardised
     noise_floors: ndarray  # [series, steps] a known variance that is added to the noise
     offsets: ndarray  # [series, steps] the effects of sharp seasons, which are taken as known
@@ -62,7 +77,7 @@ class AdaptiveData(NamedTuple):
 
 
 class ProcessParameters(NamedTuple):
-    """The parameters of all the idiosyncratic processes, or of all the common ones."""
+    """The parameters of all the idiosyncratic processes, or the common ones, or the broad ones."""
 
     dynamics: ndarray  # [rows, DYNAMICS]
     jumps: ndarray  # [rows, JUMPING_KINDS, steps] sizes, which index JUMP_VARIANCES
@@ -87,3 +102,9 @@ class AdaptiveArrays(NamedTuple):
     has_factor: ndarray  # [slots] booleans
     factors: ndarray  # [slots, steps] 0 where there is none
     common: ProcessParameters  # a row for each slot
+    broad_loadings: ndarray  # [series, groupings]
+    broad_factors: ndarray  # [broad factors, steps]
+    broad: ProcessParameters  # a row for each broad factor, which never follows regimes
+    links: ndarray  # [series, MOST_LINKS, LINK_PARTS] with the padding last
+    link_coefficients: ndarray  # [series, MOST_LINKS]
+    gaps: ndarray  # [series, steps] the drawn values of parents, and NaN elsewhere

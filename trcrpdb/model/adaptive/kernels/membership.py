@@ -12,11 +12,10 @@ where B is the Bayes factor of a loading on that factor against none, and the pr
 block. This is Algorithm 8 of Neal (2000) with one auxiliary component, so a block that is its
 cluster's only one keeps its own factor as the new one.
 
-It is an approximation in these ways:
-
-- The weights leave out the lag windows and the regimes, and a new cluster copies the old one's.
-- A series that follows its cluster's regimes stays where it is until it stops following them.
-- A new factor has no jumps and no regime effects, though one that is given up may have both.
+Only a block that does not follow the regimes is moved here; `adaptive.regrouping` moves the others.
+No new factor follows them either, so its weight has the prior probability of that, and one that
+does follow them is never given up. The regimes of a new cluster then bear on no weight, and are
+left for the caller to draw.
 """
 
 import math
@@ -26,76 +25,38 @@ from numpy import ndarray
 from numpy.random import Generator
 
 from ...compiled.jit import kernel, leaf, routine
-from ...compiled.lanes import LANES, double, load, store
+from ...compiled.lanes import LANES
 from ...crp.kernels.blocks import Blocks, block_sizes, empty_slot, forbidden_clusters, members_in
-from ...crp.kernels.draws import ACCEPTED, IMPOSSIBLE, PROPOSED, accepts, draw, padded, shuffle
+from ...crp.kernels.draws import ACCEPTED, IMPOSSIBLE, PROPOSED, accepts, draw, pick, shuffle
 from .dynamics import scale_penalty
-from .kalman import GAIN_SIZE, INNOVATION_PRECISION, filter_covariances, filter_means, whiten
+from .evidence import LOADING_PRECISION, LOADING_SCORE, loading_posteriors, whitened_series
+from .jumps import JUMP_WEIGHTS, draw_jump_rate, largest_size
+from .kalman import GAIN_SIZE
 from .layout import (
     DYNAMICS,
-    FIRST,
     JUMPING_KINDS,
     KINDS,
-    PRIOR_DEVIATION,
-    PRIOR_MEAN,
-    STOP,
+    UNDRAWN,
     AdaptiveArrays,
     AdaptiveData,
+    ProcessParameters,
 )
 from .priors import (
     ALONE_LOG_ODDS,
+    DYNAMICS_DEVIATIONS,
     DYNAMICS_HIGHEST,
     DYNAMICS_LOWEST,
+    FACTOR_MEANS,
     INITIAL_JUMP_RATE,
     LOADING_VARIANCE,
     NO_EFFECTS,
     NO_JUMP,
 )
 from .smoother import DRAW_SIZE, DRAWN_Y, simulation_smoother
-from .state_space import INPUT_SIZE, follows_regimes, residuals_of, series_model, system_of
+from .state_space import follows_regimes, inputs_of, system_of
 
 # A block is offered at most this many clusters. With the new one they fill two sets of lanes.
 _MOST_OFFERS = 15
-# The two numbers that give the posterior of a loading.
-_PRECISION, _SCORE = range(2)
-_POSTERIOR_PARTS = 2
-
-
-@routine
-def _loading_posteriors(
-    data: AdaptiveData, arrays: AdaptiveArrays, series: int, offers: ndarray
-) -> ndarray:
-    """The [_POSTERIOR_PARTS, padded offers] posteriors of a loading on each offered slot's factor.
-
-    Let f be a factor and e be the series less its offsets and regression, both whitened by the
-    series' own filter, and let V be LOADING_VARIANCE. Then
-
-        precision = 1 / V + f'f        loading ~ N(score / precision, 1 / precision)
-        score = f'e                    log B = ½ (score² / precision - log(V precision))
-    """
-    first, stop = data.spans[series, FIRST], data.spans[series, STOP]
-    system, inputs = series_model(data, arrays, series, first, stop)
-    gains, _ = filter_covariances(system, inputs, data.observed[series, first:stop])
-    y = residuals_of(data, arrays, series, first, stop)
-    loading, cluster = arrays.loadings[series], arrays.clusters[series]
-    columns = np.zeros((stop - first, padded(len(offers))), np.float64)
-    for t in range(first, stop):
-        y[t - first] += loading * np.float64(arrays.factors[cluster, t])
-        for offer in range(len(offers)):
-            columns[t - first, offer] = arrays.factors[offers[offer], t]
-    innovations = y  # They overwrite it.
-    filter_means(innovations, system, inputs, gains, y)
-    whiten(columns, system, inputs, gains)
-    posteriors = np.empty((_POSTERIOR_PARTS, columns.shape[1]), np.float64)
-    for j in range(0, columns.shape[1], LANES):
-        precision, score = double(1 / LOADING_VARIANCE), double(0.0)
-        for t in range(stop - first):
-            f = load(columns, (t, j))
-            precision += f * f
-            score += f * (innovations[t] * math.sqrt(gains[t, INNOVATION_PRECISION]))
-        store(posteriors, (_PRECISION, j), precision)
-        store(posteriors, (_SCORE, j), score)
-    return posteriors
 
 
 @leaf
@@ -108,26 +69,41 @@ def _clear_jumps_and_effects(arrays: AdaptiveArrays, slot: int) -> None:
             arrays.common.jumps[slot, kind, t] = NO_JUMP
 
 
-@routine
-def _draw_new_factor(arrays: AdaptiveArrays, slot: int, prior: ndarray, rng: Generator) -> None:
-    """Draw a slot's dynamics and factor from their prior, with no jumps and no regime effects.
+@kernel
+def draw_factor_parameters(common: ProcessParameters, slot: int, rng: Generator) -> None:
+    """Draw a factor's dynamics, jump rates and jumps from their prior, with no regime effects.
 
-    The dynamics are clipped to their bounds, and rejection takes care of `scale_penalty`. The
-    factor starts at 0, since every member's level is diffuse.
+    Rejection takes care of the bounds, of `scale_penalty` and of the limits on the last jumps.
     """
-    _clear_jumps_and_effects(arrays, slot)
-    dynamics, factor = arrays.common.dynamics[slot], arrays.factors[slot]
-    while True:
+    dynamics, steps, is_allowed = common.dynamics[slot], common.jumps.shape[2], False
+    for kind in range(KINDS):
+        common.indicators[slot, kind] = NO_EFFECTS
+    while not is_allowed:
+        is_allowed = True
         for i in range(DYNAMICS):
-            value = prior[PRIOR_MEAN, i] + prior[PRIOR_DEVIATION, i] * rng.standard_normal()
-            dynamics[i] = min(max(value, DYNAMICS_LOWEST[i]), DYNAMICS_HIGHEST[i])
-        if accepts(-scale_penalty(dynamics), rng):
-            break
+            dynamics[i] = FACTOR_MEANS[i] + DYNAMICS_DEVIATIONS[i] * rng.standard_normal()
+            is_allowed = is_allowed and DYNAMICS_LOWEST[i] <= dynamics[i] <= DYNAMICS_HIGHEST[i]
+        is_allowed = is_allowed and accepts(-scale_penalty(dynamics), rng)
+    for kind in range(JUMPING_KINDS):
+        jumps, is_allowed = common.jumps[slot, kind], False
+        while not is_allowed:
+            common.jump_rates[slot, kind] = rate = draw_jump_rate(kind, 0, 0, rng)
+            for t in range(steps):
+                uniform = rng.random() / rate
+                jumps[t] = pick(JUMP_WEIGHTS, LANES, uniform) if uniform < 1 else NO_JUMP
+            is_allowed = jumps[steps - 1] <= largest_size(kind, is_last=True, never_falls=False)
+
+
+@routine
+def _draw_new_factor(arrays: AdaptiveArrays, slot: int, rng: Generator) -> None:
+    """Draw a slot's factor from its prior. It starts at 0, since every member's level is diffuse."""
+    draw_factor_parameters(arrays.common, slot, rng)
+    dynamics, factor = arrays.common.dynamics[slot], arrays.factors[slot]
     steps, system = len(factor), system_of(dynamics, arrays.common.indicators[slot])
-    no_inputs = np.zeros((steps, INPUT_SIZE), np.float64)
+    inputs = inputs_of(arrays.common, slot, arrays.regimes[slot], 0, steps)
     no_gains, no_data = np.zeros((steps, GAIN_SIZE), np.float64), np.zeros(steps, np.float64)
     path = np.empty((steps, DRAW_SIZE), np.float64)
-    simulation_smoother(path, system, no_inputs, no_gains, no_data, rng)
+    simulation_smoother(path, system, inputs, no_gains, no_data, rng)
     for t in range(steps):
         factor[t] = path[t, DRAWN_Y] - path[0, DRAWN_Y]
 
@@ -165,7 +141,7 @@ def move_series(
     blocks: Blocks,
     movers: ndarray,
     concentration: float,
-    factor_prior: ndarray,
+    log_no_effects: float,
     move_counts: ndarray,
     rng: Generator,
 ) -> None:
@@ -175,7 +151,8 @@ def move_series(
     and their weights are divided by the share that is offered.
 
     `arrays` needs one more slot than there are blocks, and its clusters are not renumbered.
-    `factor_prior` is [2, DYNAMICS]. `move_counts` [2] counts the blocks that were offered a move
+    `log_no_effects` is the log of the prior probability that a process does not follow the regimes.
+    `move_counts` [2] counts the blocks that were offered a move
     as PROPOSED, and those that changed their slot as ACCEPTED.
     """
     slots, steps = arrays.factors.shape
@@ -188,7 +165,8 @@ def move_series(
     log_weights = np.empty(_MOST_OFFERS + 2 + LANES, np.float64)
     for block in movers:
         members = members_in(blocks, block)
-        current, uses_regimes = arrays.clusters[members[0]], False
+        current = arrays.clusters[members[0]]
+        uses_regimes = sizes[current] == 1 and follows_regimes(arrays.common, current)
         for series in members:
             uses_regimes = uses_regimes or follows_regimes(arrays.idiosyncratic, series)
         if uses_regimes:
@@ -206,17 +184,23 @@ def move_series(
         keeps_its_factor = sizes[current] == 0 and arrays.has_factor[current]
         offers[new] = current if keeps_its_factor else vacant
         if not keeps_its_factor:
-            _draw_new_factor(arrays, vacant, factor_prior, rng)
+            _draw_new_factor(arrays, vacant, rng)
 
         for offer in range(alone):
             weight = sizes[offers[offer]] * inflation if offer < new else concentration
             log_weights[offer] = math.log(weight / (seated + concentration))
+        log_weights[new] += log_no_effects
         precisions = np.empty((len(members), alone), np.float64)
         scores = np.empty((len(members), alone), np.float64)
         for member, series in enumerate(members):
-            posteriors = _loading_posteriors(data, arrays, series, offers[:alone])
+            posteriors = loading_posteriors(
+                data, arrays, series, offers[:alone], whitened_series(data, arrays, series)
+            )
             for offer in range(alone):
-                precision, score = posteriors[_PRECISION, offer], posteriors[_SCORE, offer]
+                precision, score = (
+                    posteriors[LOADING_PRECISION, offer],
+                    posteriors[LOADING_SCORE, offer],
+                )
                 precisions[member, offer], scores[member, offer] = precision, score
                 log_weights[offer] += 0.5 * (
                     score * score / precision - math.log(precision * LOADING_VARIANCE)
@@ -233,9 +217,9 @@ def move_series(
             arrays.has_factor[target] = has_factor
             if not has_factor:
                 _clear_jumps_and_effects(arrays, target)
-            arrays.concentrations[target] = arrays.concentrations[current]
+            if target != current:
+                arrays.regimes[target, 0] = UNDRAWN
             for t in range(steps):
-                arrays.regimes[target, t] = arrays.regimes[current, t]
                 arrays.factors[target, t] *= has_factor
         for member, series in enumerate(members):
             arrays.clusters[series], arrays.loadings[series] = target, 0.0

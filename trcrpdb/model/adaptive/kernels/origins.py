@@ -10,8 +10,17 @@ from numpy.random import Generator
 from ...compiled.jit import leaf, routine
 from .jumps import recent_jump_rate
 from .kalman import filter_covariances, filter_means
-from .layout import FIRST, JUMPING_KINDS, KINDS, STOP, AdaptiveArrays, AdaptiveData
+from .layout import (
+    FIRST,
+    JUMPING_KINDS,
+    KINDS,
+    STOP,
+    AdaptiveArrays,
+    AdaptiveData,
+    ProcessParameters,
+)
 from .linear_algebra import cholesky
+from .process_update import ProcessData
 from .state_space import (
     STATE_SIZE,
     SYSTEM_SIZE,
@@ -46,14 +55,12 @@ def _fill_origin(
     origins: ForecastOrigins,
     row: int,
     system: ndarray,
-    inputs: ndarray,
-    y: ndarray,
-    observed: ndarray,
+    own: ProcessData,
     jumps: ndarray,
-    first: int,
 ) -> None:
-    """Filter one process from step `first` to its origin. This overwrites y."""
-    gains, covariance = filter_covariances(system, inputs, observed)
+    """Filter one process to its origin. This overwrites its y."""
+    first, y, known, observed, inputs = own
+    gains, covariance = filter_covariances(system, inputs, known)
     lowest, highest = np.inf, -np.inf
     for t in range(len(y)):
         if observed[t]:
@@ -75,12 +82,9 @@ def _fill_origin(
 
 
 @routine
-def origins_of(
-    data: AdaptiveData, arrays: AdaptiveArrays, members: ndarray, start: int
-) -> ForecastOrigins:
-    """Filter each member to step `start`, or to the end of its data if that is later."""
-    cluster, rows, factor_row = arrays.clusters[members[0]], len(members) + 1, len(members)
-    origins = ForecastOrigins(
+def empty_origins(rows: int) -> ForecastOrigins:
+    """Room for this many processes."""
+    return ForecastOrigins(
         steps=np.zeros(rows, np.int64),
         means=np.zeros((rows, STATE_SIZE), np.float64),
         roots=np.zeros((rows, STATE_SIZE, STATE_SIZE), np.float64),
@@ -89,21 +93,46 @@ def origins_of(
         jump_rates=np.zeros((rows, JUMPING_KINDS), np.float64),
         cycle_limits=np.zeros(rows, np.float64),
     )
+
+
+@routine
+def fill_factor_origin(
+    origins: ForecastOrigins,
+    factor: ndarray,
+    processes: ProcessParameters,
+    row: int,
+    regimes: ndarray,
+) -> None:
+    """Filter a factor's path into the last row of `origins`, as far as that row's step."""
+    place, first = len(origins.steps) - 1, 0
+    system = system_of(processes.dynamics[row], processes.indicators[row])
+    inputs = inputs_of(processes, row, regimes, first, origins.steps[place])
+    y, known = factor_as_data(factor, origins.steps[place])
+    _fill_origin(
+        origins, place, system, ProcessData(first, y, known, known, inputs), processes.jumps[row]
+    )
+
+
+@routine
+def origins_of(
+    data: AdaptiveData, arrays: AdaptiveArrays, members: ndarray, start: int
+) -> ForecastOrigins:
+    """Filter each member to step `start`, or to the end of its data if that is later."""
+    cluster, origins = arrays.clusters[members[0]], empty_origins(len(members) + 1)
     latest = 0
     for member, series in enumerate(members):
         first, stop = data.spans[series, FIRST], max(start, data.spans[series, STOP])
         origins.steps[member], latest = stop, max(stop, latest)
         system, inputs = series_model(data, arrays, series, first, stop)
         y = residuals_of(data, arrays, series, first, stop)
-        observed, jumps = data.observed[series, first:stop], arrays.idiosyncratic.jumps[series]
-        _fill_origin(origins, member, system, inputs, y, observed, jumps, first)
-    origins.steps[factor_row] = latest
+        own = ProcessData(
+            first, y, data.known[series, first:stop], data.observed[series, first:stop], inputs
+        )
+        _fill_origin(origins, member, system, own, arrays.idiosyncratic.jumps[series])
+    origins.steps[len(members)] = latest
     if arrays.has_factor[cluster]:
-        common, first = arrays.common, 0
-        system = system_of(common.dynamics[cluster], common.indicators[cluster])
-        inputs = inputs_of(common, cluster, arrays.regimes[cluster], first, latest)
-        y, observed = factor_as_data(arrays.factors[cluster], latest)
-        _fill_origin(origins, factor_row, system, inputs, y, observed, common.jumps[cluster], first)
+        factor, regimes = arrays.factors[cluster], arrays.regimes[cluster]
+        fill_factor_origin(origins, factor, arrays.common, cluster, regimes)
     return origins
 
 

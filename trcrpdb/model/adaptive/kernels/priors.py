@@ -84,6 +84,32 @@ FACTOR_SCALE_DEVIATION = 0.4
 # A loading is N(0, 0.8²), so a factor is expected to explain much of a member's one-step error.
 LOADING_VARIANCE = 0.64
 
+# ---- Broad factors
+
+# A broad factor's dynamics have a factor's means, but with its deviations divided by the square
+# root of its number of series. So it is expected to move their average about as much as their own
+# disturbances do, which is too little to see in one series and enough to matter in a total.
+BROAD_DEVIATIONS = np.array(
+    DynamicsVector(
+        noise=1.2, level=1.2, cycle=1.2, slope=1.2, damping=0.45, first_pacf=0.6, second_pacf=0.35
+    )
+)
+# Its loadings are N(1, 0.6²). Weak data cannot give their signs, and a total rests on their sum.
+BROAD_LOADING_MEAN, BROAD_LOADING_VARIANCE = 1.0, 0.36
+
+# ---- Links
+
+MOST_LINKS = 16  # into one series
+LONGEST_LAG = 24
+# A candidate has passed a screen that allows for all that was tried, so its odds need not be long.
+LINK_LOG_ODDS = -2.0
+# A coefficient is N(0, 0.7²). Both series are in units of their errors, so 1 is a perfect follower.
+LINK_VARIANCE = 0.5
+# The smoothed form is an exponential moving average with this discount, over about five steps.
+SMOOTHING = 0.8
+# The squared form stops growing at this many of the parent's deviations from its mean.
+FARTHEST_SQUARED = 4.0
+
 # ---- Regression coefficients
 
 # A coefficient is N(0, v), and v is one of the points of a grid. The first point is so small that

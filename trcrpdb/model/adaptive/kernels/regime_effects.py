@@ -49,6 +49,8 @@ STATISTICS = 6
 _ATTEMPTS = 6
 # The deviation of a proposed step in log √q.
 _STEP_SIZE = 0.4
+# How many entries of the first state have a variance in proportion to each kind's q.
+_INITIAL_STATES = (0, 0, 2, 1)
 
 
 class EffectPosterior(NamedTuple):
@@ -152,13 +154,12 @@ def draw_effects(
 ) -> None:
     """Move each column's indicator and q with its effects integrated out, and then draw those.
 
-    The moves are Metropolis steps with symmetric proposals. The first proposes any indicator. A
-    column that followed the regimes gets five more, which propose a step in log √q, and every
-    second time another indicator too. None of those leads to or from NO_EFFECTS, and a factor's q
-    stays as it is.
+    The moves are Metropolis steps with symmetric proposals. If the emissions `may_switch`, the first
+    proposes any indicator. A column that then follows the regimes gets five more, which propose a
+    step in log √q, and every second time another indicator too. None of those leads to NO_EFFECTS,
+    so it does no harm that their number depends on the state. A factor's q stays as it is.
 
-    This is not exactly invariant. The number of steps depends on the indicator at the start, and
-    the ratio leaves out that q also sets the initial variance of the slope or the cycle.
+    q also scales the prior of the slope's and the cycle's first state, which the ratio allows for.
 
     `dynamics_priors` is as in `UpdateSettings`. The effects must have room for every regime.
     """
@@ -178,17 +179,22 @@ def draw_effects(
         indicator, log_deviation = emissions.indicators[column], emissions.log_deviations[column]
         _tally(stats, emissions.columns[column], regimes)
         log_joint = _log_joint(stats, indicator, log_deviation)
-        for attempt in range(_ATTEMPTS if indicator != NO_EFFECTS else 1):
+        squares = emissions.initial_squares[column] * math.exp(2 * log_deviation)
+        for attempt in range(0 if emissions.may_switch else 1, _ATTEMPTS):
+            if attempt > 0 and indicator == NO_EFFECTS:
+                break
             other = below(len(EFFECT_PRIORS), rng) if attempt % 2 == 0 else indicator
             step = (attempt > 0 and not is_factor) * _STEP_SIZE
             moved = log_deviation + step * rng.standard_normal()
-            prior_cost = 0.5 * ((moved - mean) ** 2 - (log_deviation - mean) ** 2) / deviation**2
+            cost = 0.5 * ((moved - mean) ** 2 - (log_deviation - mean) ** 2) / deviation**2
+            cost += _INITIAL_STATES[kind] * (moved - log_deviation)
+            cost += 0.5 * squares * (math.exp(-2 * moved) - math.exp(-2 * log_deviation))
             is_allowed = DYNAMICS_LOWEST[kind] <= moved <= DYNAMICS_HIGHEST[kind] and (
-                attempt == 0 or min(indicator, other) > NO_EFFECTS
+                attempt == 0 or other != NO_EFFECTS
             )
             if is_allowed and (other != indicator or moved != log_deviation):
                 proposed = _log_joint(stats, other, moved)
-                if accepts(proposed - log_joint - prior_cost, rng):
+                if accepts(proposed - log_joint - cost, rng):
                     indicator, log_deviation, log_joint = other, moved, proposed
         processes.indicators[row, kind], processes.dynamics[row, kind] = indicator, log_deviation
         for k in range(len(stats) if indicator != NO_EFFECTS else 0):

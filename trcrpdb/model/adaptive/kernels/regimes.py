@@ -14,13 +14,14 @@ import numpy as np
 from numpy import ndarray
 from numpy.random import Generator
 
-from ...compiled.jit import routine
+from ...compiled.jit import kernel, routine
+from ...crp.kernels.blocks import members_of
 from ...crp.kernels.draws import ACCEPTED, PROPOSED, draw_concentration, label_count
 from ...crp.kernels.gibbs import split_or_merge_regimes
 from ...crp.kernels.student import MEAN, PRECISION, SCALE, SHAPE, SLOPE_PRECISION
 from ...crp.kernels.sweep import sweep_regimes
 from .emissions import RegimeEmissions
-from .layout import AdaptiveArrays, AdaptiveData
+from .layout import UNDRAWN, AdaptiveArrays, AdaptiveData
 from .priors import NO_EFFECTS
 from .regime_effects import conjugate_prior
 from .reweighting import SLOPED_PARTS, window_table
@@ -76,3 +77,19 @@ def draw_regimes(
         arrays.concentrations[cluster] = draw_concentration(
             data.concentration_grid, label_count(regimes), steps, rng
         )
+
+
+@kernel
+def draw_first_regimes(
+    data: AdaptiveData, arrays: AdaptiveArrays, clusters: ndarray, rng: Generator
+) -> None:
+    """Give some new clusters a concentration and regimes from the paper's prior, step by step."""
+    steps = np.empty(data.values.shape[1], np.int64)
+    for cluster in clusters:
+        for t in range(len(steps)):
+            steps[t], arrays.regimes[cluster, t] = t, UNDRAWN
+        members = members_of(arrays.clusters, cluster)
+        table, prior = window_table(data, arrays.loadings, members, spare_columns=0)
+        concentration = draw_concentration(data.concentration_grid, 0, 0, rng)
+        arrays.concentrations[cluster] = concentration
+        sweep_regimes(table, prior, arrays.regimes[cluster], concentration, steps, rng)

@@ -1,4 +1,4 @@
-"""Gibbs for a series' regression coefficients and its loading, with its states integrated out.
+"""Gibbs for a series' regression coefficients and its loadings, with its states integrated out.
 
 Once `kalman.whiten` has been applied to the series and to its terms, what is left is
 
@@ -7,7 +7,7 @@ Once `kalman.whiten` has been applied to the series and to its terms, what is le
 The prior mean m_j is 0, unless the series' peers share the effect. Below, β stands for β - m.
 Each v_j is a point of the series' variance grid, and the first point is all but 0. That makes this
 a spike-and-slab prior (George and McCulloch, 1993) with seven slabs. The cosine and the sine of a
-harmonic share one v. The cluster's factor is a last column of X, with a fixed prior variance.
+harmonic share one v. The factors and the links are the last columns of X, with fixed priors.
 """
 
 import math
@@ -19,9 +19,20 @@ from numpy.random import Generator
 from ...compiled.jit import leaf, routine
 from ...crp.kernels.draws import draw, padded
 from .kalman import INNOVATION_PRECISION, whiten
-from .layout import PADDING, AdaptiveArrays, AdaptiveData
+from .layout import FIRST, LINK_PARTS, PADDING, AdaptiveArrays, AdaptiveData
 from .linear_algebra import BLOCK_ROWS, cholesky, gram_matrix
-from .priors import GRID_POINTS, LOADING_VARIANCE
+from .link_selection import draw_links, links_in_play
+from .links import add_link, link_count
+from .priors import (
+    ABSENT_VARIANCE,
+    BROAD_LOADING_MEAN,
+    BROAD_LOADING_VARIANCE,
+    GRID_POINTS,
+    LINK_VARIANCE,
+    LOADING_VARIANCE,
+    MOST_LINKS,
+)
+from .process_update import UpdateSettings
 from .state_space import term_count
 
 
@@ -74,67 +85,45 @@ def _draw_term(
 
 
 @routine
-def draw_coefficients(
-    data: AdaptiveData,
-    arrays: AdaptiveArrays,
-    series: int,
-    first: int,
-    grid_log_priors: ndarray,
-    system: ndarray,
-    inputs: ndarray,
-    gains: ndarray,
-    innovations: ndarray,
-    rng: Generator,
-) -> None:
-    """Draw each term's prior variance in turn, and then all coefficients and the loading jointly.
+def _columns(
+    data: AdaptiveData, arrays: AdaptiveArrays, series: int, links: ndarray, steps: int
+) -> ndarray:
+    """X over a series' span, with room for one more column.
 
-    With Λ = diag(1 / v) and A = X'X + Λ, the joint draw adds a step to the present β:
-
-        step ~ N(A^-1 (X'(y - Xβ) - Λβ), A^-1)
-
-    `innovations` are those of the series' residuals under the present β. They, `inputs` and `gains`
-    start at step `first`. `grid_log_priors` is [groups, GRID_POINTS].
+    It has the terms, the cluster's factor, the broad factors and the links. An absent factor is 0.
     """
-    terms, groups = data.terms[series], data.groups[series]
-    cluster, count, steps = arrays.clusters[series], term_count(terms), len(innovations)
-    # The columns are the terms, then the factor, which is 0 if there is none, and then y - Xβ.
-    loading, size = count, count + 1
-    columns = np.zeros((steps, padded(size + 1)), np.float64)
+    terms, first, rows = data.terms[series], data.spans[series, FIRST], data.broad_rows[series]
+    count = term_count(terms)
+    columns = np.zeros((steps, padded(count + len(rows) + len(links) + 2)), np.float64)
     for start in range(0, steps, BLOCK_ROWS):
         for j in range(count):
             term = data.design_matrix[terms[j], first:]
             for t in range(start, min(start + BLOCK_ROWS, steps)):
                 columns[t, j] = term[t]
-    for t in range(steps):
-        columns[t, loading] = arrays.factors[cluster, first + t]
-    whiten(columns, system, inputs, gains)
-    for t in range(steps):
-        columns[t, size] = innovations[t] * math.sqrt(gains[t, INNOVATION_PRECISION])
-    gram = gram_matrix(columns, size + 1)
-    score, beta = gram[size], np.empty(size, np.float64)
-    for j in range(count):
-        beta[j] = arrays.coefficients[series, j] - data.prior_means[series, j]
-    beta[loading] = arrays.loadings[series]
-
-    grids, indices = data.variance_grids[series], arrays.variance_indices[series]
-    limits = data.variance_limits[series]
-    grid, log_weights = np.empty(GRID_POINTS, np.float64), np.empty(GRID_POINTS, np.float64)
-    for j in range(count):
-        if groups[j] == PADDING:
-            indices[j] = indices[j - 1]
-        else:
-            has_sine = j + 1 < count and groups[j + 1] == PADDING
-            for index in range(GRID_POINTS):
-                grid[index] = min(grids[index], limits[j])
-            log_prior = grid_log_priors[groups[j]]
-            indices[j] = _draw_term(
-                log_weights, gram, score, beta, j, grid, log_prior, rng, is_pair=has_sine
+    for j in range(1 + len(rows)):
+        if j == 0 or rows[j - 1] != PADDING:
+            factor = (
+                arrays.broad_factors[rows[j - 1]] if j else arrays.factors[arrays.clusters[series]]
             )
+            for t in range(steps):
+                columns[t, count + j] = factor[first + t]
+    for k in range(len(links)):
+        term = np.zeros(steps, np.float64)
+        add_link(term, data, series, links[k], first, 1.0)
+        for t in range(steps):
+            columns[t, count + 1 + len(rows) + k] = term[t]
+    return columns
 
+
+@leaf
+def _draw_jointly(
+    beta: ndarray, gram: ndarray, score: ndarray, precisions: ndarray, rng: Generator
+) -> None:
+    """With Λ = diag(precisions) and A = X'X + Λ, add to β a step ~ N(A^-1 (score - Λβ), A^-1)."""
+    size = len(beta)
     for j in range(size):
-        precision = 1 / (min(grids[indices[j]], limits[j]) if j < count else LOADING_VARIANCE)
-        gram[j, j] += precision
-        score[j] -= precision * beta[j]
+        gram[j, j] += precisions[j]
+        score[j] -= precisions[j] * beta[j]
     # With A = L L' and a standard normal z, the step is L'^-1 (L^-1 score + z).
     cholesky(gram, size)
     step = score
@@ -147,6 +136,90 @@ def draw_coefficients(
         for i in range(j + 1, size):
             step[j] -= gram[i, j] * step[i]
         step[j] /= gram[j, j]
+        beta[j] += step[j]
+
+
+@routine
+def draw_coefficients(
+    data: AdaptiveData,
+    arrays: AdaptiveArrays,
+    settings: UpdateSettings,
+    series: int,
+    system: ndarray,
+    inputs: ndarray,
+    gains: ndarray,
+    innovations: ndarray,
+    rng: Generator,
+) -> None:
+    """Draw each term's prior variance in turn, then the links, and then all of β jointly.
+
+    `innovations` are those of the series' residuals under the present β. They, `inputs` and `gains`
+    cover its span.
+    """
+    groups, own_links, steps = data.groups[series], arrays.links[series], len(innovations)
+    links, is_offered = links_in_play(
+        own_links, settings.candidates[series], settings.link_probability, rng
+    )
+    count, held = term_count(data.terms[series]), link_count(own_links)
+    loading, broad, linked = count, count + 1, count + 1 + data.broad_rows.shape[1]
+    size, columns = linked + len(links), _columns(data, arrays, series, links, steps)
+    whiten(columns, system, inputs, gains)
+    for t in range(steps):
+        columns[t, size] = innovations[t] * math.sqrt(gains[t, INNOVATION_PRECISION])
+    gram = gram_matrix(columns, size + 1)
+    score, beta, precisions = gram[size], np.empty(size, np.float64), np.empty(size, np.float64)
+    is_present = np.empty(len(links), np.bool_)
     for j in range(count):
-        arrays.coefficients[series, j] = data.prior_means[series, j] + beta[j] + step[j]
-    arrays.loadings[series] = (beta[loading] + step[loading]) * arrays.has_factor[cluster]
+        beta[j] = arrays.coefficients[series, j] - data.prior_means[series, j]
+    beta[loading], precisions[loading] = arrays.loadings[series], 1 / LOADING_VARIANCE
+    for j in range(broad, linked):
+        beta[j] = arrays.broad_loadings[series, j - broad] - BROAD_LOADING_MEAN
+        precisions[j] = 1 / BROAD_LOADING_VARIANCE
+    for k in range(len(links)):
+        beta[linked + k] = arrays.link_coefficients[series, k] if k < held else 0.0
+        precisions[linked + k], is_present[k] = 1 / LINK_VARIANCE, k < held
+
+    grids, indices = data.variance_grids[series], arrays.variance_indices[series]
+    limits = data.variance_limits[series]
+    grid, log_weights = np.empty(GRID_POINTS, np.float64), np.empty(GRID_POINTS, np.float64)
+    for j in range(count):
+        if groups[j] == PADDING:
+            indices[j] = indices[j - 1]
+        else:
+            has_sine = j + 1 < count and groups[j + 1] == PADDING
+            for index in range(GRID_POINTS):
+                grid[index] = min(grids[index], limits[j])
+            log_prior = settings.grid_log_priors[groups[j]]
+            indices[j] = _draw_term(
+                log_weights, gram, score, beta, j, grid, log_prior, rng, is_pair=has_sine
+            )
+        precisions[j] = 1 / min(grids[indices[j]], limits[j])
+    if len(links):
+        draw_links(is_present, is_offered, gram, score, beta, precisions, rng)
+    for k in range(len(links)):
+        if not is_present[k]:
+            precisions[linked + k] = 1 / ABSENT_VARIANCE**2
+    _draw_jointly(beta, gram, score, precisions, rng)
+
+    for j in range(count):
+        arrays.coefficients[series, j] = data.prior_means[series, j] + beta[j]
+    arrays.loadings[series] = beta[loading] * arrays.has_factor[arrays.clusters[series]]
+    for j in range(broad, linked):
+        is_member = data.broad_rows[series, j - broad] != PADDING
+        arrays.broad_loadings[series, j - broad] = (BROAD_LOADING_MEAN + beta[j]) * is_member
+    _keep_links(own_links, arrays.link_coefficients[series], links, is_present, beta[linked:])
+
+
+@leaf
+def _keep_links(
+    kept: ndarray, coefficients: ndarray, links: ndarray, is_present: ndarray, beta: ndarray
+) -> None:
+    """Write the links that are present, and then padding."""
+    k = 0
+    for place in range(MOST_LINKS):
+        while k < len(links) and not is_present[k]:
+            k += 1
+        coefficients[place] = beta[k] if k < len(links) else 0.0
+        for part in range(LINK_PARTS):
+            kept[place, part] = links[k, part] if k < len(links) else PADDING
+        k += 1

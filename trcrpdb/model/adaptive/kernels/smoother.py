@@ -13,11 +13,13 @@ Between the two, u_t and D_t are the score and the information of ε_t, and r an
 """
 
 import math
+from typing import Any
 
 from numpy import ndarray
 from numpy.random import Generator
 
 from ...compiled.jit import inlined, leaf
+from ...compiled.lanes import double, load, store
 from .kalman import INNOVATION_PRECISION, state_at, update_mean
 from .layout import CYCLE, KINDS, LEVEL, NOISE, SLOPE
 from .priors import INITIAL_LEVEL_VARIANCE
@@ -47,7 +49,8 @@ DRAW_SIZE = KINDS + 2
 
 
 @inlined
-def _dot(k: StateVector, r: StateVector) -> float:
+def dot(k: StateVector, r: StateVector) -> Any:
+    """K'r, where r may be lanes."""
     return (
         k.level * r.level
         + k.slope * r.slope
@@ -69,7 +72,7 @@ def observe_backwards(
     information = gains[t, INNOVATION_PRECISION]
     score = innovation * information
     for i in range(STATE_SIZE):
-        covariance[i] = -_dot(state_at(n, i), gain)
+        covariance[i] = -dot(state_at(n, i), gain)
         score -= gain[i] * r[i]
         information -= gain[i] * covariance[i]
     for i in range(STATE_SIZE):
@@ -102,6 +105,24 @@ def step_backwards(r: ndarray, n: ndarray, system: ndarray, inputs: ndarray, t: 
 
 
 @leaf
+def whiten_transposed(columns: ndarray, system: ndarray, inputs: ndarray, gains: ndarray) -> None:
+    """Replace each v_t / √F_t in `columns` [steps, LANES] with u_t.
+
+    This is the transpose of `kalman.whiten`, so the two in turn multiply by the inverse of Cov(y).
+    """
+    zero = double(0.0)
+    r = StateVector(zero, zero, zero, zero)
+    for t in range(len(columns) - 1, -1, -1):
+        u = load(columns, (t, 0)) * math.sqrt(gains[t, INNOVATION_PRECISION])
+        u -= dot(state_at(gains, t), r)
+        store(columns, (t, 0), u)
+        r = StateVector(r.level + u, r.slope, r.cycle + u, r.previous_cycle)
+        r = transposed_transition(
+            r, system[PHI], system[RHO1] + inputs[t, ADDED_RHO1], system[RHO2]
+        )
+
+
+@leaf
 def _add_disturbances(x: StateVector, inputs: ndarray, draw: ndarray, t: int) -> StateVector:
     """x + c_t + η_t."""
     return StateVector(
@@ -115,7 +136,7 @@ def _add_disturbances(x: StateVector, inputs: ndarray, draw: ndarray, t: int) ->
 @leaf
 def simulation_smoother(
     draw: ndarray, system: ndarray, inputs: ndarray, gains: ndarray, y: ndarray, rng: Generator
-) -> None:
+) -> StateVector:
     """Draw all the disturbances given y, by the method of Durbin and Koopman (2002).
 
     1. Draw x⁺_0, ε⁺ and η⁺ from the prior, and filter y - y⁺, where y⁺ is the series they make.
@@ -125,7 +146,7 @@ def simulation_smoother(
 
     Each row of `draw` [steps, DRAW_SIZE] receives ε_t and η_t by kind, the cycle at t - 1, and the
     value of the process, which is y_t wherever that is observed. If the gains are all 0, this is a
-    draw from the prior.
+    draw from the prior. Returns x_0.
     """
     variance, autocovariance = system[CYCLE_VARIANCE], system[CYCLE_AUTOCOVARIANCE]
     previous_cycle = math.sqrt(variance) * rng.standard_normal()
@@ -138,7 +159,8 @@ def simulation_smoother(
         for kind in range(KINDS):
             deviation = math.sqrt(system[kind] + inputs[t, ADDED_VARIANCES + kind])
             draw[t, kind] = deviation * rng.standard_normal()
-    condition(draw, StateVector(level, slope, cycle, previous_cycle), system, inputs, gains, y)
+    initial = StateVector(level, slope, cycle, previous_cycle)
+    return condition(draw, initial, system, inputs, gains, y)
 
 
 @leaf
@@ -149,7 +171,7 @@ def condition(
     inputs: ndarray,
     gains: ndarray,
     y: ndarray,
-) -> None:
+) -> StateVector:
     """Turn a draw from the prior into one given y, as `simulation_smoother` describes.
 
     If `initial` and the disturbances in `draw` are all 0, the result is the posterior mean.
@@ -170,12 +192,12 @@ def condition(
     # 2. The backward pass needs no N.
     r = StateVector(0.0, 0.0, 0.0, 0.0)
     for t in range(len(y) - 1, -1, -1):
-        u = draw[t, DRAWN_Y] * gains[t, INNOVATION_PRECISION] - _dot(state_at(gains, t), r)
+        u = draw[t, DRAWN_Y] * gains[t, INNOVATION_PRECISION] - dot(state_at(gains, t), r)
         r = StateVector(r.level + u, r.slope, r.cycle + u, r.previous_cycle)
         for kind, score in enumerate((u, r.level, r.cycle, r.slope)):  # in the order of the kinds
             draw[t, kind] += (system[kind] + inputs[t, ADDED_VARIANCES + kind]) * score
         r = transposed_transition(r, phi, system[RHO1] + inputs[t, ADDED_RHO1], rho2)
-    x = StateVector(
+    x = initial = StateVector(
         level + INITIAL_LEVEL_VARIANCE * r.level,
         slope + slope_variance * r.slope,
         cycle + (variance * r.cycle + autocovariance * r.previous_cycle),
@@ -190,3 +212,4 @@ def condition(
         draw[t, DRAWN_Y] = x.level + x.cycle + inputs[t, MEANS + NOISE] + draw[t, NOISE]
         # This correction is zero but for rounding, which an explosive regime would magnify.
         x = update_mean(x, state_at(gains, t), y[t] - draw[t, DRAWN_Y])
+    return initial

@@ -1,7 +1,7 @@
 """One series as a linear Gaussian state-space model, given the regimes and the jumps.
 
-A series, less its offsets, its regression and its loading times the factor, is a process y. So is
-a factor. The state x_t of a process is (level, slope, cycle, previous cycle), and
+A series, less its offsets, its regression, its links and its loadings times their factors, is a
+process y. So is a factor. The state x_t of a process is (level, slope, cycle, previous cycle), and
 
     y_t = Z x_t + d_t + ε_t            ε_t ~ N(0, H_t)
     x_t = T_t x_t-1 + c_t + η_t        η_t ~ N(0, Q_t)
@@ -45,12 +45,14 @@ from .layout import (
     KINDS,
     LEVEL,
     NOISE,
+    PADDING,
     SECOND_PACF,
     SLOPE,
     AdaptiveArrays,
     AdaptiveData,
     ProcessParameters,
 )
+from .links import add_link, link_count
 from .priors import JUMP_VARIANCES, NO_EFFECTS, NO_JUMP
 
 # A system has the variance of each kind of disturbance, and then these. The last three are in P_0.
@@ -185,7 +187,10 @@ def add_regression(
     first: int,
     sign: float,
 ) -> None:
-    """Add `sign` times a series' offsets and regression to `values`, which start at `first`."""
+    """Add `sign` times a series' offsets, regression, links and broad factors to `values`.
+
+    They start at step `first`.
+    """
     for t in range(len(values)):
         values[t] += sign * np.float64(data.offsets[series, first + t])
     for j in range(term_count(data.terms[series])):
@@ -193,13 +198,34 @@ def add_regression(
         coefficient = sign * arrays.coefficients[series, j]
         for t in range(len(values)):
             values[t] += coefficient * term[t]
+    add_shared(values, data, arrays, series, first, sign)
+
+
+@leaf
+def add_shared(
+    values: ndarray,
+    data: AdaptiveData,
+    arrays: AdaptiveArrays,
+    series: int,
+    first: int,
+    sign: float,
+) -> None:
+    """The same for the links and the broad factors alone, which keep their last values."""
+    for grouping, row in enumerate(data.broad_rows[series]):
+        if row != PADDING:
+            factor, loading = arrays.broad_factors[row], arrays.broad_loadings[series, grouping]
+            for t in range(len(values)):
+                values[t] += sign * loading * factor[min(first + t, len(factor) - 1)]
+    for k in range(link_count(arrays.links[series])):
+        coefficient = sign * arrays.link_coefficients[series, k]
+        add_link(values, data, series, arrays.links[series, k], first, coefficient)
 
 
 @routine
 def residuals_of(
     data: AdaptiveData, arrays: AdaptiveArrays, series: int, first: int, stop: int
 ) -> ndarray:
-    """The y of a series over some steps: its values less offsets, regression and factor."""
+    """The y of a series over some steps: its values less all that explains them."""
     residuals = np.empty(stop - first, np.float64)
     factor, loading = arrays.factors[arrays.clusters[series]], arrays.loadings[series]
     for t in range(first, stop):

@@ -1,4 +1,4 @@
-"""The posterior means of a series' level and of its factor, given one sample."""
+"""The posterior means of a series' level and of what it shares, given one sample."""
 
 import numpy as np
 from numpy import ndarray
@@ -11,6 +11,7 @@ from .state_space import (
     INPUT_SIZE,
     MEANS,
     StateVector,
+    add_shared,
     factor_as_data,
     inputs_of,
     residuals_of,
@@ -37,18 +38,18 @@ def _smoothed(
 
 
 @kernel
-def level_and_factor(
+def level_and_shared(
     data: AdaptiveData, arrays: AdaptiveArrays, series: int, known: int, stop: int
 ) -> tuple[ndarray, ndarray]:
     """Each is [stop], and the level is 0 before the series begins.
 
-    The factor is the sample's own for the first `known` steps, and is extrapolated from there.
+    The second is what its factors and its links add. Its cluster's factor is the sample's own for the first `known` steps, and is extrapolated from there.
     """
     first, last = data.spans[series, FIRST], data.spans[series, STOP]
     system, inputs = series_model(data, arrays, series, first, last)
     y = residuals_of(data, arrays, series, first, last)
-    means = _smoothed(system, inputs, y, data.observed[series, first:last], stop + 1 - first)
-    level, factor = np.zeros(stop, np.float64), np.zeros(stop, np.float64)
+    means = _smoothed(system, inputs, y, data.known[series, first:last], stop + 1 - first)
+    level, shared = np.zeros(stop, np.float64), np.zeros(stop, np.float64)
     for t in range(stop - first):
         noise = means[t, NOISE] + (inputs[t, MEANS + NOISE] if t < len(y) else 0.0)
         level[first + t] = means[t, DRAWN_Y] - noise - means[t + 1, DRAWN_PREVIOUS_CYCLE]
@@ -59,5 +60,6 @@ def level_and_factor(
         y, observed = factor_as_data(arrays.factors[cluster], known)
         means = _smoothed(system, inputs, y, observed, stop)
         for t in range(stop):
-            factor[t] = means[t, DRAWN_Y]
-    return level, factor
+            shared[t] = arrays.loadings[series] * means[t, DRAWN_Y]
+    add_shared(shared, data, arrays, series, 0, sign=1.0)
+    return level, shared

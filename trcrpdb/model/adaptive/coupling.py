@@ -1,0 +1,84 @@
+"""What joins the clusters' forecasts: their broad factors, and the links between their series."""
+
+from functools import cached_property
+
+import numpy as np
+from numpy import ndarray
+
+from ..protocol import ForecastRequest
+from .kernels.following import follow_parents
+from .kernels.forecast import draw_broad_factor
+from .kernels.layout import PADDING, STOP, AdaptiveArrays, AdaptiveData
+from .links.completion import Completion, in_pairs, pairs_for
+from .links.graph import LinkGraph
+
+# Each path draws the gaps of at least this many last steps anew. Earlier ones are the sample's.
+_RECENT_STEPS = 8
+_BROAD_STREAM, _GAP_STREAM = range(2)
+
+
+class Coupling:
+    """For one sample, and forecasts that start at one step."""
+
+    def __init__(self, data: AdaptiveData, arrays: AdaptiveArrays, start: int) -> None:
+        self.arrays, self.start, self._graph = arrays, start, LinkGraph(arrays.links)
+        self._completion = Completion.of_parents(data, arrays, self._graph, start)
+        self.data = self._completion.data
+
+    def add_to(
+        self, paths: ndarray, series: ndarray, data: AdaptiveData, request: ForecastRequest
+    ) -> None:
+        """Change the `paths` [series, paths, steps] of some series, which include their ancestors.
+
+        `data` is this one's, with the known inputs as far as the paths go.
+        """
+        rows = data.broad_rows[series]
+        for row in np.unique(rows[rows != PADDING]).tolist():
+            if self.arrays.broad_factors[row].any() and self._ends[row] < request.stop:
+                members, groupings = np.nonzero(rows == row)
+                loadings = self.arrays.broad_loadings[series[members], groupings]
+                change = self._broad_change(row, request)
+                for member, loading in zip(members.tolist(), loadings.tolist(), strict=True):
+                    paths[member, :, -change.shape[1] :] += loading * change
+        if self._graph.is_linked[series].any():
+            self._follow(paths, series, data, request)
+
+    @cached_property
+    def _ends(self) -> ndarray:
+        """For each broad factor, the first step at which it is not the sample's own."""
+        ends, (members, groupings) = (
+            np.full(len(self.arrays.broad_factors), self.start),
+            np.nonzero(self.data.broad_rows != PADDING),
+        )
+        np.maximum.at(
+            ends, self.data.broad_rows[members, groupings], self.data.spans[members, STOP]
+        )
+        return ends
+
+    def _broad_change(self, row: int, request: ForecastRequest) -> ndarray:
+        """[paths, steps from its end] a factor's paths, less what the clusters' were drawn with."""
+        end, rng = int(self._ends[row]), request.generator(_BROAD_STREAM, row)
+        held = self.arrays.broad_factors[row].take(np.arange(end, request.stop), mode="clip")
+        return draw_broad_factor(self.arrays, row, end, request.stop, request.paths, rng) - held
+
+    def _follow(
+        self, paths: ndarray, series: ndarray, data: AdaptiveData, request: ForecastRequest
+    ) -> None:
+        graph, completion, places = (
+            self._graph,
+            self._completion,
+            np.full(self._graph.size, PADDING),
+        )
+        places[series] = np.arange(len(series))
+        recent = self.start - max(_RECENT_STEPS, int(graph.lags.max()))
+        first = max(min(recent, completion.first_guess), 0) if completion.has_cells else self.start
+        changes, has_gaps = np.zeros((len(series), request.stop - first, request.paths)), False
+        for batch in set(completion.batches[series].tolist()) - {PADDING}:
+            cells, rng = completion.cells(batch, first), request.generator(_GAP_STREAM, batch)
+            rows = places[np.repeat(cells.members, np.diff(cells.starts))]
+            if (is_used := (rows != PADDING) & (cells.steps < request.stop)).any():
+                solved, has_gaps = completion.solved(cells, pairs_for(request.paths), rng), True
+                drawn = in_pairs(solved[:, is_used], request.paths)
+                changes[rows[is_used], cells.steps[is_used] - first] = drawn.T
+        members = graph.order[(graph.is_linked & (places != PADDING))[graph.order]]
+        follow_parents(data, self.arrays, members, places, paths, changes, self.start, has_gaps)

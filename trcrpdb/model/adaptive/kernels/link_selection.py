@@ -1,0 +1,101 @@
+"""Gibbs for which of its links a series has, with all of its coefficients integrated out.
+
+Each link is present with the prior odds exp(LINK_LOG_ODDS), and then has a normal coefficient. Only
+some are offered a change at a time, and those are picked without regard to which are present.
+"""
+
+import math
+
+import numpy as np
+from numpy import ndarray
+from numpy.random import Generator
+
+from ...compiled.jit import leaf, routine
+from .layout import FORM, LAG, LINK_PARTS, PARENT
+from .linear_algebra import LEAST_PIVOT
+from .links import link_count
+from .priors import LINK_LOG_ODDS, LINK_VARIANCE, MOST_LINKS
+
+
+@routine
+def links_in_play(
+    present: ndarray, candidates: ndarray, probability: float, rng: Generator
+) -> tuple[ndarray, ndarray]:
+    """The links that are present, then the absent ones that are offered, and which are offered."""
+    links = np.empty((len(present) + len(candidates), LINK_PARTS), np.int64)
+    is_offered, held, count = np.empty(len(links), np.bool_), link_count(present), 0
+    for k in range(held + link_count(candidates)):
+        link = present[k] if k < held else candidates[k - held]
+        is_offered[count] = is_kept = rng.random() < probability
+        for other in range(held if k >= held else 0):
+            is_kept = is_kept and not _are_same(link, present[other])
+        for part in range(LINK_PARTS):
+            links[count, part] = link[part]
+        count += k < held or is_kept
+    return links[:count], is_offered[:count]
+
+
+@leaf
+def _are_same(link: ndarray, other: ndarray) -> bool:
+    return link[PARENT] == other[PARENT] and link[LAG] == other[LAG] and link[FORM] == other[FORM]
+
+
+@leaf
+def _sweep(matrix: ndarray, k: int, start: int, sign: float) -> None:
+    """Goodnight's (1979) sweep operator on the rows and columns from `start` on; -1 undoes it."""
+    pivot = matrix[k, k]
+    for i in range(start, len(matrix)):
+        if i != k:
+            ratio = matrix[i, k] / pivot
+            for j in range(start, len(matrix)):
+                matrix[i, j] -= ratio * matrix[k, j]
+            matrix[i, k] = sign * ratio
+    for j in range(start, len(matrix)):
+        matrix[k, j] *= sign / pivot
+    matrix[k, k] = -1 / pivot
+
+
+@routine
+def draw_links(
+    is_present: ndarray,
+    is_offered: ndarray,
+    gram: ndarray,
+    score: ndarray,
+    beta: ndarray,
+    precisions: ndarray,
+    rng: Generator,
+) -> None:
+    """Draw `is_present` for each offered link in turn. The links are the last entries of `beta`.
+
+    The other arguments are as in `regression`. Once A = X'X + Λ and X'y have been swept for all the
+    terms that are present, an absent link has a pivot d and a score s, and the Bayes factor
+
+        exp(½ s² / d) / √(d LINK_VARIANCE)
+    """
+    size, base = len(beta), len(beta) - len(is_present)
+    matrix = np.zeros((size + 1, size + 1), np.float64)
+    for i in range(size):
+        whole = score[i]
+        for j in range(size):
+            matrix[i, j] = gram[i, j]
+            whole += gram[i, j] * beta[j]
+        matrix[i, i] += precisions[i]
+        matrix[i, size] = matrix[size, i] = whole
+    count = 0
+    for k in range(size):
+        matrix[k, k] = max(matrix[k, k], precisions[k], LEAST_PIVOT * gram[k, k])
+        if k < base or is_present[k - base]:
+            _sweep(matrix, k, min(k, base), sign=1.0)
+            count += k >= base
+    # The order of the links depends on which are present, so the scan has to be in a random one.
+    for _ in range(2 * len(is_present)):
+        link = int(rng.random() * len(is_present))
+        k, was_present = base + link, is_present[link]
+        if is_offered[link] and (was_present or count < MOST_LINKS):
+            pivot = max(-1 / matrix[k, k] if was_present else matrix[k, k], precisions[k])
+            gain = matrix[k, size] ** 2 * (pivot if was_present else 1 / pivot)
+            log_odds = LINK_LOG_ODDS + 0.5 * (gain - math.log(pivot * LINK_VARIANCE))
+            is_present[link] = rng.random() * (1 + math.exp(min(-log_odds, 700.0))) < 1
+            if is_present[link] != was_present:
+                _sweep(matrix, k, base, sign=-1.0 if was_present else 1.0)
+                count += -1 if was_present else 1

@@ -1,0 +1,87 @@
+"""The terms that links give a child's regression.
+
+Let x be a parent's known values less its offsets and its spikes, so that one typo or one change of
+units does not reach its children. With a lag l, the forms at step t are
+
+    PLAIN      x_t-l
+    SMOOTHED   u_t = a u_t-1 + (1 - a) x_t-l, where a is SMOOTHING, or 0 up to the child's first value
+    SQUARED    (z² - 1) s / √2 for z = (x_t-l - m) / s, with the parent's mean m and deviation s
+    SPIKES     what was taken out of x_t-l, for a child that has been seen to echo it
+
+The first two together let a child follow slow movements more closely than fast ones. They are
+linear in the parent's gaps, which `gaps` draws. The square is 0 there, which is its mean.
+
+Before its span a parent has its first observed value. After it, it keeps its last known one, and a
+forecast adds the rest; see `following`.
+"""
+
+import math
+
+from numpy import ndarray
+
+from ...compiled.jit import inlined, leaf
+from .layout import (
+    FIRST,
+    FORM,
+    LAG,
+    PADDING,
+    PARENT,
+    PLAIN,
+    SMOOTHED,
+    SQUARED,
+    STOP,
+    VALUE_DEVIATION,
+    VALUE_MEAN,
+    AdaptiveData,
+)
+from .priors import FARTHEST_SQUARED, SMOOTHING
+
+
+@leaf
+def link_count(links: ndarray) -> int:
+    """How many of one series' `links` [room, LINK_PARTS] are not padding."""
+    count = 0
+    while count < len(links) and links[count, PARENT] != PADDING:
+        count += 1
+    return count
+
+
+@leaf
+def first_observed(observed: ndarray) -> int:
+    """The first step at which a series has a value."""
+    t = 0
+    while t < len(observed) - 1 and not observed[t]:
+        t += 1
+    return t
+
+
+@inlined
+def squared(x: float, moments: ndarray, parent: int) -> float:
+    """The SQUARED form of one x."""
+    deviation = moments[parent, VALUE_DEVIATION]
+    z = min(abs(x - moments[parent, VALUE_MEAN]) / deviation, FARTHEST_SQUARED)
+    return (z * z - 1) * deviation / math.sqrt(2.0)
+
+
+@leaf
+def add_link(
+    term: ndarray, data: AdaptiveData, child: int, link: ndarray, first: int, coefficient: float
+) -> None:
+    """Add a multiple of one link's term to `term`, which starts at step `first`."""
+    parent, lag, form = link[PARENT], link[LAG], link[FORM]
+    values, offsets, spikes = data.values[parent], data.offsets[parent], data.spikes[parent]
+    observed, moments = data.observed[parent], data.moments
+    start, last = data.spans[parent, FIRST], data.spans[parent, STOP] - 1
+    earliest, born = first_observed(observed), first_observed(data.observed[child])
+    average = 0.0
+    for t in range(min(born, first) if form == SMOOTHED else first, first + len(term)):
+        step = earliest if t - lag < start else min(t - lag, last)
+        x = values[step] - offsets[step] - spikes[step]
+        if form == SMOOTHED:
+            x = average = SMOOTHING * average + (1 - SMOOTHING) * x if t > born else x
+        elif form == SQUARED:
+            x = squared(x, moments, parent) if step == t - lag and observed[step] else 0.0
+        elif form != PLAIN:
+            x = spikes[step] if step == t - lag else data.breaks[parent] * (t - lag > last)
+        if t >= first:
+            term[t - first] += coefficient * x

@@ -1,0 +1,77 @@
+"""The directed graph that some links make."""
+
+from functools import cached_property
+
+import numpy as np
+from numpy import ndarray
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from ...sample import InvalidSampleError
+from ..kernels.layout import LAG, PADDING, PARENT
+
+
+class LinkGraph:
+    """Each of `children`, `parents` and `lags` has an entry for each link."""
+
+    def __init__(self, links: ndarray) -> None:
+        self.size = len(links)
+        self.children, places = np.nonzero(links[:, :, PARENT] != PADDING)
+        self.parents, self.lags = (links[self.children, places, part] for part in (PARENT, LAG))
+
+    def __bool__(self) -> bool:
+        return len(self.children) > 0
+
+    @cached_property
+    def is_parent(self) -> ndarray:
+        return np.bincount(self.parents, minlength=self.size) > 0
+
+    @cached_property
+    def is_linked(self) -> ndarray:
+        return self.is_parent | (np.bincount(self.children, minlength=self.size) > 0)
+
+    @cached_property
+    def order(self) -> ndarray:
+        """All the series, with each after its parents."""
+        return np.argsort(self.ranks(np.zeros(self.size, np.int64)), kind="stable")
+
+    @cached_property
+    def components(self) -> ndarray:
+        """A label for each series, which those that are connected share."""
+        edges = (np.ones(len(self.children)), (self.children, self.parents))
+        return connected_components(coo_array(edges, shape=(self.size,) * 2), directed=False)[1]
+
+    def ranks(self, least: ndarray) -> ndarray:
+        """The smallest numbers from `least` up that put each series above its parents."""
+        ranks = least.copy()
+        for _ in range(self.is_linked.sum() + 1):
+            if (ranks[self.children] > ranks[self.parents]).all():
+                return ranks
+            np.maximum.at(ranks, self.children, ranks[self.parents] + 1)
+        raise InvalidSampleError("its links form a cycle")
+
+    def with_ancestors(self, series: ndarray) -> ndarray:
+        """Some series and all that they descend from, in order of their numbers."""
+        is_reached = np.zeros(self.size, bool)
+        is_reached[series] = True
+        while (is_new := is_reached[self.children] & ~is_reached[self.parents]).any():
+            is_reached[self.parents[is_new]] = True
+        return np.flatnonzero(is_reached)
+
+    def needed_spans(self, spans: ndarray) -> ndarray:
+        """[series, 2] spans, with each parent's widened to all that its children's refer to."""
+        firsts, stops = spans.T.copy()
+        while True:
+            earliest = np.maximum(firsts[self.children] - self.lags, 0)
+            latest = stops[self.children] - self.lags
+            if (firsts[self.parents] <= earliest).all() and (stops[self.parents] >= latest).all():
+                return np.column_stack([firsts, stops])
+            np.minimum.at(firsts, self.parents, earliest)
+            np.maximum.at(stops, self.parents, latest)
+
+
+def packed(links: ndarray, is_kept: ndarray) -> tuple[ndarray, ndarray]:
+    """The links that are kept, with padding after them, and the places that they came from."""
+    places = np.argsort(~is_kept, axis=1, kind="stable")
+    kept = np.where(is_kept[:, :, None], links, PADDING)
+    return np.take_along_axis(kept, places[:, :, None], axis=1), places

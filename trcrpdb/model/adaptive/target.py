@@ -1,0 +1,51 @@
+"""All that defines the ADAPTIVE model's posterior."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+from numpy import ndarray
+
+from ..crp.constraints import free_to_move
+from ..crp.kernels.blocks import Blocks
+from .broad_factors import BroadGroups
+from .initialisation import ResidualCorrelations
+from .kernels.layout import KINDS, AdaptiveData
+from .kernels.priors import EFFECT_PRIORS, NO_EFFECTS
+from .links.candidates import Candidates, Eligibility, candidates_of
+
+
+@dataclass(frozen=True)
+class AdaptiveTarget:
+    data: AdaptiveData
+    blocks: Blocks
+    regimes: bool  # whether a cluster may have more than one regime
+    broad: BroadGroups
+    eligibility: Eligibility
+    # Gives the [series, steps] residuals of the pilot regressions, which few queries need.
+    residuals: Callable[[], ndarray]
+
+    @cached_property
+    def movable(self) -> bool:
+        """Whether the constraints allow more than one partition of the series."""
+        return free_to_move(self.blocks)
+
+    @cached_property
+    def leaders(self) -> ndarray:
+        """The first series of each block."""
+        return self.blocks.series[self.blocks.starts[:-1]]
+
+    @cached_property
+    def candidates(self) -> Candidates:
+        return candidates_of(self.data, self.residuals(), self.eligibility)
+
+    @cached_property
+    def correlations(self) -> ResidualCorrelations:
+        """Between blocks."""
+        return ResidualCorrelations(self.residuals()[self.leaders])
+
+    @property
+    def log_no_effects(self) -> float:
+        """The log of the prior probability that a process does not follow the regimes."""
+        return self.regimes * KINDS * math.log(EFFECT_PRIORS[NO_EFFECTS].probability)
