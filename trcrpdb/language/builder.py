@@ -262,5 +262,11 @@ class Builder(lark.Transformer):
     def within_each_series(self) -> Fields:
         return {"within_each_series": True}
 
+    def total(self, keys: tuple[str, ...] | None) -> Fields:
+        return {"total": keys or ()}
+
+    def cumulative(self) -> Fields:
+        return {"cumulative": True}
+
     def summary(self) -> Fields:
         return {"summary": True}

@@ -77,3 +77,10 @@ class QueryOptions:
     summary: bool = False
     from_each_end: bool = False
     within_each_series: bool = False
+    total: tuple[str, ...] | None = None  # the keys after BY, of which there may be none
+    rollup: tuple[str, ...] = ()
+    cumulative: bool = False
+
+    @property
+    def sums_series(self) -> bool:
+        return self.total is not None or bool(self.rollup)

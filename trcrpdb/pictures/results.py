@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from numpy import ndarray
 
-from ..data.panel import Panel
 from ..errors import NotSupportedError
 from ..model.predictive.decomposition import REMAINDER, TREND
-from ..population.population import open_population
+from ..population.population import Population, open_population
 from ..query.pairs import PairwiseQuery
 from ..query.protocol import Query
+from ..query.totals import totals_of
 from ..results.blocks import Row, rows_in, size_of
 from ..results.result import Result
 from ..session import Session
@@ -53,7 +53,7 @@ def picture_of(session: Session, result: Result) -> Picture:
         columns = dict(zip(result.columns, map(list, zip(*rows, strict=True)), strict=True))
         if isinstance(query, PairwiseQuery) or query.options.summary:
             return heatmap_of(query, columns)
-        return _charts_of(query, columns, open_population(session, query.population).whole_panel())
+        return _charts_of(query, columns, open_population(session, query.population))
     except (KeyError, ValueError, TypeError):
         raise NotSupportedError(
             "A picture needs the query's own columns and values. Plot SELECT * of it."
@@ -70,7 +70,8 @@ def _first_paths(rows: Iterator[Row], series: int, sample: int) -> Iterator[Row]
             yield row
 
 
-def _charts_of(query: Query, columns: Columns, panel: Panel) -> Picture:
+def _charts_of(query: Query, columns: Columns, population: Population) -> Picture:
+    panel = population.whole_panel()
     # A chart's steps are the times that results show, so that no line breaks at a hidden one.
     past, horizon = len(panel.calendar.history), getattr(query, "horizon", 0)
     times = panel.calendar.ahead(horizon)[: past + horizon].times
@@ -93,12 +94,30 @@ def _charts_of(query: Query, columns: Columns, panel: Panel) -> Picture:
         charts = _components(columns, histories, past)
         return _limited("Decomposition", "components", charts, labels)
     title, marks_of = _CHARTS[type(query)]
+    if query.options.sums_series:
+        title, histories = f"{title} of sums", _summed(histories, query, population)
+    if query.options.cumulative:
+        title, marks_of = f"{title}, cumulative", _CUMULATIVE_MARKS[type(query)]
     groups = list(_grouped(columns, "series").items())
     charts = [
         Chart(name, marks_of(rows, histories.get(name, np.full(1, np.nan))))
         for name, rows in groups[:_MOST_CHARTS]
     ]
     return _limited(title, "series", charts, labels, len(groups))
+
+
+def _summed(
+    histories: dict[str, ndarray], query: Query, population: Population
+) -> dict[str, ndarray]:
+    """A member counts from its first value on, and its later gaps are gaps in the sum."""
+    sums = {}
+    for series, members in totals_of(population, query.series, query.options):
+        if all(one.name in histories for one in members):  # A faulty partition has none.
+            values = np.array([histories[one.name] for one in members])
+            has_begun = np.logical_or.accumulate(~np.isnan(values), axis=1)
+            total = values.sum(axis=0, where=has_begun)
+            sums[series.name] = np.where(has_begun.any(axis=0), total, np.nan)
+    return sums
 
 
 def _places(columns: Columns, times: list[Any], ends: dict[str, int], past: int) -> list[int]:
@@ -199,6 +218,14 @@ def _backtest(rows: Columns, values: ndarray) -> list[Mark]:
     ]
 
 
+def _cumulative_backtest(rows: Columns, values: ndarray) -> list[Mark]:
+    return [
+        mark
+        for fold in _grouped(rows, "cutoff").values()
+        for mark in (Mark("line", *_along(fold, "actual"), INK), *_estimate(fold))
+    ]
+
+
 def _components(columns: Columns, histories: dict[str, ndarray], past: int) -> list[Chart]:
     """For each series in turn, its values over their fit, and then its largest parts."""
     charts = list[Chart]()
@@ -265,4 +292,10 @@ _CHARTS: dict[type, tuple[str, Callable[[Columns, ndarray], list[Mark]]]] = {
         lambda rows, values: [Mark("line", *_along(rows, "log_density"), ESTIMATE)],
     ),
     Backtest: ("Backtest", _backtest),
+}
+# A history of single steps would be on another scale, so these leave it out.
+_CUMULATIVE_MARKS: dict[type, Callable[[Columns, ndarray], list[Mark]]] = {
+    Forecast: lambda rows, values: _estimate(rows),
+    Simulate: lambda rows, values: _paths(rows),
+    Backtest: _cumulative_backtest,
 }

@@ -1,12 +1,13 @@
 """Draws of the future and of gaps, which FORECAST and INFER summarise and SIMULATE lists."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy import ndarray
 
+from ..data.layout import Series
 from ..data.timeline import Timeline
 from ..language.syntax import QueryOptions
 from ..model.predictive.posterior import Posterior
@@ -95,8 +96,12 @@ def _imputed(posterior: Posterior, series: int, steps: ndarray, count: int) -> n
 
 
 def listed_draws(request: PartitionRequest, draws: Iterable[SeriesDraws], *after: range) -> Block:
+    series = request.partition.panel.series
+    return listed_paths([(series[one], times, values) for one, times, values in draws], *after)
+
+
+def listed_paths(drawn: Sequence[tuple[Series, Sequence[Any], ndarray]], *after: range) -> Block:
     """Rows of sample, series, time, value and any more columns, one sample after another."""
-    drawn = [(request.partition.panel.series[one], times, values) for one, times, values in draws]
 
     def rows() -> Iterator[Row]:
         return chain.from_iterable(

@@ -10,6 +10,7 @@ from ..results.columns import quantile_columns
 POSTERIOR_OPTIONS = frozenset({"chains", "given"})
 DRAW_OPTIONS = POSTERIOR_OPTIONS | {"samples"}
 SUMMARY_OPTIONS = DRAW_OPTIONS | {"level", "quantiles"}
+SUM_OPTIONS = frozenset({"total", "rollup", "cumulative"})
 _SPELLINGS = {"samples": "USING n SAMPLES", "chains": "USING MODELS"}
 
 DEFAULT_LEVEL = 0.9

@@ -25,6 +25,7 @@ from ..session import Session
 from ..store import catalog
 from .options import MOST_ROWS
 from .request import Extent, PartitionRequest, Request
+from .totals import levels_of
 
 # Gives a query's rows. If it is told which series are wanted, it may leave the others out.
 Answer = Callable[[SeriesFilter | None], list[Block]]
@@ -34,12 +35,28 @@ class TableFunction(NamedTuple):
     """A query as a table-valued function. The comment on its rule in the grammar names it too.
 
     In `text`, {x} is the argument x as a name, and :x is its value. A part in square brackets is
-    left out if its argument is NULL or absent; the other arguments are required.
+    left out if its argument is NULL or absent; the other arguments are required. In ({x}), x is a
+    list of names between commas. ?x is a switch: it writes nothing, and 0 leaves its part out.
     """
 
     call: str  # its name and its parameters, the required ones first
     text: str
     columns: Sequence[Column]
+
+    def with_sums(self) -> tuple["TableFunction", ...]:
+        """Itself, and one for each way to sum. The argument `keys` comes before `name`.
+
+        They are not more arguments of this one, since a hidden column named `total` would take the
+        place of a user's own.
+        """
+        name, _, parameters = self.call.removesuffix(")").partition("(")
+        with_keys = parameters.replace("name", "keys, name") + ", cumulative"
+        forms = (
+            (f"{name}_total({with_keys})", "TOTAL [BY ({keys})] [CUMULATIVE ?cumulative]"),
+            (f"{name}_rollup({with_keys})", "ROLLUP ({keys}) [CUMULATIVE ?cumulative]"),
+            (f"{name}_cumulative({parameters})", "CUMULATIVE"),
+        )
+        return self, *(self._replace(call=call, text=f"{self.text} {end}") for call, end in forms)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -67,6 +84,8 @@ class Query:
     def columns(self, db: apsw.Connection) -> list[Column]:
         """The result's columns, found without reading any data."""
         layout = self.layout(db)
+        if self.options.sums_series:
+            levels_of(self.options, layout, self.population)  # so that a view fails as it is made
         columns = with_time_type(self.own_columns(), layout)
         return with_series_keys(columns, layout) if self.has_series_column else columns
 

@@ -1,26 +1,36 @@
 """BACKTEST, with a row for each forecast or, with SUMMARY, for each series."""
 
-from collections import deque
-from collections.abc import Iterator, Sequence
+from collections import defaultdict, deque
+from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
 from functools import partial
 from operator import add
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy import ndarray
 
+from ..data.layout import Series
 from ..errors import ProgrammingError
-from ..model.predictive.backtest import BacktestPlan, FoldScores, accuracy_of, score_fold
+from ..model.predictive.backtest import (
+    BacktestPlan,
+    Fold,
+    FoldScores,
+    Group,
+    Trial,
+    accuracy_of,
+    score_fold,
+)
 from ..model.protocol import DEFAULT_SAMPLER
 from ..population.parallel import map_partitions
 from ..population.settings import settings_of
 from ..population.storage import samplers_of
-from ..query.options import SUMMARY_OPTIONS, check_positive, draw_count, summary_of
+from ..query.caveats import Caveat
+from ..query.options import SUM_OPTIONS, SUMMARY_OPTIONS, check_positive, draw_count, summary_of
 from ..query.protocol import Query, TableFunction
-from ..query.request import Extent, PartitionRequest, Request
-from ..query.rows import nullable
+from ..query.request import Extent, PartitionRequest, Request, SplitRequest
+from ..query.rows import nullable, series_block
+from ..query.summation import RunningSum, Share, Summation
 from ..results.blocks import Block, reshaped
 from ..results.columns import Column, declare
 from ..session import Progress
@@ -34,14 +44,12 @@ _TEXT = (
     "[LEVEL :level]"
 )
 
-Folds = list[list[FoldScores]]  # by fold, and then by series
 
+class _Scored(NamedTuple):
+    """A series or a sum in each of its folds, by their numbers. A young one lacks the first."""
 
-class _ShownPlan(NamedTuple):
-    """A plan whose cutoffs and horizon count the times that results show."""
-
-    plan: BacktestPlan
-    steps: ndarray  # the model's, for each of those times
+    series: Series
+    folds: dict[int, tuple[Sequence[Any], FoldScores]]  # The times begin with the cutoff.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -49,11 +57,13 @@ class Backtest(Query):
     COLUMNS = declare(
         "cutoff TIME, series TEXT, time TIME, step INTEGER, actual, value, lower, upper"
     )
-    OPTIONS = SUMMARY_OPTIONS - {"chains"} | {"summary"}
+    OPTIONS = SUMMARY_OPTIONS - {"chains"} | SUM_OPTIONS | {"summary"}
     EXTENT = Extent.ORIGIN
     FUNCTIONS = (
-        TableFunction(f"trcrp_backtest{_ARGUMENTS}", _TEXT, COLUMNS),
-        TableFunction(f"trcrp_backtest_summary{_ARGUMENTS}", f"{_TEXT} SUMMARY", _SUMMARY_COLUMNS),
+        *TableFunction(f"trcrp_backtest{_ARGUMENTS}", _TEXT, COLUMNS).with_sums(),
+        *TableFunction(
+            f"trcrp_backtest_summary{_ARGUMENTS}", f"{_TEXT} SUMMARY", _SUMMARY_COLUMNS
+        ).with_sums(),
     )
 
     horizon: int
@@ -64,26 +74,90 @@ class Backtest(Query):
         return _SUMMARY_COLUMNS if self.options.summary else super().own_columns()
 
     def rows(self, request: Request) -> list[Block]:
-        split, label = request.split(self.series, self.EXTENT), f"BACKTEST {self.population}"
-        awaited = deque[tuple[PartitionRequest, BacktestPlan]]()
-
-        def plans() -> Iterator[_ShownPlan]:
-            for own, plan in split.each(lambda own: (own, self._plan(own)), needs_chains=False):
-                awaited.append((own, plan))
-                yield _ShownPlan(plan, own.partition.panel.calendar.history.steps)
-
-        task, blocks = partial(_score_folds, label), []
-        rows_of = _summary_rows if self.options.summary else _forecast_rows
-        with closing(
-            map_partitions(request.session, label, task, plans(), len(split.asked))
-        ) as done:
-            for folds in done:
-                blocks += rows_of(*awaited.popleft(), folds)
+        if self.options.sums_series:
+            return self._blocks(self._scored_totals(Summation(request, self.series, self.options)))
+        blocks = []
+        with closing(self._folds(request.split(self.series, self.EXTENT), _each_alone)) as done:
+            for own, shares, plan, folds in done:
+                scored = [_Scored(own.partition.panel.series[one], {}) for one in plan.series]
+                for number, times, fold in self._dated(own, plan, folds):
+                    for share, scores in zip(shares, fold.groups, strict=True):
+                        assert isinstance(scores, FoldScores)
+                        scored[share.number].folds[number] = times, scores
+                blocks += self._blocks(scored)
         return blocks
+
+    def _scored_totals(self, summation: Summation) -> list[_Scored]:
+        scored = [_Scored(total.series, {}) for total in summation.totals]
+        running: dict[int, dict[int, RunningSum[Trial]]] = {}  # by sum, and then by fold
+        with closing(self._folds(summation.split, summation.shares)) as done:
+            for own, shares, plan, folds in done:
+                self._note_caveats(summation, own, plan, folds)
+                for number, times, fold in self._dated(own, plan, folds):
+                    for share, part in zip(shares, fold.groups, strict=True):
+                        if isinstance(part, FoldScores):
+                            scored[share.number].folds[number] = times, part
+                        else:
+                            by_fold = running.setdefault(share.number, defaultdict(RunningSum))
+                            by_fold[number].add(own.partition, times, part)
+                draw_count(self.options, len(running) * self.folds * self.horizon)
+                for share in (share for share in shares if share.is_last):
+                    for number, total in sorted(running.pop(share.number, {}).items()):
+                        scored[share.number].folds[number] = total.times, total.part.scores(plan)
+        summation.caveats.warn()
+        return scored
+
+    def _note_caveats(
+        self, summation: Summation, own: PartitionRequest, plan: BacktestPlan, folds: list[Fold]
+    ) -> None:
+        summation.note(Caveat.TOO_YOUNG, own, np.full(len(plan.series), len(folds) < self.folds))
+        for cutoff, fold in zip(plan.cutoffs, folds, strict=True):
+            has_gaps = np.isnan(plan.actuals[:, cutoff : cutoff + self.horizon]).any(axis=1)
+            summation.note(Caveat.TOO_YOUNG, own, fold.is_empty)
+            summation.note(Caveat.NO_SPREAD, own, ~fold.is_empty & ~fold.has_spread)
+            summation.note(Caveat.NO_ACTUAL, own, ~fold.is_empty & has_gaps)
+
+    def _folds(
+        self, split: SplitRequest, shares_of: Callable[[PartitionRequest], list[Share]]
+    ) -> Generator[tuple[PartitionRequest, list[Share], BacktestPlan, list[Fold]], None, None]:
+        """Each partition's, in order."""
+        awaited = deque[tuple[PartitionRequest, list[Share], BacktestPlan]]()
+        label = f"BACKTEST {self.population}"
+
+        def plans() -> Iterator[BacktestPlan]:
+            for own, plan in split.each(lambda own: (own, self._plan(own)), needs_chains=False):
+                shares = shares_of(own)
+                plan = replace(plan, groups=[Group(one.places, one.is_whole) for one in shares])
+                awaited.append((own, shares, plan))
+                yield plan
+
+        session, task = split.request.session, partial(_score_folds, label)
+        with closing(map_partitions(session, label, task, plans(), len(split.asked))) as done:
+            for folds in done:
+                yield *awaited.popleft(), folds
+
+    def _dated(
+        self, request: PartitionRequest, plan: BacktestPlan, folds: list[Fold]
+    ) -> Iterator[tuple[int, list[Any], Fold]]:
+        """With each fold's number, and its cutoff and later times."""
+        history, first = request.partition.panel.calendar.history, self.folds - len(folds)
+        for number, (cutoff, fold) in enumerate(zip(plan.cutoffs, folds, strict=True), first):
+            yield number, history[cutoff - 1 : cutoff + self.horizon].times, fold
+
+    def _blocks(self, scored: list[_Scored]) -> list[Block]:
+        if self.options.summary:
+            return list(map(_summary_row, scored))
+        numbers = sorted({number for one in scored for number in one.folds})
+        return [
+            _forecast_rows(series, *folds[number])
+            for number in numbers
+            for series, folds in scored
+            if number in folds
+        ]
 
     def _plan(self, request: PartitionRequest) -> BacktestPlan:
         partition, definition = request.partition, request.partition.definition
-        cutoffs = self._cutoffs(request)
+        cutoffs, wanted = self._cutoffs(request), request.wanted
         # The stored chains have seen the future, so only their number and their sampler carry over.
         samplers = samplers_of(request.db, partition.stored, definition.family)
         return BacktestPlan(
@@ -92,9 +166,12 @@ class Backtest(Query):
             chains=len(samplers) or None,
             sampler=samplers[0] if samplers else DEFAULT_SAMPLER,
             seed=definition.seed,
+            steps=partition.panel.calendar.history.steps,
             cutoffs=cutoffs,
-            series=request.wanted,
+            series=wanted,
+            actuals=partition.panel.shown(wanted),
             horizon=self.horizon,
+            is_cumulative=self.options.cumulative,
             draws=draw_count(self.options, len(request.asked) * self.horizon),
             summary=summary_of(self.options),
         )
@@ -117,43 +194,23 @@ class Backtest(Query):
         return range(first, end - self.horizon + 1, stride)
 
 
-def _score_folds(label: str, workers: Workers, progress: Progress, shown: _ShownPlan) -> Folds:
-    cutoffs = shown.plan.cutoffs
-    folds = workers.map(_score_shown, shown, cutoffs, len(cutoffs))
-    return list(progress.over(folds, len(cutoffs), label, "folds"))
+def _each_alone(request: PartitionRequest) -> list[Share]:
+    return [Share(n, [n], is_whole=True, is_last=True) for n in range(len(request.wanted))]
 
 
-def _score_shown(shown: _ShownPlan, workers: Workers, cutoff: int) -> list[FoldScores]:
-    plan, steps = shown
-    # The fold must not see a repeated step of which either lap is still to come.
-    start = int(steps[cutoff:].min())
-    columns = steps[cutoff : cutoff + plan.horizon] - start
-    scored = score_fold(replace(plan, horizon=int(columns.max()) + 1), workers, start)
-    return [
-        one._replace(
-            summary=one.summary[:, columns], crps=one.crps[columns], naive=one.naive[columns]
-        )
-        for one in scored
-    ]
+def _score_folds(
+    label: str, workers: Workers, progress: Progress, plan: BacktestPlan
+) -> list[Fold]:
+    folds = workers.map(score_fold, plan, plan.cutoffs, len(plan.cutoffs))
+    return list(progress.over(folds, len(plan.cutoffs), label, "folds"))
 
 
-def _forecast_rows(request: PartitionRequest, plan: BacktestPlan, folds: Folds) -> list[Block]:
-    panel, steps, blocks = request.partition.panel, range(1, plan.horizon + 1), []
-    history = panel.calendar.history
-    for fold, cutoff in zip(folds, plan.cutoffs, strict=True):
-        ahead = history[cutoff : cutoff + plan.horizon]
-        for series, scores in zip(plan.series.tolist(), fold, strict=True):
-            value, _mean, *quantiles = scores.summary
-            actual = panel.along(ahead, series)
-            block = request.block(series, ahead.times, steps, actual, value, *quantiles)
-            blocks += reshaped([block], partial(add, (history.time(cutoff - 1),)))
-    return blocks
+def _forecast_rows(series: Series, times: Sequence[Any], scores: FoldScores) -> Block:
+    (cutoff, *ahead), (value, _mean, *quantiles) = times, scores.summary
+    block = series_block(series, ahead, range(1, len(times)), scores.actual, value, *quantiles)
+    return reshaped([block], partial(add, (cutoff,)))[0]
 
 
-def _summary_rows(request: PartitionRequest, plan: BacktestPlan, folds: Folds) -> list[Block]:
-    shown = request.partition.panel.shown(np.arange(len(plan.values)))
-    plan, blocks = replace(plan, values=shown), []
-    for place, series in enumerate(plan.series.tolist()):
-        accuracy = accuracy_of(plan, series, [fold[place] for fold in folds])
-        blocks.append(request.block(series, *([figure] for figure in nullable(accuracy))))
-    return blocks
+def _summary_row(scored: _Scored) -> Block:
+    accuracy = accuracy_of(scores for _, scores in scored.folds.values())
+    return series_block(scored.series, *([figure] for figure in nullable(accuracy)))

@@ -36,6 +36,11 @@ class Summary(NamedTuple):
         return figures
 
 
+def mean_of(draws: ndarray) -> ndarray:
+    """The mean that a Summary gives, whatever its level."""
+    return Summary(level=0.5).of(draws, has_spread=False)[1]
+
+
 def crps(draws: ndarray, actual: ndarray) -> ndarray:
     """The continuous ranked probability score, E|X - y| - E|X - X'| / 2, of [draws, cells]."""
     ranked = _ranked(draws)
