@@ -16,9 +16,9 @@ _LATE_STEPS = 3  # A series that is no further behind the others is only late.
 
 class Caveat(Enum):
     PARTITIONS = (
-        "A sum across partitions assumes that they are independent, so it varies too little, and "
-        "its intervals are too narrow, if they move together: {subjects}. To allow for that, "
-        "create {population} with SERIES BY in place of PARTITION BY."
+        "A sum across partitions assumes that they are independent. If they move together, the "
+        "spread of these sums is too narrow: {subjects}. To allow for that, create {population} "
+        "with SERIES BY in place of PARTITION BY."
     )
     FAULT = (
         "These partitions of {population} have a fault, so every sum that needs them is NULL: "
@@ -30,12 +30,13 @@ class Caveat(Enum):
     )
     NO_SPREAD = (
         "These series of {population} have a single value, so they count as constant, and a sum "
-        "that holds one has no interval: {subjects}. To get one, leave them out with a view."
+        "that holds one has no interval: {subjects}. To get one, name only the other series, or "
+        "leave these out with a view."
     )
     ENDED = (
         "These series of {population} stop well before the others, and the sums count them as if "
-        "they had gone on: {subjects}. If they have ended, leave them out with a view, or create "
-        "{population} with ABSENT ZERO."
+        "they had gone on: {subjects}. If they have ended, name only the other series, leave "
+        "these out with a view, or create {population} with ABSENT ZERO."
     )
     TOO_YOUNG = (
         "These series of {population} have too few values before some cutoffs, so those folds "
