@@ -12,6 +12,7 @@ from ..helpers import long_shop, population
 FORECAST = "FORECAST FROM p HORIZON 1"
 QUERIES = [
     f"{FORECAST} QUANTILES (0.1)",
+    f"{FORECAST} TOTAL",
     "INFER MISSING FROM p",
     "INFER * FROM p",
     "SIMULATE FROM p HORIZON 1 USING 2 SAMPLES",
@@ -75,9 +76,13 @@ def test_times_and_keys_are_typed_as_the_source(db):
 @pytest.mark.parametrize("name", FUNCTIONS)
 def test_every_function_has_its_types_without_rows(db, name):
     adaptive_only = name == "trcrp_decompose"
+    signature = signature_of(db._session, name)
     arguments = [
         "'q'" if adaptive_only else "'p'",
-        *["1"] * (signature_of(db._session, name).required - 1),
+        *(
+            "'store'" if one == "keys" else "1"
+            for one in signature.parameters[1 : signature.required]
+        ),
     ]
     assert None not in codes(db, f"SELECT * FROM {name}({', '.join(arguments)}) WHERE 0")
 
