@@ -31,8 +31,8 @@ from .phase_effects import PhaseEffects
 from .spectra import LONG_SERIES, spectral_dynamics
 from .terms import FIRST_COVARIATE, CovariateTerm, SeasonalLagTerm, Term, terms_of
 
-# Pilot residuals are clipped at this many errors, so that no one step decides a correlation.
-_LARGEST_RESIDUAL = 3
+# Pilot residuals are clipped at this many errors, so that no fault decides a correlation.
+_LARGEST_RESIDUAL = 10
 # Lag windows are divided by a series' deviations, which therefore may not be 0.
 _LEAST_DEVIATION = 1e-3
 

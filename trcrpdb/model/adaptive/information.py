@@ -27,7 +27,6 @@ from .kernels.layout import (
     PARENT,
     PLAIN,
     SMOOTHED,
-    SPIKES,
     AdaptiveArrays,
     AdaptiveData,
 )
@@ -37,7 +36,8 @@ from .spectra import process_spectra
 
 _FREQUENCIES, _FEW_FREQUENCIES = 24, 5
 # Two series that have only a broad factor or an ancestor in common count as dependent from this many
-# nats a step, which is a correlation of 0.14, and only if their values add up to the second number.
+# nats a step, which is a correlation of 0.14. Links whose effects should cancel do so only to within
+# their own errors, so a linked series also needs the second number of nats over all its values.
 _LEAST_RATE, _LEAST_NATS = 0.01, 4.0
 
 
@@ -67,7 +67,9 @@ def are_related(
         _Spectra(data, arrays, effects, _FEW_FREQUENCIES),
         np.zeros((len(rows), len(columns)), bool),
     )
-    least = np.maximum(_LEAST_NATS / data.observed.sum(axis=1), _LEAST_RATE)
+    least = np.maximum(
+        _LEAST_NATS * spectra.graph.is_linked / data.observed.sum(axis=1), _LEAST_RATE
+    )
     # Most series of a large population have too little of a broad factor to need working out.
     shares = (spectra.broad.sum(axis=1) / spectra.whole).max(axis=1)
     is_open = spectra.graph.is_linked | (
@@ -163,7 +165,7 @@ class _Spectra:
         gains = np.where(
             links[:, FORM] == SMOOTHED,
             (1 - SMOOTHING) / (1 - SMOOTHING * z),
-            links[:, FORM] != SPIKES,
+            1,
         )
         matrix = np.eye(len(group), dtype=complex)
         gains *= self._coefficients[group[children], places] * z ** links[:, LAG]
@@ -185,7 +187,7 @@ def _with_covariates(
     )
     for series, other, coefficient in effects:
         links[series, counts[series]], coefficients[series, counts[series]] = (
-            (other, 0, PLAIN),
+            (other, 0, PLAIN, False),
             coefficient,
         )
         counts[series] += 1

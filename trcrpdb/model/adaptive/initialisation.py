@@ -17,6 +17,7 @@ _THRESHOLDS = (3.0, 4.5, 2.2)
 # A first factor is an AR(1) with this coefficient, whose response is cut off after this many steps.
 _PERSISTENCE, _RESPONSE_STEPS = 0.9, 64
 _INITIAL_LOADING = 0.6
+_LARGEST_RESIDUAL = 3  # No one step is to start a cluster.
 
 
 def initial_arrays(
@@ -90,6 +91,7 @@ def joined_by_correlation(
 
 class ResidualCorrelations:
     def __init__(self, residuals: ndarray) -> None:
+        residuals = residuals.clip(-_LARGEST_RESIDUAL, _LARGEST_RESIDUAL)
         self._units = residuals / (np.linalg.norm(residuals, axis=1, keepdims=True) + 1e-12)
         self._counts = (residuals != 0).sum(axis=1)
 

@@ -29,6 +29,7 @@ from .links.candidates import Eligibility
 from .links.completion import Completion
 from .links.graph import LinkGraph
 from .links.imputation import LinkedGaps
+from .links.ordering import ORDERS
 from .sampler import SamplerStage, iterate, run, warm_up
 from .states import AdaptiveState
 from .target import AdaptiveTarget
@@ -70,7 +71,13 @@ class AdaptiveModel:
         arrays = initial_arrays(target.data, target.blocks, target.residuals(), chain, rng)
         arrays.idiosyncratic.jumps[:] = self.design.initial_jumps
         self.design.start_dynamics(arrays, np.ones(len(arrays.clusters), bool))
-        return warm_up(target, AdaptiveState(arrays, outer_concentration=1.0), rng, stopped)
+        return warm_up(
+            target,
+            AdaptiveState(arrays, outer_concentration=1.0),
+            rng,
+            stopped,
+            order=chain % ORDERS,
+        )
 
     def step(
         self, state: AdaptiveState, sampler: Sampler, rng: Generator

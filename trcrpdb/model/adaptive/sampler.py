@@ -40,6 +40,9 @@ class SamplerStage(NamedTuple):
     # iterations, regimes that nothing follows are not drawn, which saves time.
     switch_probability: float = 0.2
     link_probability: float = 0.25  # that a link is offered a change. With 0, none is ever made.
+    order: int | None = None  # With one, only the candidates of that order are offered.
+    # Whether the jumps of series that have candidates are held.
+    awaits_links: bool = False
     gap_probability: float = 0.3  # that the parents' gaps are drawn again
     broad_probability: float = 0.5  # that the broad factors of a grouping are moved
     membership: bool = True
@@ -71,12 +74,18 @@ _LARGE_JUMP = 4
 # Each stage with its number of iterations: the series alone, then clusters, then links, which take
 # what the factors leave, and then regimes.
 _EARLY = SamplerStage(
-    smallest_jump=_LARGE_JUMP, regimes=False, link_probability=0, regrouping=False
+    smallest_jump=_LARGE_JUMP,
+    regimes=False,
+    link_probability=0,
+    regrouping=False,
+    awaits_links=True,
 )
-_WARM_UP = (
+_BEFORE_LINKS = (
     (_EARLY._replace(membership=False), 3),
     (_EARLY._replace(moving_share=0.5), 3),
-    (_EARLY._replace(moving_share=0.5, link_probability=0.6, gap_probability=0.6), 5),
+    (_EARLY._replace(moving_share=0.5, link_probability=0.7, gap_probability=0.6), 5),
+)
+_AFTER_LINKS = (
     (SamplerStage(dynamics_moves=1, smallest_jump=_LARGE_JUMP, switch_probability=0.5), 8),
 )
 
@@ -95,7 +104,8 @@ def iterate(
     arrays, outer = state.arrays, state.outer_concentration
     moves, candidates = np.zeros((len(MOVES), 2), np.int64), arrays.links[:, :0].copy()
     if stage.link_probability:
-        candidates = target.candidates.beside(LinkGraph(arrays.links))
+        found = target.candidates
+        candidates = found.links if stage.order is None else found.by_order[stage.order]
     data, arrays = with_gaps_drawn(target.data, arrays, candidates, stage, rng)
     if stage.membership and target.movable:
         arrays, outer = draw_clusters(target, data, arrays, outer, stage, moves, rng, only)
@@ -183,6 +193,7 @@ def draw_settings(
         dynamics_priors=np.array([dynamics_prior, FACTOR_PRIOR, young_prior]),
         grid_log_priors=draw_grid_log_priors(target.data, arrays, rng),
         candidates=candidates,
+        held_jumps=target.data.is_count | (stage.awaits_links and target.may_be_linked),
     )
 
 
@@ -255,6 +266,7 @@ def warm_up(
     rng: Generator,
     stopped: Callable[[], bool] = lambda: False,
     only: ndarray | None = None,
+    order: int | None = None,
 ) -> AdaptiveState:
     """Bring in the parts of the model one by one. These iterations do not sample the posterior.
 
@@ -262,12 +274,23 @@ def warm_up(
     """
     offered = target.data.observed & ~target.data.is_count[:, None]
     offered &= True if only is None else only[:, None]
+    # Jumps would take the large movements that series share, and no link could then win them back.
+    is_late = target.may_be_linked[:, None]
+    np.copyto(
+        state.arrays.idiosyncratic.jumps,
+        NO_JUMP,
+        where=(offered & target.candidates.echoes)[:, None],
+    )
     state, _report = iterate(target, state, COEFFICIENTS_FIRST, rng, only)
-    place_jumps(target.data, state.arrays, offered, _LARGE_JUMP)
-    for stage, iterations in _WARM_UP:
-        for _ in range(iterations):
-            if not stopped():
-                state, _report = iterate(target, state, stage, rng, only)
-    if not stopped():
-        place_jumps(target.data, state.arrays, offered, SMALLEST_JUMP)
+    place_jumps(target.data, state.arrays, offered & ~is_late, _LARGE_JUMP)
+    for stages, steps, smallest in (
+        (_BEFORE_LINKS, offered & is_late, _LARGE_JUMP),
+        (_AFTER_LINKS, offered, SMALLEST_JUMP),
+    ):
+        for stage, iterations in stages:
+            for _ in range(iterations):
+                if not stopped():
+                    state, _report = iterate(target, state, stage._replace(order=order), rng, only)
+        if not stopped() or smallest == _LARGE_JUMP:
+            place_jumps(target.data, state.arrays, steps, smallest)
     return state

@@ -20,6 +20,7 @@ from .kernels.layout import (
     EFFECT_VARIANCE,
     FORM,
     FORMS,
+    IS_RAW,
     LAG,
     PADDING,
     PARENT,
@@ -38,7 +39,7 @@ from .kernels.priors import (
     NO_EFFECTS,
     NO_JUMP,
 )
-from .links.graph import LinkGraph, packed
+from .links.graph import LinkGraph
 from .states import AdaptiveState, blank_arrays
 
 # The keys under which the fields of the arrays are stored. They are a released format, and so stay
@@ -51,6 +52,7 @@ _FACTORS = "factor"
 _BROAD_LOADINGS = "broad_loadings"
 _LABELS = "label"
 _FORMS = "forms"
+_ARE_RAW = "raw"
 _GAPS = "gaps"
 _DYNAMICS = "dynamics"
 _JUMP_RATES = "jump_rates"
@@ -79,7 +81,7 @@ def to_sample(data: AdaptiveData, labels: ndarray, state: AdaptiveState) -> Samp
         _VARIANCE_INDICES: np.where(has_term, arrays.variance_indices, np.nan),
     }
     if (is_link := arrays.links[:, :, PARENT] != PADDING).any():
-        for key, part in ((PARENTS, PARENT), (LAGS, LAG), (_FORMS, FORM)):
+        for key, part in ((PARENTS, PARENT), (LAGS, LAG), (_FORMS, FORM), (_ARE_RAW, IS_RAW)):
             of_series[key] = np.where(is_link, arrays.links[:, :, part], np.nan)
         of_series[LINK_COEFFICIENTS] = _as_decimals(arrays.link_coefficients, present=is_link)
     if (is_drawn := ~np.isnan(arrays.gaps)).any():
@@ -127,7 +129,9 @@ def from_sample(data: AdaptiveData, labels: ndarray, sample: Sample) -> Adaptive
 
 def keep_links(arrays: AdaptiveArrays, is_kept: ndarray) -> None:
     """Drop the other links, in place."""
-    arrays.links[:], places = packed(arrays.links, is_kept)
+    places = np.argsort(~is_kept, axis=1, kind="stable")
+    kept = np.where(is_kept[:, :, None], arrays.links, PADDING)
+    arrays.links[:] = np.take_along_axis(kept, places[:, :, None], 1)
     arrays.link_coefficients[:] = np.take_along_axis(arrays.link_coefficients * is_kept, places, 1)
 
 
@@ -137,9 +141,10 @@ def _load_links(arrays: AdaptiveArrays, stored: _Stored) -> None:
     _load(links[:, :, PARENT], stored, PARENTS, UNASSIGNED, len(links) - 1)
     _load(links[:, :, LAG], stored, LAGS, 0, LONGEST_LAG)
     _load(links[:, :, FORM], stored, _FORMS, 0, FORMS - 1)
+    _load(links[:, :, IS_RAW], stored, _ARE_RAW, 0, 1)
     _load(arrays.link_coefficients, stored, LINK_COEFFICIENTS, -_LARGEST, _LARGEST)
     keep_links(arrays, (links != PADDING).all(axis=2))
-    LinkGraph(links).ranks(np.zeros(len(links), np.int64))
+    _ = LinkGraph(links).order  # It refuses a cycle.
 
 
 def _load_broad_factors(

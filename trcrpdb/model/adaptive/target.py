@@ -14,6 +14,7 @@ from .initialisation import ResidualCorrelations
 from .kernels.layout import KINDS, AdaptiveData
 from .kernels.priors import EFFECT_PRIORS, NO_EFFECTS
 from .links.candidates import Candidates, Eligibility, candidates_of
+from .links.graph import LinkGraph
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,11 @@ class AdaptiveTarget:
     @cached_property
     def candidates(self) -> Candidates:
         return candidates_of(self.data, self.residuals(), self.eligibility)
+
+    @cached_property
+    def may_be_linked(self) -> ndarray:
+        """[series] whether each is at either end of a candidate."""
+        return LinkGraph(self.candidates.links).is_linked
 
     @cached_property
     def correlations(self) -> ResidualCorrelations:

@@ -65,7 +65,7 @@ def _update_series(
         settings.dynamics_priors[data.roles[series]],
         ProcessData(first, y, known, observed, inputs),
         settings.dynamics_moves,
-        NO_JUMP if data.is_count[series] else settings.smallest_jump,
+        NO_JUMP if settings.held_jumps[series] else settings.smallest_jump,
         is_factor=False,
         never_falls=data.never_falls[series],
         rng=rng,

@@ -12,6 +12,7 @@ from .kalman import filter_covariances, state_at, update_mean
 from .layout import (
     FIRST,
     FORM,
+    IS_RAW,
     LAG,
     PARENT,
     PLAIN,
@@ -45,6 +46,7 @@ def _passed_on(
     arrays: AdaptiveArrays,
     series: int,
     changes: ndarray,
+    returns: ndarray,
     places: ndarray,
     first: int,
 ) -> ndarray:
@@ -57,9 +59,11 @@ def _passed_on(
         averages, discount = np.zeros(count, np.float64), SMOOTHING * (form == SMOOTHED)
         for t in range(lag, steps):
             step = first + t - lag
+            is_raw = links[k, IS_RAW] and step >= data.spans[parent, STOP]
             if form in (PLAIN, SMOOTHED):
                 for path in range(count):
-                    averages[path] = discount * averages[path] + (1 - discount) * own[t - lag, path]
+                    change = own[t - lag, path] + is_raw * returns[places[parent], path]
+                    averages[path] = discount * averages[path] + (1 - discount) * change
                     passed[t, path] += weight * averages[path]
             elif form == SQUARED and first + t >= stop and _is_unseen(data, parent, step):
                 held = _held(data, parent, step)
@@ -113,10 +117,12 @@ def follow_parents(
     gaps differ from the sample's, and are filled in with how its x differs from what was held.
     """
     first, count = start + paths.shape[2] - changes.shape[1], paths.shape[1]
+    # How far each path falls back from a last outlier. Only a raw link has seen that outlier.
+    returns = np.zeros((len(paths), count), np.float64)
     for series in members:
         own, own_changes = paths[places[series]], changes[places[series]]
         passed, stop = (
-            _passed_on(data, arrays, series, changes, places, first),
+            _passed_on(data, arrays, series, changes, returns, places, first),
             data.spans[series, STOP],
         )
         if has_gaps:
@@ -136,3 +142,4 @@ def follow_parents(
                 ):
                     spike = data.spikes[series, stop - 1]
                 own_changes[t - first, path] = change - spike
+            returns[places[series], path] = spike - data.spikes[series, stop - 1]

@@ -1,7 +1,7 @@
 """Gibbs for the jumps: rare additions to the variance of one disturbance at one step.
 
 A jump in the noise is an outlier, one in the level is a shift, and one in the cycle is a burst. At
-each observed step, each kind has a jump with the probability of its own rate, and the size of that
+each known step, each kind has a jump with the probability of its own rate, and the size of that
 jump is drawn from JUMP_PROBABILITIES.
 
 Let u and D be the score and the information of a disturbance, from `smoother`. Adding Δ to its
@@ -21,6 +21,7 @@ from numpy.random import Generator
 from ...compiled.jit import inlined, leaf, routine
 from ...compiled.lanes import LANES, load, log, maximum, store
 from ...crp.kernels.draws import IMPOSSIBLE, normalise, pick
+from .kalman import INNOVATION_PRECISION
 from .layout import JUMPING_KINDS, LEVEL, NOISE
 from .priors import (
     JUMP_PROBABILITIES,
@@ -29,6 +30,7 @@ from .priors import (
     JUMP_RATE_DISCOUNT,
     JUMP_RATE_HEADROOM,
     JUMP_VARIANCES,
+    LARGEST_FORECAST_JUMP,
     LARGEST_JUMP,
     LARGEST_UNCONFIRMED_JUMP,
     NO_JUMP,
@@ -146,11 +148,12 @@ def draw_jumps(
                 for i in range(STATE_SIZE):
                     covariance[i] = n[i, component]
             old, new = jumps[kind, first + t], NO_JUMP
-            # A jump inside a gap would say nothing that one at its end cannot.
-            if observed[t]:
+            # Unless a gap is drawn, a jump inside it would say nothing that one at its end cannot.
+            if gains[t, INNOVATION_PRECISION] > 0:
                 rate, uniform = np.float64(rates[kind]), rng.random()
                 if not _surely_no_jump(old, score, information, rate, uniform):
-                    largest = largest_size(kind, is_last, never_falls)
+                    largest = largest_size(kind, is_last and observed[t], never_falls)
+                    largest = largest if observed[t] else min(largest, LARGEST_FORECAST_JUMP)
                     new = _draw_size(
                         weights, old, score, information, rate, smallest, largest, uniform
                     )
@@ -175,30 +178,30 @@ def draw_jump_rate(kind: int, count: int, steps: int, rng: Generator) -> float:
 
 @leaf
 def draw_jump_rates(
-    rates: ndarray, jumps: ndarray, first: int, observed: ndarray, rng: Generator
+    rates: ndarray, jumps: ndarray, first: int, known: ndarray, rng: Generator
 ) -> None:
-    """Draw `rates` [JUMPING_KINDS] from their conditionals. `observed` starts at step `first`."""
+    """Draw `rates` [JUMPING_KINDS] from their conditionals. `known` starts at step `first`."""
     for kind in range(JUMPING_KINDS):
         count = steps = 0
-        for t in range(len(observed)):
+        for t in range(len(known)):
             count += jumps[kind, first + t] != NO_JUMP
-            steps += observed[t]
+            steps += known[t]
         rates[kind] = draw_jump_rate(kind, count, steps, rng)
 
 
 @leaf
-def recent_jump_rate(jumps: ndarray, kind: int, first: int, observed: ndarray) -> float:
+def recent_jump_rate(jumps: ndarray, kind: int, first: int, known: ndarray) -> float:
     """The rate at which to forecast one kind of jump, which is the mean (a + m) / (a + b + n).
 
     Here m and n are discounted. That is our own departure from the model, whose rate is constant.
     The prior's a is cut down if a long history has had far fewer jumps than it expects.
     """
     count = steps = all_count = all_steps = 0.0
-    for t in range(len(observed)):
+    for t in range(len(known)):
         count = JUMP_RATE_DISCOUNT * count + (jumps[kind, first + t] != NO_JUMP)
-        steps = JUMP_RATE_DISCOUNT * steps + observed[t]
+        steps = JUMP_RATE_DISCOUNT * steps + known[t]
         all_count += jumps[kind, first + t] != NO_JUMP
-        all_steps += observed[t]
+        all_steps += known[t]
     overall = (JUMP_PSEUDO_COUNTS[kind] + all_count) / (JUMP_PSEUDO_STEPS + all_steps)
     prior_count = min(JUMP_PSEUDO_COUNTS[kind], JUMP_RATE_HEADROOM * overall * JUMP_PSEUDO_STEPS)
     return (prior_count + count) / (prior_count + JUMP_PSEUDO_STEPS + steps)

@@ -34,10 +34,10 @@ VALUE_MEAN, VALUE_DEVIATION, CHANGE_DEVIATION = range(3)
 MOMENTS = 3
 
 # A link is a term of a child's regression: some form of a parent's values, so many steps earlier.
-PARENT, LAG, FORM = range(3)
-LINK_PARTS = 3
-PLAIN, SMOOTHED, SQUARED, SPIKES = range(4)  # `links` defines the forms.
-FORMS = 4
+PARENT, LAG, FORM, IS_RAW = range(4)  # `links` defines the last two.
+LINK_PARTS = 4
+PLAIN, SMOOTHED, SQUARED = range(3)
+FORMS = 3
 
 # `terms`, `groups`, `links` and `broad_rows` are padded with this. In `groups` it also marks a
 # sine, which shares the prior variance of the cosine before it.

@@ -11,7 +11,7 @@ from numpy import ndarray
 from numpy.random import Generator
 
 from ...compiled.jit import leaf, routine
-from .layout import FORM, LAG, LINK_PARTS, PARENT
+from .layout import LINK_PARTS, PARENT
 from .linear_algebra import LEAST_PIVOT
 from .links import link_count
 from .priors import LINK_LOG_ODDS, LINK_VARIANCE, MOST_LINKS
@@ -19,9 +19,13 @@ from .priors import LINK_LOG_ODDS, LINK_VARIANCE, MOST_LINKS
 
 @routine
 def links_in_play(
-    present: ndarray, candidates: ndarray, probability: float, rng: Generator
+    all_links: ndarray, series: int, candidates: ndarray, probability: float, rng: Generator
 ) -> tuple[ndarray, ndarray]:
-    """The links that are present, then the absent ones that are offered, and which are offered."""
+    """A series' present links, then the absent ones that are offered, and which are offered.
+
+    One that would make a cycle has no prior probability, whatever the series' other links are.
+    """
+    present = all_links[series]
     links = np.empty((len(present) + len(candidates), LINK_PARTS), np.int64)
     is_offered, held, count = np.empty(len(links), np.bool_), link_count(present), 0
     for k in range(held + link_count(candidates)):
@@ -31,13 +35,31 @@ def links_in_play(
             is_kept = is_kept and not _are_same(link, present[other])
         for part in range(LINK_PARTS):
             links[count, part] = link[part]
-        count += k < held or is_kept
+        count += k < held or (is_kept and not _descends(all_links, link[PARENT], series))
     return links[:count], is_offered[:count]
 
 
 @leaf
 def _are_same(link: ndarray, other: ndarray) -> bool:
-    return link[PARENT] == other[PARENT] and link[LAG] == other[LAG] and link[FORM] == other[FORM]
+    for part in range(LINK_PARTS):  # noqa: SIM110 (numba has no generators.)
+        if link[part] != other[part]:
+            return False
+    return True
+
+
+@routine
+def _descends(links: ndarray, series: int, ancestor: int) -> bool:
+    """Whether some chain of links leads from one series to the other."""
+    is_seen, waiting, count = np.zeros(len(links), np.bool_), np.empty(len(links), np.int64), 1
+    waiting[0] = series
+    while count > 0 and not is_seen[ancestor]:
+        count -= 1
+        own = links[waiting[count]]
+        for k in range(link_count(own)):
+            if not is_seen[own[k, PARENT]]:
+                is_seen[own[k, PARENT]], waiting[count] = True, own[k, PARENT]
+                count += 1
+    return is_seen[ancestor]
 
 
 @leaf

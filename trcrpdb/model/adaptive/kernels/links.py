@@ -1,12 +1,11 @@
 """The terms that links give a child's regression.
 
 Let x be a parent's known values less its offsets and its spikes, so that one typo or one change of
-units does not reach its children. With a lag l, the forms at step t are
+units does not reach its children. A raw link leaves the spikes in, for a child that echoes them. With a lag l, the forms at step t are
 
     PLAIN      x_t-l
     SMOOTHED   u_t = a u_t-1 + (1 - a) x_t-l, where a is SMOOTHING, or 0 up to the child's first value
     SQUARED    (z² - 1) s / √2 for z = (x_t-l - m) / s, with the parent's mean m and deviation s
-    SPIKES     what was taken out of x_t-l, for a child that has been seen to echo it
 
 The first two together let a child follow slow movements more closely than fast ones. They are
 linear in the parent's gaps, which `gaps` draws. The square is 0 there, which is its mean.
@@ -23,10 +22,10 @@ from ...compiled.jit import inlined, leaf
 from .layout import (
     FIRST,
     FORM,
+    IS_RAW,
     LAG,
     PADDING,
     PARENT,
-    PLAIN,
     SMOOTHED,
     SQUARED,
     STOP,
@@ -63,12 +62,18 @@ def squared(x: float, moments: ndarray, parent: int) -> float:
     return (z * z - 1) * deviation / math.sqrt(2.0)
 
 
+def squares(x: ndarray, moments: ndarray) -> ndarray:
+    """The same for an array, with one parent's `moments`. It is not compiled."""
+    z = (abs(x - moments[VALUE_MEAN]) / moments[VALUE_DEVIATION]).clip(max=FARTHEST_SQUARED)
+    return (z * z - 1) * moments[VALUE_DEVIATION] / math.sqrt(2.0)
+
+
 @leaf
 def add_link(
     term: ndarray, data: AdaptiveData, child: int, link: ndarray, first: int, coefficient: float
 ) -> None:
     """Add a multiple of one link's term to `term`, which starts at step `first`."""
-    parent, lag, form = link[PARENT], link[LAG], link[FORM]
+    parent, lag, form, is_clean = link[PARENT], link[LAG], link[FORM], not link[IS_RAW]
     values, offsets, spikes = data.values[parent], data.offsets[parent], data.spikes[parent]
     observed, moments = data.observed[parent], data.moments
     start, last = data.spans[parent, FIRST], data.spans[parent, STOP] - 1
@@ -76,12 +81,10 @@ def add_link(
     average = 0.0
     for t in range(min(born, first) if form == SMOOTHED else first, first + len(term)):
         step = earliest if t - lag < start else min(t - lag, last)
-        x = values[step] - offsets[step] - spikes[step]
+        x = values[step] - offsets[step] - is_clean * spikes[step]
         if form == SMOOTHED:
             x = average = SMOOTHING * average + (1 - SMOOTHING) * x if t > born else x
         elif form == SQUARED:
             x = squared(x, moments, parent) if step == t - lag and observed[step] else 0.0
-        elif form != PLAIN:
-            x = spikes[step] if step == t - lag else data.breaks[parent] * (t - lag > last)
         if t >= first:
             term[t - first] += coefficient * x

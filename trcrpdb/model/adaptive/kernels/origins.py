@@ -77,7 +77,7 @@ def _fill_origin(
     for kind in range(KINDS):
         origins.deviations[row, kind] = math.sqrt(system[kind])
     for kind in range(JUMPING_KINDS):
-        origins.jump_rates[row, kind] = recent_jump_rate(jumps, kind, first, observed)
+        origins.jump_rates[row, kind] = recent_jump_rate(jumps, kind, first, known)
     origins.cycle_limits[row] = _CYCLE_LIMIT * (highest - lowest + abs(mean.cycle) + _CYCLE_MARGIN)
 
 

@@ -102,9 +102,9 @@ BROAD_LOADING_MEAN, BROAD_LOADING_VARIANCE = 1.0, 0.36
 MOST_LINKS = 16  # into one series
 LONGEST_LAG = 24
 # A candidate has passed a screen that allows for all that was tried, so its odds need not be long.
-LINK_LOG_ODDS = -2.0
-# A coefficient is N(0, 0.7²). Both series are in units of their errors, so 1 is a perfect follower.
-LINK_VARIANCE = 0.5
+LINK_LOG_ODDS = -1.0
+# A coefficient is N(0, 0.5²). Both series are in units of their errors, so 1 is a perfect follower.
+LINK_VARIANCE = 0.25
 # The smoothed form is an exponential moving average with this discount, over about five steps.
 SMOOTHING = 0.8
 # The squared form stops growing at this many of the parent's deviations from its mean.
@@ -149,7 +149,7 @@ INITIAL_JUMP_RATE = 0.005
 # At the last observation the data cannot tell the kinds apart. Only the noise may have a larger
 # jump than this there, so a far value is an outlier until another shows that the level has moved.
 LARGEST_UNCONFIRMED_JUMP = 1
-# The larger sizes explain faults in the data, and would swamp the mean of a forecast.
+# The larger sizes explain faults in the data, and would swamp the mean of a forecast or a fill.
 LARGEST_FORECAST_JUMP = 3
 # Data get cleaner or dirtier, so the rate that is forecast remembers about the last 150 steps.
 JUMP_RATE_DISCOUNT = 1 - 1 / JUMP_PSEUDO_STEPS

@@ -29,6 +29,7 @@ class UpdateSettings(NamedTuple):
     dynamics_priors: ndarray  # [roles, PRIOR_MEAN or PRIOR_DEVIATION, DYNAMICS]
     grid_log_priors: ndarray  # [groups, GRID_POINTS] for a coefficient's prior variance
     candidates: ndarray  # [series, most candidates, LINK_PARTS] the links that may be made
+    held_jumps: ndarray  # [series] booleans
 
 
 class ProcessData(NamedTuple):
@@ -37,7 +38,7 @@ class ProcessData(NamedTuple):
     first: int
     y: ndarray
     known: ndarray  # where there is a y
-    observed: ndarray  # where it may jump
+    observed: ndarray  # where that is not a drawn gap
     inputs: ndarray
 
 
@@ -83,7 +84,7 @@ def update_process(
     ):
         gains, _covariance = filter_covariances(system, inputs, known)
     if dynamics_moves > 0:
-        draw_jump_rates(rates, jumps, first, observed, rng)
+        draw_jump_rates(rates, jumps, first, known, rng)
     return log_likelihood, system, gains
 
 

@@ -158,7 +158,7 @@ def draw_coefficients(
     """
     groups, own_links, steps = data.groups[series], arrays.links[series], len(innovations)
     links, is_offered = links_in_play(
-        own_links, settings.candidates[series], settings.link_probability, rng
+        arrays.links, series, settings.candidates[series], settings.link_probability, rng
     )
     count, held = term_count(data.terms[series]), link_count(own_links)
     loading, broad, linked = count, count + 1, count + 1 + data.broad_rows.shape[1]

@@ -33,22 +33,18 @@ class LinkGraph:
     @cached_property
     def order(self) -> ndarray:
         """All the series, with each after its parents."""
-        return np.argsort(self.ranks(np.zeros(self.size, np.int64)), kind="stable")
+        depths = np.zeros(self.size, np.int64)
+        for _ in range(self.is_linked.sum() + 1):
+            if (depths[self.children] > depths[self.parents]).all():
+                return np.argsort(depths, kind="stable")
+            np.maximum.at(depths, self.children, depths[self.parents] + 1)
+        raise InvalidSampleError("its links form a cycle")
 
     @cached_property
     def components(self) -> ndarray:
         """A label for each series, which those that are connected share."""
         edges = (np.ones(len(self.children)), (self.children, self.parents))
         return connected_components(coo_array(edges, shape=(self.size,) * 2), directed=False)[1]
-
-    def ranks(self, least: ndarray) -> ndarray:
-        """The smallest numbers from `least` up that put each series above its parents."""
-        ranks = least.copy()
-        for _ in range(self.is_linked.sum() + 1):
-            if (ranks[self.children] > ranks[self.parents]).all():
-                return ranks
-            np.maximum.at(ranks, self.children, ranks[self.parents] + 1)
-        raise InvalidSampleError("its links form a cycle")
 
     def with_ancestors(self, series: ndarray) -> ndarray:
         """Some series and all that they descend from, in order of their numbers."""
@@ -68,10 +64,3 @@ class LinkGraph:
                 return np.column_stack([firsts, stops])
             np.minimum.at(firsts, self.parents, earliest)
             np.maximum.at(stops, self.parents, latest)
-
-
-def packed(links: ndarray, is_kept: ndarray) -> tuple[ndarray, ndarray]:
-    """The links that are kept, with padding after them, and the places that they came from."""
-    places = np.argsort(~is_kept, axis=1, kind="stable")
-    kept = np.where(is_kept[:, :, None], links, PADDING)
-    return np.take_along_axis(kept, places[:, :, None], axis=1), places

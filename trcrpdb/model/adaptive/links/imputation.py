@@ -7,8 +7,15 @@ from numpy import ndarray
 from numpy.random import Generator
 
 from ..kernels.gap_preconditioner import GapCells
-from ..kernels.layout import SQUARED, VALUE_DEVIATION, VALUE_MEAN, AdaptiveArrays, AdaptiveData
-from ..kernels.priors import FARTHEST_SQUARED
+from ..kernels.layout import (
+    FORM,
+    LAG,
+    PARENT,
+    SQUARED,
+    AdaptiveArrays,
+    AdaptiveData,
+)
+from ..kernels.links import squares
 from .completion import Completion, in_pairs, pairs_for
 from .graph import LinkGraph
 
@@ -37,23 +44,17 @@ class LinkedGaps:
 
     def of(self, series: int) -> ndarray:
         """[draws, all its gaps]."""
-        draws, gaps = self._linear(series), np.flatnonzero(~self._data.observed[series])
-        links = zip(
-            self._arrays.links[series].tolist(), self._arrays.link_coefficients[series], strict=True
-        )
-        for (parent, lag, form), coefficient in links:
-            missing = np.flatnonzero(~self._data.observed[parent])
-            if form == SQUARED and (is_met := np.isin(missing + lag, gaps)).any():
-                steps, moments = missing[is_met], self._data.moments[parent]
-                x = (
-                    self._linear(parent)[:, is_met]
-                    - (self._data.offsets + self._data.spikes)[parent, steps]
-                )
-                z = (np.abs(x - moments[VALUE_MEAN]) / moments[VALUE_DEVIATION]).clip(
-                    max=FARTHEST_SQUARED
-                )
+        data, links, draws = self._data, self._arrays.links[series], self._linear(series)
+        gaps = np.flatnonzero(~data.observed[series])
+        for k in np.flatnonzero(links[:, FORM] == SQUARED).tolist():
+            parent, lag = links[k, [PARENT, LAG]].tolist()
+            missing = np.flatnonzero(~data.observed[parent])
+            if (is_met := np.isin(missing + lag, gaps)).any():
+                steps = missing[is_met]
+                x = self._linear(parent)[:, is_met] - data.offsets[parent, steps]
+                term = squares(x - data.spikes[parent, steps], data.moments[parent])
                 draws[:, gaps.searchsorted(steps + lag)] += (
-                    coefficient * (z**2 - 1) * moments[VALUE_DEVIATION] / 2**0.5
+                    self._arrays.link_coefficients[series, k] * term
                 )
         return draws
 
