@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..model.predictive.leaders import leaders_of
 from ..model.preparation.prepared import PreparedData
 from ..population.partition import Partition
 from ..query.protocol import Query, TableFunction
@@ -26,13 +27,29 @@ class Describe(Query):
         partition = request.partition
         if partition.stored.key:  # Warnings of damaged partitions send the user here.
             partition.check_samples()
+        leaders = _leaders(partition)
         return [
-            request.block(series, *([cell] for cell in _cells(partition, series)))
+            request.block(series, *([cell] for cell in _cells(partition, series, leaders)))
             for series in request.wanted
         ]
 
 
-def _cells(partition: Partition, series: int) -> Row:
+def _leaders(partition: Partition) -> dict[str, list[str]]:
+    """By name, as of the last ANALYZE, but without any series that has gone since."""
+    names, present = (
+        list(partition.stored.layout.series),
+        {one.name for one in partition.panel.series},
+    )
+    samples = [one for chain in partition.stored.chains.values() for one in chain.samples.values()]
+    return {
+        names[child]: [
+            f"{names[other]} (lag {lag})" for other, lag in own if names[other] in present
+        ]
+        for child, own in leaders_of(samples).items()
+    }
+
+
+def _cells(partition: Partition, series: int, leaders: dict[str, list[str]]) -> Row:
     model, prepared = partition.definition.model, partition.prepared
     if partition.fault:
         status = f"its partition has a fault, so answers are NULL: {partition.fault}"
@@ -44,7 +61,7 @@ def _cells(partition: Partition, series: int) -> Row:
     data = (len(seen), len(values) - len(seen), *span, calendar.description)
     iterations = min((chain.iterations for chain in chains), default=0)
     learnt = (model, prepared.window, len(chains), iterations)
-    form = _specification(prepared, series)
+    form = _specification(prepared, series, leaders.get(partition.panel.series[series].name, []))
     return _status(prepared, series), *data, *form[:3], *learnt, *form[3:]
 
 
@@ -58,7 +75,9 @@ def _status(prepared: PreparedData, series: int) -> str:
     return "constant, so answers repeat its value"
 
 
-def _specification(prepared: PreparedData, series: int) -> tuple[str | None, ...]:
+def _specification(
+    prepared: PreparedData, series: int, leaders: list[str]
+) -> tuple[str | None, ...]:
     """Its transform, seasons, covariates, distribution and holidays."""
     if (place := prepared.places[series]) < 0:
         return (None,) * 5
@@ -71,7 +90,7 @@ def _specification(prepared: PreparedData, series: int) -> tuple[str | None, ...
     covariates, days = list[str](), effects.holidays(place)
     for _, source, _ in own.covariates():
         (days if source.is_calendar else covariates).append(source.name)
-    covariates += [closing.source.name for closing in effects.closings[place]]
+    covariates += [closing.source.name for closing in effects.closings[place]] + leaders
     distribution = "count" if own.scaling.is_whole else "continuous"
     if specification.counts and not own.scaling.is_whole:
         distribution = "intermittent"

@@ -8,9 +8,11 @@ from numpy import ndarray
 
 from ..protocol import Components
 from .design import AdaptiveDesign
-from .kernels.layout import STOP, AdaptiveArrays, AdaptiveData
+from .kernels.layout import PADDING, PARENT, STOP, AdaptiveArrays, AdaptiveData
 from .kernels.trend import level_and_shared
 from .terms import DriftTerm, HarmonicTerm, SeasonalLagTerm, terms_of
+
+_RIDGE = 1e-3  # for terms that are nearly alike
 
 
 def components(
@@ -31,6 +33,13 @@ def components(
     coefficients = np.mean([arrays.coefficients[series] for _, arrays in samples], 0, dtype=float)
     terms = [term for term, _ in terms_of(series, design.series[series].specification)]
     rows = design.known_ahead(stop).design_matrix[design.terms[series, : len(terms)], :stop]
+    if any((arrays.links[series, :, PARENT] != PADDING).any() for _, arrays in samples):
+        is_fixed = np.flatnonzero([not isinstance(term, SeasonalLagTerm) for term in terms])
+        passed = _passed_on(shared, rows[is_fixed], samples[0][0].observed[series])
+        coefficients[is_fixed] += passed
+        moved = passed @ rows[is_fixed]
+        usual = moved[: len(is_seen := samples[0][0].observed[series])][is_seen].mean()
+        trend, shared = trend - usual, shared - moved + usual
     effects, seasons = (
         coefficients[: len(terms), None] * rows,
         defaultdict[float, ndarray](lambda: np.zeros(stop)),
@@ -48,3 +57,16 @@ def components(
         seasons[shape.period] += means - before
         before = means
     return Components(trend, dict(seasons), effects[design.covariate_terms(series)], shared)
+
+
+def _passed_on(shared: ndarray, rows: ndarray, observed: ndarray) -> ndarray:
+    """The coefficients of a child's own terms in what it shares.
+
+    Links bring a parent's season and promotions with them, which the child's coefficients then leave
+    out. The fit is to the changes, in which a wandering level does no harm.
+    """
+    seen = np.flatnonzero(observed)
+    changes = np.diff(rows[:, seen])
+    gram = changes @ changes.T
+    ridge = _RIDGE * np.diag(gram.diagonal()) + 1e-9 * np.eye(len(gram))
+    return np.linalg.solve(gram + ridge, changes @ np.diff(shared[seen]))

@@ -13,7 +13,8 @@ member j, with loading λ_j and innovation v_j, then says that v_j ~ N(λ_j (u -
 give u ~ N(W s, W), and multiply the regime's weight by √(W / V) exp(½ W s² - (s - ½ P ε) ε).
 
 This is an approximation of our own. The parameters, and the factor's earlier steps, stay as the
-sample has them, and the other members keep the sample's regime.
+sample has them, and the other members keep the sample's regime. A broad factor rests on too many series
+for one to move it, and stays as it is. `links.judging` allows for links.
 """
 
 from collections.abc import Iterator, Sequence
@@ -43,6 +44,7 @@ from .kernels.layout import (
     ProcessParameters,
 )
 from .kernels.priors import NO_EFFECTS
+from .links.judging import doubt_about_parents, given_children
 
 
 def held_out(
@@ -80,8 +82,10 @@ def held_out(
             log_weights -= (score - 0.5 * precision * epsilon) * epsilon
             innovations = innovations + loadings[member] * (epsilon - score * variance)
             variances = variances + loadings[member] ** 2 * variance
+        variances = variances + 1e-12 + doubt_about_parents(data, arrays, series)[:, None]
+        innovations, variances = given_children(data, arrays, series, innovations, variances)
         locations = data.values[series, :, None] - innovations
-        scales = np.sqrt(variances + 1e-12)
+        scales = np.sqrt(variances)
         yield StudentMixture(softmax(log_weights, axis=1), locations, scales, None)
 
 

@@ -31,13 +31,16 @@ _STEPS_PER_LAG, _LONGEST_SQUARED_LAG = 6, 3
 # With m tries, the evidence must pass 2 log m by this much. About one unrelated series in 500 does.
 _MARGIN = 9.0
 # A further parent must add this much evidence to those before it.
-_LEAST_GAIN = 4.0
+_LEAST_GAIN = 3.0
 # Series that are volatile at the same times have chance correlations, which this z score allows for.
 # It takes three large steps together to pass it.
 _LEAST_ROBUST_Z = 1.7
 _LEAST_COVERAGE = 0.5  # of a child's values by a parent's, and of the span that a parent would need
-_MOST_TRIED, _MOST_CHOSEN = 24, 6
+_MOST_TRIED, _MOST_CHOSEN = 32, 8
 _LARGE_CHANGE, _LARGEST_SPIKE = 4.0, 10.0  # in errors
+
+# Of the spikes, weighted by their squares. So one vast typo outweighs any number of real events.
+_ECHOED_SHARE = 0.2
 
 _Link = tuple[int, int, int, bool]
 
@@ -158,11 +161,11 @@ class _Screen:
         return evidence * ((evidence > self._least) & is_robust)
 
     def _echoes(self, child: int, parent: int, lag: int) -> bool:
-        """Whether the child has had large changes when most of its parent's spikes would arrive."""
+        """Whether the child has had large changes when its parent's spikes would arrive."""
         if (child, parent, lag) not in self._is_raw:
             weights = _lagged(self._spike_changes[parent], lag).astype(float) ** 2
             echoed = weights.any() and weights @ _near_large_changes(self._data, self._pool[child])
-            self._is_raw[child, parent, lag] = bool(echoed > weights.sum() / 2)
+            self._is_raw[child, parent, lag] = bool(echoed > _ECHOED_SHARE * weights.sum())
         return self._is_raw[child, parent, lag]
 
 
