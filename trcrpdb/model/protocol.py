@@ -145,5 +145,6 @@ class ModelFamily:
     chooses_seasons_and_transforms: bool
     windows: tuple[int, ...]  # to choose from
     chains: tuple[int, int]  # for a small panel and for a large one
+    warm_up: int  # about how many iterations it costs to start a chain
     work: float  # the budget of ANALYZE, in iterations times values
     iterations: tuple[int, int]  # its least and its most

@@ -29,6 +29,7 @@ FAMILY = ModelFamily(
     chooses_seasons_and_transforms=True,
     windows=(2, 3, 5),
     chains=(8, 4),
+    warm_up=20,
     work=3.2e5,
     iterations=(16, 200),
 )

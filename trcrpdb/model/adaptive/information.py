@@ -35,10 +35,13 @@ from .links.graph import LinkGraph
 from .spectra import process_spectra
 
 _FREQUENCIES, _FEW_FREQUENCIES = 24, 5
-# Two series that have only a broad factor or an ancestor in common count as dependent from this many
-# nats a step, which is a correlation of 0.14. Links whose effects should cancel do so only to within
-# their own errors, so a linked series also needs the second number of nats over all its values.
-_LEAST_RATE, _LEAST_NATS = 0.01, 4.0
+# Every series has something of its broad factors, so sharing one counts as dependence only from this
+# many nats a step, which is a correlation of 0.1.
+_LEAST_RATE = 0.005
+# Links whose effects should cancel do so only to within their own errors. So a chain of them must
+# also give this many nats over all of a series' values.
+_LEAST_NATS = 4.0
+_ALL_SOURCES, _BROAD_SOURCES = slice(None), slice(1, -1)  # among those of `_Spectra._shared`
 
 
 class CovariateEffect(NamedTuple):
@@ -67,19 +70,30 @@ def are_related(
         _Spectra(data, arrays, effects, _FEW_FREQUENCIES),
         np.zeros((len(rows), len(columns)), bool),
     )
-    least = np.maximum(
-        _LEAST_NATS * spectra.graph.is_linked / data.observed.sum(axis=1), _LEAST_RATE
+    is_linked, shares = (
+        spectra.graph.is_linked,
+        (spectra.broad.sum(axis=1) / spectra.whole).max(axis=1),
     )
+
+    def add(is_open: ndarray, sources: slice, least: ndarray) -> None:
+        down, across = np.flatnonzero(is_open[rows]), np.flatnonzero(is_open[columns])
+        if len(down) and len(across):
+            first, second = rows[down], columns[across]
+            is_enough = spectra.rates(first, second, sources) > np.maximum(
+                least[first, None], least[second]
+            )
+            related[np.ix_(down, across)] |= is_enough
+
     # Most series of a large population have too little of a broad factor to need working out.
-    shares = (spectra.broad.sum(axis=1) / spectra.whole).max(axis=1)
-    is_open = spectra.graph.is_linked | (
-        -np.log1p(-shares * (0.999 if spectra.graph else shares.max())) / 2 > least
-    )
-    down, across = np.flatnonzero(is_open[rows]), np.flatnonzero(is_open[columns])
-    if len(down) and len(across):
-        first, second = rows[down], columns[across]
-        is_enough = spectra.rates(first, second) > np.maximum(least[first, None], least[second])
-        related[np.ix_(down, across)] = is_enough
+    least = np.full(len(shares), _LEAST_RATE)
+    if shares.any():
+        add(
+            is_linked | (shares * (1 if spectra.graph else shares.max()) > _LEAST_RATE),
+            _BROAD_SOURCES,
+            least,
+        )
+    is_near = np.isin(arrays.clusters, arrays.clusters[is_linked])
+    add(is_near, _ALL_SOURCES, np.maximum(least, _LEAST_NATS / data.observed.sum(axis=1)))
     places = np.full((2, len(data.values)), PADDING)
     places[0, rows], places[1, columns] = np.arange(len(rows)), np.arange(len(columns))
     ends = spectra.graph.children, spectra.graph.parents
@@ -117,8 +131,8 @@ class _Spectra:
         self._links, self._coefficients = _with_covariates(arrays, effects)
         self.graph = LinkGraph(self._links)
 
-    def rates(self, rows: ndarray, columns: ndarray) -> ndarray:
-        """[rows, columns] nats."""
+    def rates(self, rows: ndarray, columns: ndarray, sources: slice = _ALL_SOURCES) -> ndarray:
+        """[rows, columns] nats, through some of what series may share."""
         labels = self.graph.components
         down, across = (np.flatnonzero(np.isin(labels, labels[some])) for some in (rows, columns))
         asked = np.union1d(labels[rows], labels[columns])
@@ -127,7 +141,10 @@ class _Spectra:
         within = [self._shared(group, group) for group in groups]
         chosen = np.ix_(down.searchsorted(rows), across.searchsorted(columns))
         for index, frequency in enumerate(self._frequencies.tolist()):
-            cross, whole = self._unlinked(down, across, shared, index), self.whole[:, index].copy()
+            cross, whole = (
+                self._unlinked(down, across, shared, index, sources),
+                self.whole[:, index].copy(),
+            )
             cross = cross.astype(np.complex64) if groups else cross
             for group, own in zip(groups, within, strict=True):
                 response = self._response(group, frequency)
@@ -149,11 +166,16 @@ class _Spectra:
         return [*(first[:, None] == second for first, second in pairs), down[:, None] == across]
 
     def _unlinked(
-        self, down: ndarray, across: ndarray, shared: list[ndarray], index: int
+        self,
+        down: ndarray,
+        across: ndarray,
+        shared: list[ndarray],
+        index: int,
+        sources: slice = _ALL_SOURCES,
     ) -> ndarray:
         """Some of R at one frequency."""
         roots = np.column_stack([self._roots[:, :, index], np.sqrt(self._own[:, index])])
-        pairs = zip(roots.T.astype(np.float32), shared, strict=True)
+        pairs = zip(roots.T[sources].astype(np.float32), shared[sources], strict=True)
         return np.sum(
             [np.outer(root[down], root[across]) * is_shared for root, is_shared in pairs], axis=0
         )

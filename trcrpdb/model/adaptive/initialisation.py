@@ -8,7 +8,7 @@ from numpy import ndarray
 from numpy.random import Generator
 
 from ..crp.kernels.blocks import Blocks
-from .kernels.layout import AdaptiveArrays, AdaptiveData
+from .kernels.layout import KINDS, AdaptiveArrays, AdaptiveData
 from .kernels.priors import BROAD_LOADING_MEAN, FACTOR_MEANS, INITIAL_JUMP_RATE
 from .states import blank_arrays, compacted
 
@@ -17,6 +17,8 @@ _THRESHOLDS = (3.0, 4.5, 2.2)
 # A first factor is an AR(1) with this coefficient, whose response is cut off after this many steps.
 _PERSISTENCE, _RESPONSE_STEPS = 0.9, 64
 _INITIAL_LOADING = 0.6
+# Of its series' variance. What is stronger than that, a cluster's factor starts with.
+_LARGEST_BROAD_SHARE, _MOST_COMPARED = 0.25, 100
 _LARGEST_RESIDUAL = 3  # No one step is to start a cluster.
 
 
@@ -57,13 +59,20 @@ def initialise_factor(arrays: AdaptiveArrays, cluster: int, residuals: ndarray) 
 def initialise_broad_factor(
     data: AdaptiveData, arrays: AdaptiveArrays, row: int, dynamics: ndarray, residuals: ndarray
 ) -> None:
-    """The same for a broad factor, at the size that its prior expects."""
+    """The same for a broad factor, given the prior means of its `dynamics`.
+
+    It grows only slowly. So it starts larger than those if most pairs of its series are correlated.
+    """
     is_member = data.broad_rows == row
     members = np.flatnonzero(is_member.any(axis=1))
+    some = members[:: len(members) // _MOST_COMPARED + 1]
+    share = min(ResidualCorrelations(residuals[some]).median(), _LARGEST_BROAD_SHARE)
+    size = np.sqrt(max(share * len(members), 1.0))
     # A path of zeros would stand for a factor that has yet to start.
     average = residuals[members].mean(axis=0) + 1e-6 * np.cos(np.arange(residuals.shape[1]) ** 2)
-    arrays.broad_factors[row] = _driven_by(average) / np.sqrt(len(members))
+    arrays.broad_factors[row] = _driven_by(average) * size / np.sqrt(len(members))
     arrays.broad.dynamics[row], arrays.broad_loadings[is_member] = dynamics, BROAD_LOADING_MEAN
+    arrays.broad.dynamics[row, :KINDS] += np.log(size)
 
 
 def _driven_by(average: ndarray) -> ndarray:
@@ -94,6 +103,10 @@ class ResidualCorrelations:
         residuals = residuals.clip(-_LARGEST_RESIDUAL, _LARGEST_RESIDUAL)
         self._units = residuals / (np.linalg.norm(residuals, axis=1, keepdims=True) + 1e-12)
         self._counts = (residuals != 0).sum(axis=1)
+
+    def median(self) -> float:
+        """Over the pairs of rows."""
+        return float(np.median((self._units @ self._units.T)[np.triu_indices(len(self._units), 1)]))
 
     def z_scores(self, row: int, others: ndarray) -> ndarray:
         """|r| √n for the correlation r of a row with each other one, where the row has n values."""

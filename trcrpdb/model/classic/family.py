@@ -27,6 +27,7 @@ FAMILY = ModelFamily(
     chooses_seasons_and_transforms=False,
     windows=(1, 2, 3, 5, 10),
     chains=(24, 24),
+    warm_up=40,
     work=1e6,
     iterations=(100, 400),
 )

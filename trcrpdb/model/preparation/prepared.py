@@ -23,7 +23,7 @@ from .subject import Subject
 from .windows import choose_window
 from .young import are_young
 
-_SMALL_PANEL = 5000
+_SMALL_PANEL, _MANY_SERIES = 5000, 8
 _LONG_STRETCH = 200
 
 
@@ -216,9 +216,20 @@ class PreparedData:
 
     @property
     def default_chains(self) -> int:
-        return self.family.chains[bool(self.counts.sum() > _SMALL_PANEL)]
+        return self._default_budget[0]
 
     @property
     def default_iterations(self) -> int:
-        cells = max(int(self.counts[self.modelled].sum()), 1)
-        return int(np.clip(self.family.work // cells, *self.family.iterations))
+        return self._default_budget[1]
+
+    @cached_property
+    def _default_budget(self) -> tuple[int, int]:
+        """Among many series chains differ more than they move, so more and shorter ones do better."""
+        family, cells = self.family, max(int(self.counts[self.modelled].sum()), 1)
+        chains = family.chains[bool(self.counts.sum() > _SMALL_PANEL)]
+        iterations = int(np.clip(family.work // cells, *family.iterations))
+        if len(self.modelled) >= _MANY_SERIES:
+            total = chains * (family.warm_up + iterations)
+            chains = min(total // (family.warm_up + family.iterations[0]), family.chains[0])
+            iterations = total // chains - family.warm_up
+        return chains, iterations
