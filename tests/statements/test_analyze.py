@@ -1,18 +1,24 @@
 import os
+import re
 import signal
 import threading
 
-import numpy as np
 import pytest
 
 import trcrpdb
 
-from ..helpers import iterations, population, weekly_pair
+from ..helpers import PROJECT, iterations, population, stores, weekly_pair
+from ..stability import reported_errors
+from ..synthetic import planted
 
 
 def stored(db):
     tables = ("trcrp_models", "trcrp_samples", "trcrp_clusters", "trcrp_assignments")
     return [sorted(db.execute(f"SELECT * FROM {table}")) for table in tables]
+
+
+def advised(message):
+    return re.search(r"Run (.*? ITERATIONS)\.", message)[1]
 
 
 def test_analyze_some_models(pair):
@@ -73,25 +79,51 @@ def test_a_new_sampler_drops_the_samples_of_the_old(db):
     assert "regime moves" in db.execute("DIAGNOSE p").df().quantity.tolist()
 
 
-def test_with_no_budget_it_stops_on_agreement_or_says_that_it_did_not(db):
-    population({"x": np.random.default_rng(0).normal(size=12)}, "MODEL CLASSIC, WINDOW 0", None, db)
-    early = db.execute("ANALYZE POPULATION p").df().iloc[0]
-    assert (early.converged, early.iterations < 400, early.message[-17:]) == (
-        1,
-        True,
-        "The chains agree.",
-    )
-    assert db.execute("DIAGNOSE p").df().advice[0].startswith("The chains agree")
+def test_the_readmes_example_stops_early_on_any_number_of_threads():
+    def run(threads, clause):
+        db = trcrpdb.connect(threads=threads)
+        db.execute("CREATE TABLE sales FROM ?", (PROJECT / "examples" / "shop.csv",))
+        db.execute("CREATE POPULATION shop FOR sales")
+        return db.execute(f"ANALYZE POPULATION shop {clause}").fetchone(), stored(db)
 
-    walks = np.random.default_rng(0).normal(size=(8, 200)).cumsum(axis=1)
-    hard = population(dict(zip("abcdefgh", walks, strict=True)), "MODEL CLASSIC", None, models=3)
-    late = hard.execute("ANALYZE p").df().iloc[0]
+    row, samples = run(1, "")
+    assert row == (8, 100, 1, "Ran 8 models of shop for 100 iterations. The answers are stable.")
+    assert run(3, "CHECKPOINT 70 ITERATIONS") == (row, samples)
+
+
+def test_unstable_answers_spend_the_budget_and_the_advice_helps(db):
+    population(planted(4, 2, steps=30, seed=2), "MODEL CLASSIC", None, db, models=3)
+    late = db.execute("ANALYZE p").df().iloc[0]
     assert (late.converged, late.iterations) == (0, 400)
-    assert "default budget is spent" in late.message
-    diagnosis = hard.execute("DIAGNOSE p").df().set_index("quantity")
-    assert diagnosis.r_hat["iterations"] == diagnosis.r_hat[1:].max() > 1.05
-    assert "ANALYZE p FOR 400 ITERATIONS" in diagnosis.advice["iterations"]
+    before, diagnosis = reported_errors(db), db.execute("DIAGNOSE p").df().set_index("quantity")
+    assert late.message.endswith(f"The default budget is spent. {diagnosis.advice['iterations']}")
     assert 0 < diagnosis.acceptance["regime splits"] < 1
+    db.executescript(advised(late.message))
+    assert reported_errors(db).max() < 0.8 * before.max()
+
+
+@pytest.mark.parametrize("name", ["p", "population", '"my `p`"'])
+def test_one_model_or_a_few_iterations_show_nothing_and_the_advice_runs(db, name):
+    db.load(weekly_pair(), "t")
+    db.execute(f"CREATE POPULATION {name} FOR t")
+    db.execute(f"INITIALIZE 1 MODEL FOR {name}")
+    _, _, is_stable, message = db.execute(f"ANALYZE POPULATION {name} FOR 20 ITERATIONS").fetchone()
+    assert (is_stable, "One model alone" in message) == (0, True)
+    initialize, analyze = advised(message).split(";")
+    db.execute(initialize)
+    # The new models count, though they are not asked to run.
+    row = db.execute(f"ANALYZE POPULATION {name} MODEL 0 FOR 1 ITERATION").fetchone()
+    assert (row[2], "too early" in row[3], advised(row[3])) == (0, True, analyze.strip())
+    assert db.execute(analyze.replace("200", "16")).fetchone()[:3] == (8, 16, 1)
+
+
+def test_a_partition_that_does_not_pass_is_named(db):
+    population(stores(2), "PARTITION BY (store), SERIES BY (item)", "FOR 16 ITERATIONS", db)
+    assert db.execute("ANALYZE p FOR 1 ITERATION").fetchone()[2] == 1
+    db.load(stores(3).query("store == 2"), "t", "append")
+    _, _, is_stable, message = db.execute("ANALYZE p FOR 1 ITERATION").fetchone()
+    assert is_stable == 0
+    assert "do not pass the check: 2. In 2: It is too early" in message
 
 
 def test_sqlites_own_analyze_still_works(pair):

@@ -8,16 +8,18 @@ from typing import NamedTuple
 from ..language.syntax import Amount, ChainRanges
 from ..model.compiled.clock import working_time
 from ..model.mcmc.chain import Chain
-from ..model.mcmc.diagnostics import diagnose
 from ..model.mcmc.runner import Runner, running
 from ..model.protocol import DEFAULT_PARTICLES, Sampler
 from ..session import Progress
 from ..workers.base import Workers
 from .partition import Partition
 from .selection import chosen_numbers
+from .verdict import Verdict, settled_verdict, verdict_on
 
 _DEFAULT_CHECKPOINT = Amount(seconds=60)
-_CONVERGENCE_CHECKS = 4
+# Iterations between the chances to stop early. Sooner than that, regimes may still be forming,
+# which shows in forecasts from other origins than the one that is checked.
+_CHECK_EVERY = 100
 
 Save = Callable[[list[Chain]], None]
 
@@ -27,7 +29,7 @@ class SamplingPlan:
     """The clauses of ANALYZE."""
 
     chains: ChainRanges = ()
-    budget: Amount | None = None  # With none, the chains run until they converge or the default.
+    budget: Amount | None = None  # With none, the chains run until they settle or the default.
     checkpoint: Amount = _DEFAULT_CHECKPOINT
     sampler: str | None = None  # With none, each chain keeps its own.
     particles: int | None = None
@@ -40,7 +42,7 @@ class SamplingPlan:
 class SamplingReport(NamedTuple):
     chains: int = 0
     iterations: int = 0
-    converged: bool = True
+    verdict: Verdict | None = None
     left_out: tuple[str, ...] = ()  # the series that do not vary
 
 
@@ -52,7 +54,7 @@ def start_chains(
     if missing and len(partition.prepared.modelled):
         with running(partition.prepared.model, list(partition.chains.values()), workers) as runner:
             runner.start(missing, partition.definition.seed)
-        save(list(runner.chains.values()))
+        save(_all(runner))
     return SamplingReport()
 
 
@@ -67,7 +69,9 @@ def run_chains(
         return SamplingReport(left_out=left_out)
     numbers = list(partition.chains or partition.usual_chains or range(prepared.default_chains))
     chosen = chosen_numbers(numbers, plan.chains, partition.name)
-    done = 0
+    done, verdict = 0, None
+    budget = plan.budget or Amount(prepared.default_iterations)
+    stops = range(0) if plan.budget else _early_stops(prepared.default_iterations)
     progress.begin(f"ANALYZE {partition.name}")
     try:
         with running(prepared.model, list(partition.chains.values()), workers) as runner:
@@ -76,18 +80,30 @@ def run_chains(
                     progress.update(0.0, "warming up")
                     runner.start(numbers, partition.definition.seed, plan.seconds / 2)
                 samplers = {number: _sampler(plan, runner.chains[number]) for number in chosen}
-                budget = plan.budget or Amount(prepared.default_iterations)
-                for done, is_due in _rounds(runner, samplers, plan, budget, began, progress):  # noqa: B007
+                for done, is_due in _rounds(runner, samplers, plan, budget, stops, began, progress):
+                    if done in stops and (verdict := settled_verdict(partition, _all(runner))):
+                        break
                     if is_due:
-                        save(list(runner.chains.values()))
+                        save(_all(runner))
             except (KeyboardInterrupt, MemoryError):
                 if len(runner.chains) == len(numbers):
-                    save(list(runner.chains.values()))
+                    save(_all(runner))
                 raise
-            save(list(runner.chains.values()))
+            save(_all(runner))
+        # Queries answer from every chain, and not only from those that ran.
+        verdict = verdict or verdict_on(partition, _all(runner))
     finally:
         progress.end()
-    return SamplingReport(len(chosen), done, _have_converged(runner, chosen), left_out)
+    return SamplingReport(len(chosen), done, verdict, left_out)
+
+
+def _all(runner: Runner) -> list[Chain]:
+    return [runner.chains[number] for number in sorted(runner.chains)]
+
+
+def _early_stops(budget: int) -> range:
+    """In iterations, and so the same at any speed. The last quarter is not worth a check."""
+    return range(_CHECK_EVERY, 3 * budget // 4 + 1, _CHECK_EVERY)
 
 
 def _sampler(plan: SamplingPlan, chain: Chain) -> Sampler:
@@ -99,18 +115,18 @@ def _rounds(
     samplers: dict[int, Sampler],
     plan: SamplingPlan,
     budget: Amount,
+    stops: range,
     began: float,
     progress: Progress,
 ) -> Iterator[tuple[int, bool]]:
-    """After each round, the iterations done so far and whether a checkpoint is due."""
+    """After each round, the iterations so far and whether to save. One ends at each of `stops`."""
     limit = math.inf if budget.iterations is None else budget.iterations
     seconds, checkpoint = plan.seconds, plan.checkpoint
     save_every = checkpoint.iterations or math.inf
-    # Convergence is checked at fixed iterations, so that when it stops does not depend on speed.
-    check_every = math.inf if plan.budget else math.ceil(limit / _CONVERGENCE_CHECKS)
     done, saved = 0, began
     while done < limit and working_time() < began + seconds:
-        stretch = min(limit - done, *(n - done % n for n in (save_every, check_every)))
+        end = next((stop for stop in stops if stop > done), limit)
+        stretch = min(end - done, save_every - done % save_every)
         for count in runner.rounds(samplers, stretch, began + seconds):
             done, now = done + count, working_time()
             progress.update(
@@ -119,9 +135,3 @@ def _rounds(
             is_late = checkpoint.seconds is not None and now - saved >= checkpoint.seconds
             saved = now if is_late else saved
             yield done, is_late or done % save_every == 0
-        if done % check_every == 0 and _have_converged(runner, list(samplers)):
-            return
-
-
-def _have_converged(runner: Runner, numbers: list[int]) -> bool:
-    return all(each.reached for each in diagnose([runner.chains[number] for number in numbers]))

@@ -41,8 +41,13 @@ class _Finished(NamedTuple):
     unsaved: tuple[StoredLayout, list[Chain]] | None
 
 
-def train(session: Session, population: Population, label: str, sample: Sampling) -> SamplingReport:
-    """Each partition is saved as it finishes, and those that have left the table are forgotten."""
+def train(
+    session: Session, population: Population, label: str, sample: Sampling
+) -> list[SamplingReport]:
+    """A report for each sound partition, which is saved as it finishes.
+
+    Those that have left the table are forgotten.
+    """
     db, entry, summaries = session.db, population.entry, population.sound
     usual_chains, reports, restarted = population.usual_chains(db), [], []
     jobs = (_job(session, population, summary, usual_chains) for summary in summaries)
@@ -63,7 +68,7 @@ def train(session: Session, population: Population, label: str, sample: Sampling
             errors.Warning,
             stacklevel=2,
         )
-    return _least_of(reports)
+    return reports
 
 
 def _run(sample: Sampling, workers: Workers, progress: Progress, job: _Job) -> _Finished:
@@ -118,13 +123,3 @@ def _checkpoints(session: Session, population: Population, partition: Partition)
         session.cache[stored.entry.population] = saved
 
     return checkpoint
-
-
-def _least_of(reports: list[SamplingReport]) -> SamplingReport:
-    learnt = [report for report in reports if report.chains] or [SamplingReport()]
-    return SamplingReport(
-        min(report.chains for report in learnt),
-        min(report.iterations for report in learnt),
-        all(report.converged for report in learnt),
-        tuple(name for report in reports for name in report.left_out),
-    )

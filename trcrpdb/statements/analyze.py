@@ -1,6 +1,7 @@
 """ANALYZE: running the chains, and saying how far they got."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -11,6 +12,7 @@ from ..population.definition import definition_of
 from ..population.population import Population, open_population
 from ..population.sampling import SamplingPlan, SamplingReport, run_chains
 from ..population.training import train
+from ..population.verdict import Remedy
 from ..results.columns import declare, names_of
 from ..results.result import Result
 from ..session import Session
@@ -31,9 +33,14 @@ class Analyze(SamplingPlan):
         is_unsaved = session.began_unasked and session.db.in_transaction
         population = open_population(session, self.population)
         plan = self._for_one_of(len(population.sound), session.workers)
-        report = train(session, population, f"ANALYZE {population.name}", partial(run_chains, plan))
-        notice = self._notice(population, report) + _UNSAVED * is_unsaved
-        row = (report.chains, report.iterations, int(report.converged), notice)
+        name = population.name
+        reports = train(session, population, f"ANALYZE {name}", partial(run_chains, plan))
+        chains = min((report.chains for report in reports if report.chains), default=0)
+        iterations = min((report.iterations for report in reports if report.chains), default=0)
+        is_stable = not any(report.verdict and report.verdict.remedy for report in reports)
+        ran = f"Ran {chains} models of {name} for {iterations} iterations."
+        notice = " ".join([ran, *self._findings(population, reports)]) + _UNSAVED * is_unsaved
+        row = (chains, iterations, int(is_stable), notice)
         types: list[str | None] = [str(column.type) for column in _COLUMNS]
         return Result(names_of(_COLUMNS), iter([row]), types, notice=notice)
 
@@ -54,20 +61,28 @@ class Analyze(SamplingPlan):
         turns = math.ceil(partitions / workers.jobs_at_once(partitions))
         return replace(self, budget=replace(self.budget, seconds=self.budget.seconds / turns))
 
-    def _notice(self, population: Population, report: SamplingReport) -> str:
-        name = population.name
-        sentences = [f"Ran {report.chains} models of {name} for {report.iterations} iterations."]
-        if not report.chains:
-            sentences.append("No series varies, so there is nothing to learn.")
-        elif report.converged:
-            sentences.append("The chains agree.")
+    def _findings(self, population: Population, reports: list[SamplingReport]) -> Iterator[str]:
+        pairs = zip(population.sound, reports, strict=True)
+        verdicts = [(summary.name, report.verdict) for summary, report in pairs if report.verdict]
+        unstable = [(name, verdict) for name, verdict in verdicts if verdict.remedy]
+        remedies = [verdict.remedy for _, verdict in unstable if verdict.remedy]
+        if not verdicts:
+            yield "No series varies, so there is nothing to learn."
+        elif not unstable:
+            yield max((verdict for _, verdict in verdicts), key=lambda one: one.is_vote).finding
         else:
-            sentences += ["The default budget is spent."] * (self.budget is None)
-            sentences.append(f"The chains do not agree yet; see DIAGNOSE {name}.")
-        if report.left_out:
-            sentences.append(f"Empty or constant, and so not modelled: {listing(report.left_out)}.")
+            if self.budget is None:
+                yield "The default budget is spent."
+            if population.is_partitioned:
+                names = listing(name for name, _ in unstable)
+                yield f"These partitions do not pass the check: {names}."
+                yield f"In {unstable[0][0]}:"
+            yield unstable[0][1].finding
+            # A statement runs every partition, so it has to be enough for each.
+            yield Remedy(*map(max, zip(*remedies, strict=True))).sentence(population.name)
+        if left_out := [name for report in reports for name in report.left_out]:
+            yield f"Empty or constant, and so not modelled: {listing(left_out)}."
         if population.is_partitioned:
-            sentences.append(f"Partitions analysed: {len(population.sound)}.")
+            yield f"Partitions analysed: {len(population.sound)}."
         if faulty := [summary.name for summary in population.summaries if summary.fault]:
-            sentences.append(f"Left out for a fault, which DESCRIBE gives: {listing(faulty)}.")
-        return " ".join(sentences)
+            yield f"Left out for a fault, which DESCRIBE gives: {listing(faulty)}."

@@ -1,10 +1,14 @@
-"""DIAGNOSE: whether the chains have converged, and what to do if not."""
+"""DIAGNOSE: whether the answers are stable, and what to do if not."""
 
 import apsw
 import numpy as np
 
-from ..model.mcmc.diagnostics import LARGEST_R_HAT, SMALLEST_ESS, Convergence, diagnose
+from ..model.mcmc.diagnostics import diagnose
+from ..model.predictive.stability import AnswerError
 from ..model.protocol import MOVES
+from ..names import listing
+from ..population.partition import Partition
+from ..population.verdict import names_of_series, verdict_on
 from ..query.protocol import Query, TableFunction
 from ..query.request import PartitionRequest
 from ..results.blocks import Block, Row, listed
@@ -22,11 +26,7 @@ class Diagnose(Query):
 
     def partition_rows(self, request: PartitionRequest) -> list[Block]:
         partition, name = request.partition, request.partition.name
-        chains = partition.chosen(self.options.chains)
-        checks = diagnose(chains if partition.is_as_stored else [])
-        iterations = min((chain.iterations for chain in chains), default=0)
-        worst = max((each.r_hat for each in checks if each.r_hat is not None), default=None)
-        fewest = min((each.ess for each in checks if each.ess is not None), default=None)
+        chains, answers = partition.chosen(self.options.chains), []
         if partition.fault:
             advice = partition.fault
         elif not chains:
@@ -34,27 +34,31 @@ class Diagnose(Query):
         elif not partition.is_as_stored:
             advice = f"The data have changed since the chains ran. Run ANALYZE POPULATION {name}."
         else:
-            advice = _advice(checks, name, max(iterations, 100))
-        rows: list[Row] = [("iterations", iterations, worst, fewest, None, advice)]
-        rows += [(each.quantity, each.mean, each.r_hat, each.ess, None, None) for each in checks]
+            verdict = verdict_on(partition, chains)
+            advice, answers = verdict.finding, [_row(partition, each) for each in verdict.errors]
+            if len(chains) < len(partition.stored.chains):
+                advice += " That is for these models only, and queries use them all by default."
+            elif verdict.remedy:
+                advice += f" {verdict.remedy.sentence(name)}"
+        traces = diagnose(chains if partition.is_as_stored else [])
+        rows: list[Row] = [(*each, None, None) for each in traces]
         moves = sum((chain.moves for chain in chains), np.zeros((len(MOVES), 2), int))
         for move, (proposed, accepted) in zip(MOVES, moves.tolist(), strict=True):
             if proposed:
                 rows.append((move, proposed, None, None, accepted / proposed, None))
+        iterations = min((chain.iterations for chain in chains), default=0)
+        worst = max((each.r_hat for each in traces if each.r_hat is not None), default=None)
+        fewest = min((each.ess for each in traces if each.ess is not None), default=None)
+        rows = [("iterations", iterations, worst, fewest, None, advice), *rows, *answers]
         key = partition.definition.layout.partition_of(partition.panel.series[0])
         return [listed([(*row, *key) for row in rows])]
 
 
-def _advice(checks: list[Convergence], name: str, more: int) -> str:
-    again = f"ANALYZE {name} FOR {more} ITERATIONS"
-    if all(each.reached for each in checks):
-        return "The chains agree, so more iterations would change little."
-    if checks[0].mean is None:
-        return f"It is too early to tell. Run {again}."
-    apart = [each.quantity for each in checks if (each.r_hat or 1) > LARGEST_R_HAT]
-    if not apart:
-        return f"The chains agree, but on under {SMALLEST_ESS} effective samples. Run {again}."
-    return (
-        f"The chains differ in {' and '.join(apart)}. Run {again}; if R-hat stays high they are in "
-        "different modes, which answers average over, and more models will help more."
-    )
+def _row(partition: Partition, answers: AnswerError) -> Row:
+    worst = " with ".join(names_of_series(partition, answers.worst))
+    note = f"The limit is {answers.limit}."
+    if answers.worst_error:
+        note += f" The largest error is {answers.worst_error:.2f}, for {worst}."
+    if answers.stuck:
+        note += f" In different modes: {listing(names_of_series(partition, answers.stuck))}."
+    return (answers.kind, answers.error, answers.r_hat, None, None, note)

@@ -1,25 +1,51 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
+from arviz_stats.base import array_stats as arviz
 
-from trcrpdb.model.mcmc.diagnostics import convergence_of
+from trcrpdb.model.mcmc.diagnostics import diagnose, effective_size, is_drifting, r_hat
 from trcrpdb.model.predictive.consensus import consensus_clusters, consensus_regimes
 
 from ...helpers import autoregression
 
+FOUR = np.arange(4)[:, None]
+CHANGES = {
+    "none": lambda draws: draws,
+    "apart": lambda draws: draws + FOUR,
+    "of unequal spread": lambda draws: draws * 3.0**FOUR,
+    "drifting": lambda draws: draws + np.linspace(0, 5, draws.shape[1]),
+    "with ties": np.round,
+    "with heavy tails": lambda draws: np.sinh(3 * draws),
+}
 
-@pytest.mark.parametrize("rho", [0, 0.8])
-def test_effective_sample_size_of_an_autoregression(rho):
+
+def chains_with(traces):
+    return [SimpleNamespace(trace={i: [x] * 4 for i, x in enumerate(own)}) for own in traces]
+
+
+@pytest.mark.parametrize("change", CHANGES)
+def test_r_hat_and_effective_size_are_those_of_arviz(change):
     rng = np.random.default_rng(0)
-    found = convergence_of("x", np.array([autoregression(rng, 40_000, rho) for _ in range(4)]))
-    assert found.ess == pytest.approx(160_000 * (1 - rho) / (1 + rho), rel=0.1)
-    assert found.r_hat < 1.01
+    for points in (8, 11, 50, 201):
+        cases = [
+            CHANGES[change](np.array([autoregression(rng, points, rho) for _ in range(4)]))
+            for rho in (-0.7, 0, 0.5, 0.95)
+        ]
+        assert r_hat(np.array(cases)) == pytest.approx([float(arviz.rhat(one)) for one in cases])
+        sizes = [float(arviz.ess(one, method="bulk")) for one in cases]
+        assert list(map(effective_size, cases)) == pytest.approx(sizes)
 
 
-def test_r_hat_sees_chains_apart_drifting_or_stuck():
-    noise = np.random.default_rng(0).normal(size=(4, 200))
-    for offset in (np.arange(4)[:, None], np.linspace(0, 3, 200), np.arange(4)[:, None] - noise):
-        assert convergence_of("x", noise + offset).r_hat > 1.1
-    assert convergence_of("x", np.ones((4, 200))).reached
+def test_chains_that_stand_still():
+    assert diagnose(chains_with(np.ones((4, 20))))[0] == ("log density", 1, None, None)
+    assert diagnose(chains_with(np.ones((4, 20)) + FOUR))[0].r_hat == pytest.approx(100)
+
+
+def test_chains_that_climb_together_are_drifting_and_chains_apart_are_not():
+    noise = np.random.default_rng(0).normal(size=(4, 50))
+    assert is_drifting(chains_with(noise + np.linspace(0, 2, 50)))
+    assert not is_drifting(chains_with(noise + 10 * FOUR))
 
 
 def test_clusters_follow_the_threshold():

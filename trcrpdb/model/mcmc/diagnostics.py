@@ -1,11 +1,10 @@
-"""Whether chains have converged: rank-normalised split R-hat and effective sample size.
+"""Rank-normalised and folded split R-hat, and the bulk effective sample size.
 
-These are the bulk diagnostics of Vehtari, Gelman, Simpson, Carpenter and Bürkner (2021). Their
-folded R-hat is not computed, so chains that differ only in spread are not told apart.
+They are those of Vehtari, Gelman, Simpson, Carpenter and Bürkner (2021).
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy import ndarray
@@ -14,14 +13,11 @@ from scipy.special import ndtri
 from ..protocol import QUANTITIES
 from .chain import Chain
 
-LARGEST_R_HAT = 1.05
-SMALLEST_ESS = 100
 _FEWEST_POINTS = 8
 _CAP_ON_R_HAT = 100  # It would be infinite for chains that each stand still, apart.
 
 
-@dataclass(frozen=True)
-class Convergence:
+class TraceSummary(NamedTuple):
     """The figures are None while the trace is too short, or if it never varies."""
 
     quantity: str
@@ -29,53 +25,94 @@ class Convergence:
     r_hat: float | None = None
     ess: float | None = None
 
-    @property
-    def reached(self) -> bool:
-        if self.r_hat is None or self.ess is None:
-            return self.mean is not None
-        return self.r_hat <= LARGEST_R_HAT and self.ess >= SMALLEST_ESS
+
+def diagnose(chains: Sequence[Chain]) -> list[TraceSummary]:
+    """For each label-free quantity."""
+    if (traces := _traces(chains)) is None:
+        return [TraceSummary(quantity) for quantity in QUANTITIES]
+    return list(map(_summary, QUANTITIES, traces))
 
 
-def diagnose(chains: Sequence[Chain]) -> list[Convergence]:
-    """The convergence of each label-free quantity."""
-    points = min((len(chain.trace) for chain in chains), default=0)
-    if points < _FEWEST_POINTS:
-        return [Convergence(quantity) for quantity in QUANTITIES]
-    traces = np.array([list(chain.trace.values())[-points:] for chain in chains])
-    return [convergence_of(name, traces[:, :, index]) for index, name in enumerate(QUANTITIES)]
+def is_drifting(chains: Sequence[Chain]) -> bool:
+    """Whether the chains may all be on their way somewhere, which no spread between them shows.
+
+    They are if the mean log density has moved between the halves of their traces by more than half
+    of its standard deviation within a half.
+    """
+    if (traces := _traces(chains)) is None:
+        return True
+    halves = _halves(traces[QUANTITIES.index("log density")])
+    earlier, later = np.split(halves, 2)
+    return bool(abs(later.mean() - earlier.mean()) > np.sqrt(halves.var(axis=1).mean()) / 2)
 
 
-def convergence_of(quantity: str, trace: ndarray) -> Convergence:
-    """R-hat and effective sample size of a [chains, points] trace.
+def r_hat(draws: ndarray) -> ndarray:
+    """Of [..., chains, points]: the larger of those for the chains' places and their spreads.
 
     1. Each chain is split in two, which gives M halves of N points, and S = M N points in all.
     2. A point of rank r among them all is replaced by its normal score, Φ⁻¹((r - 3/8) / (S + 1/4)).
     3. W is the mean of the halves' variances, and B / N is the variance of their means. Then
        var⁺ = (N - 1) / N W + B / N, and R-hat = sqrt(var⁺ / W).
-    4. With c_t the halves' mean autocovariance at lag t, ρ_t = 1 - (W - c_t) / var⁺.
-    5. ESS = S / (2 Σ_k P_k - 1), where P_k = ρ_2k + ρ_2k+1 is made monotone and non-negative.
+    4. The folded R-hat is the same for the points' distances from their median.
     """
-    half = trace.shape[1] // 2
-    halves = np.concatenate([trace[:, :half], trace[:, -half:]])
-    if np.ptp(halves) == 0:
-        return Convergence(quantity, float(trace.mean()))
-    scores = _normal_scores(halves)
-    centred = scores - scores.mean(axis=1, keepdims=True)
-    spectrum = np.abs(np.fft.rfft(centred, 2 * half)) ** 2
+    halves = _halves(draws)
+    folded = np.abs(halves - np.median(halves, axis=(-2, -1), keepdims=True))
+    within, pooled = _variances(_normal_scores(np.array([halves, folded])))
+    return np.sqrt(np.divide(pooled, within, np.ones_like(pooled), where=within > 0)).max(axis=0)
+
+
+def effective_size(draws: ndarray) -> float:
+    """Of [chains, points] that vary, from the normal scores of `r_hat`.
+
+    With c_t the halves' mean autocovariance at lag t, ρ_t = 1 - (W - c_t) / var⁺. Then
+    ESS = S / (2 Σ_k P_k - 1), over Geyer's initial monotone sequence of P_k = ρ_2k + ρ_2k+1.
+    """
+    scores = _normal_scores(_halves(draws))
+    (within, pooled), half = _variances(scores), scores.shape[1]
+    spectrum = np.abs(np.fft.rfft(scores - scores.mean(axis=1, keepdims=True), 2 * half)) ** 2
     covariance = np.fft.irfft(spectrum)[:, :half].mean(axis=0) / half
-    pooled = covariance[0] + scores.mean(axis=1).var(ddof=1)
-    within = max(covariance[0] * half / (half - 1), pooled / _CAP_ON_R_HAT**2)
     correlation = np.append(1.0, 1 - (within - covariance[1:]) / pooled)
-    # Geyer's initial monotone sequence of the sums of neighbouring pairs.
-    pairs = correlation[: half // 2 * 2].reshape(-1, 2).sum(axis=1)
-    time = 2 * np.maximum(np.minimum.accumulate(pairs), 0).sum() - 1
-    ess = scores.size / max(time, 1 / np.log10(scores.size))
-    return Convergence(quantity, float(trace.mean()), float(np.sqrt(pooled / within)), float(ess))
+    pairs = correlation[: (half - 1) // 2 * 2].reshape(-1, 2).sum(axis=1)
+    last = int(np.append(pairs[:-1] <= 0, True).argmax())
+    # Half of the pair that ends the sequence counts, which steadies it for antithetic chains.
+    rest = correlation[2 * last] if pairs[last] >= 0 else max(correlation[2 * last], 0)
+    time = 2 * np.minimum.accumulate(pairs[:last]).sum() - 1 + rest
+    return float(scores.size / max(time, 1 / np.log10(scores.size)))
 
 
-def _normal_scores(values: ndarray) -> ndarray:
-    ranked = np.sort(values, axis=None)
-    ranks = (
-        np.searchsorted(ranked, values, "left") + np.searchsorted(ranked, values, "right") + 1
-    ) / 2
-    return ndtri((ranks - 3 / 8) / (values.size + 1 / 4))
+def _traces(chains: Sequence[Chain]) -> ndarray | None:
+    """[quantities, chains, points], or None if they are too short."""
+    points = min((len(chain.trace) for chain in chains), default=0)
+    if points < _FEWEST_POINTS:
+        return None
+    return np.moveaxis(np.array([list(chain.trace.values())[-points:] for chain in chains]), -1, 0)
+
+
+def _summary(quantity: str, trace: ndarray) -> TraceSummary:
+    if np.ptp(_halves(trace)) == 0:
+        return TraceSummary(quantity, float(trace.mean()))
+    return TraceSummary(quantity, float(trace.mean()), float(r_hat(trace)), effective_size(trace))
+
+
+def _halves(draws: ndarray) -> ndarray:
+    half = draws.shape[-1] // 2
+    return np.concatenate([draws[..., :half], draws[..., -half:]], axis=-2)
+
+
+def _variances(scores: ndarray) -> tuple[ndarray, ndarray]:
+    """W and var⁺."""
+    own, half = scores.var(axis=-1).mean(axis=-1), scores.shape[-1]
+    pooled = own + scores.mean(axis=-1).var(axis=-1, ddof=1)
+    return np.maximum(own * half / (half - 1), pooled / _CAP_ON_R_HAT**2), pooled
+
+
+def _normal_scores(halves: ndarray) -> ndarray:
+    """Equal values share their mean rank."""
+    size = halves.shape[-2] * halves.shape[-1]
+    rows = halves.reshape(-1, size)
+    by_rank = ndtri((np.arange(2 * size + 1) / 2 - 3 / 8) / (size + 1 / 4))
+    scores = np.empty(rows.shape)
+    for own, row, order in zip(scores, rows, rows.argsort(), strict=True):
+        ranked = row[order]
+        own[order] = by_rank[ranked.searchsorted(ranked) + ranked.searchsorted(ranked, "right") + 1]
+    return scores.reshape(halves.shape)

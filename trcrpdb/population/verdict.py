@@ -1,0 +1,122 @@
+"""Whether a partition's answers are stable, and if not, what to run."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from ..model.mcmc.chain import Chain
+from ..model.mcmc.diagnostics import is_drifting
+from ..model.predictive.stability import AnswerError, answer_errors
+from ..names import listing, quote
+from .partition import Partition
+from .probing import MOST_SERIES, probe_of
+
+MOST_CHAINS = 1000
+_FEWEST_ITERATIONS = 16  # Before that, a chain's samples are neighbours.
+_LONGER = 4  # Advice makes a run so many times as long, which can halve an error.
+_WITHIN_REACH = 3  # Chains that are further apart, over how far they move, will not meet in that.
+_AIM = 0.8  # of a limit, since the error that advice starts from is itself an estimate
+_NEGLIGIBLE = 0.4  # of a limit. For forecasts and fills, that adds 0.5% to their miss.
+
+
+class Remedy(NamedTuple):
+    iterations: int
+    chains: int = 0  # how many there should be, or 0 if there are enough
+
+    def sentence(self, population: str) -> str:
+        name = (
+            population if population.isascii() and population.isidentifier() else quote(population)
+        )
+        initialize = f"INITIALIZE {self.chains} MODELS IF NOT EXISTS FOR {name}; "
+        return (
+            f"Run {initialize * bool(self.chains)}ANALYZE {name} FOR {self.iterations} ITERATIONS."
+        )
+
+
+class Verdict(NamedTuple):
+    finding: str
+    remedy: Remedy | None = None  # With none, the answers are stable.
+    errors: Sequence[AnswerError] = ()
+
+    @property
+    def is_vote(self) -> bool:
+        return any(each.is_vote for each in self.errors)
+
+
+def verdict_on(partition: Partition, chains: Sequence[Chain]) -> Verdict:
+    """The chains must be up to date with the partition's rows."""
+    prepared = partition.prepared
+    if len(chains) == 1:
+        remedy = Remedy(max(_age(chains), prepared.default_iterations), prepared.default_chains)
+        return Verdict("One model alone cannot show that the answers are stable.", remedy)
+    if _age(chains) < min(_FEWEST_ITERATIONS, prepared.default_iterations):
+        remedy = Remedy(prepared.default_iterations)
+        return Verdict("It is too early to tell whether the answers are stable.", remedy)
+    return _from_errors(partition, chains, list(_errors(partition, chains)))
+
+
+def settled_verdict(partition: Partition, chains: Sequence[Chain]) -> Verdict | None:
+    """The verdict, but only if the answers are stable and more iterations could gain nothing."""
+    if len(chains) == 1 or _age(chains) < _FEWEST_ITERATIONS or is_drifting(chains):
+        return None
+    errors = []
+    for each in _errors(partition, chains):
+        if not each.is_stable or each.removable > _NEGLIGIBLE * each.limit:
+            return None
+        errors.append(each)
+    return _from_errors(partition, chains, errors)
+
+
+def names_of_series(partition: Partition, series: Sequence[int]) -> list[str]:
+    return [partition.panel.series[one].name for one in series]
+
+
+def _age(chains: Sequence[Chain]) -> int:
+    return min(chain.iterations - chain.since for chain in chains)
+
+
+def _errors(partition: Partition, chains: Sequence[Chain]) -> Iterator[AnswerError]:
+    return answer_errors(partition.prepared, chains, probe_of(partition), partition.definition.seed)
+
+
+def _stable_finding(partition: Partition, errors: list[AnswerError]) -> str:
+    finding = "The answers are stable"
+    if (count := len(partition.prepared.modelled)) > MOST_SERIES:
+        finding += f", to judge by {MOST_SERIES} of {count} series"
+    if any(each.is_vote for each in errors):
+        return f"{finding}. The chains group the series differently, so dependence is their vote."
+    return f"{finding}."
+
+
+def _from_errors(
+    partition: Partition, chains: Sequence[Chain], errors: list[AnswerError]
+) -> Verdict:
+    if not (failed := [each for each in errors if not each.is_stable]):
+        return Verdict(_stable_finding(partition, errors), None, errors)
+    worst = max(failed, key=lambda each: each.error / each.limit)
+    remedy = remedy_for(failed, len(chains), _age(chains), partition.prepared.default_iterations)
+    if stuck := list(dict.fromkeys(one for each in failed for one in each.stuck)):
+        names = listing(names_of_series(partition, stuck))
+        finding = f"The chains are in different modes for {names}."
+        if remedy.chains:
+            finding += " Answers average over them, and more models will only steady that average."
+    else:
+        finding = (
+            f"The answers are not stable yet. The Monte Carlo error of {worst.kind} is "
+            f"{worst.error:.3f}, where the limit is {worst.limit}, and is largest for "
+            f"{' with '.join(names_of_series(partition, worst.worst))}."
+        )
+    return Verdict(finding, remedy, errors)
+
+
+def remedy_for(failed: list[AnswerError], chains: int, age: int, budget: int) -> Remedy:
+    """A chain keeps only a few samples however long it runs, so iterations cannot cure all."""
+    is_only_slow = age < _LONGER * budget and all(
+        each.removable <= _WITHIN_REACH * each.lasting
+        and math.hypot(each.lasting, each.removable / math.sqrt(_LONGER)) <= _AIM * each.limit
+        for each in failed
+    )
+    if is_only_slow or chains >= MOST_CHAINS:
+        return Remedy((_LONGER - 1) * age)
+    times = max(2, *((each.error / (_AIM * each.limit)) ** 2 for each in failed))
+    return Remedy(max(age, budget), min(math.ceil(times * chains), MOST_CHAINS))
