@@ -49,6 +49,12 @@ def test_one_stuck_series_fails_them_all_however_small_the_average(chains, moved
         assert (each.error < each.limit, each.is_stable, each.stuck) == (True, False, (9,))
 
 
+def test_chains_that_are_stuck_at_different_spreads_are_named():
+    values = draws(48)
+    values[9, :2] *= 20
+    assert errors_of(values)[0].stuck == (9,)
+
+
 def test_samples_that_differ_much_are_seldom_taken_for_modes():
     assert len(errors_of(draws(1000, count=4, between_samples=10))[0].stuck) <= 20
 

@@ -3,6 +3,7 @@ import re
 import signal
 import threading
 
+import numpy as np
 import pytest
 
 import trcrpdb
@@ -79,16 +80,23 @@ def test_a_new_sampler_drops_the_samples_of_the_old(db):
     assert "regime moves" in db.execute("DIAGNOSE p").df().quantity.tolist()
 
 
-def test_the_readmes_example_stops_early_on_any_number_of_threads():
+def test_the_readmes_example_is_stable(db):
+    db.execute("CREATE TABLE sales FROM ?", (PROJECT / "examples" / "shop.csv",))
+    db.execute("CREATE POPULATION shop FOR sales")
+    _, _, is_stable, message = db.execute("ANALYZE POPULATION shop").fetchone()
+    assert (is_stable, "The answers are stable." in message) == (1, True)
+
+
+def test_an_early_stop_is_the_same_on_any_number_of_threads():
     def run(threads, clause):
-        db = trcrpdb.connect(threads=threads)
-        db.execute("CREATE TABLE sales FROM ?", (PROJECT / "examples" / "shop.csv",))
-        db.execute("CREATE POPULATION shop FOR sales")
-        return db.execute(f"ANALYZE POPULATION shop {clause}").fetchone(), stored(db)
+        noise = {"x": np.random.default_rng(0).normal(size=12)}
+        db = population(noise, "MODEL CLASSIC, WINDOW 0", None, trcrpdb.connect(threads=threads), 6)
+        return db.execute(f"ANALYZE p {clause}").fetchone(), stored(db)
 
     row, samples = run(1, "")
-    assert row == (8, 100, 1, "Ran 8 models of shop for 100 iterations. The answers are stable.")
+    assert row == (6, 100, 1, "Ran 6 models of p for 100 iterations. The answers are stable.")
     assert run(3, "CHECKPOINT 70 ITERATIONS") == (row, samples)
+    assert run(1, "FOR 110 ITERATIONS")[0][1] == 110
 
 
 def test_unstable_answers_spend_the_budget_and_the_advice_helps(db):
@@ -118,12 +126,18 @@ def test_one_model_or_a_few_iterations_show_nothing_and_the_advice_runs(db, name
 
 
 def test_a_partition_that_does_not_pass_is_named(db):
-    population(stores(2), "PARTITION BY (store), SERIES BY (item)", "FOR 16 ITERATIONS", db)
-    assert db.execute("ANALYZE p FOR 1 ITERATION").fetchone()[2] == 1
+    population(stores(2), "PARTITION BY (store), SERIES BY (item)", None, db)
+    assert db.execute("ANALYZE p FOR 16 ITERATIONS").fetchone()[2] == 1
     db.load(stores(3).query("store == 2"), "t", "append")
     _, _, is_stable, message = db.execute("ANALYZE p FOR 1 ITERATION").fetchone()
     assert is_stable == 0
     assert "do not pass the check: 2. In 2: It is too early" in message
+
+
+def test_a_verdict_on_some_of_the_series_says_so(db):
+    population(planted(1, 20, steps=20), "MODEL CLASSIC, DEPENDENT (*)", None, db)
+    message = db.execute("ANALYZE p FOR 16 ITERATIONS").fetchone()[3]
+    assert message.endswith("The answers are stable, to judge by 16 of 20 series.")
 
 
 def test_sqlites_own_analyze_still_works(pair):

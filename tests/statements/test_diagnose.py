@@ -41,6 +41,13 @@ def test_one_series_in_different_modes_is_named():
     assert reported_errors(db).drop("dependence").max() < 0.25
 
 
+def test_chains_that_have_lost_their_earlier_samples_show_nothing(pair):
+    for table in ("samples", "clusters", "assignments"):
+        pair.execute(f"DELETE FROM trcrp_{table} WHERE iteration < 20")
+    pair.execute("UPDATE trcrp_populations SET revision = revision + 1")
+    assert "too early" in pair.execute("DIAGNOSE p").fetchone()[5]
+
+
 @pytest.mark.parametrize(
     ("file", "name"),
     [("1", "adaptive"), ("1", "classic"), ("2", "p"), ("2-shop", "offers"), ("2-shop", "rare")],

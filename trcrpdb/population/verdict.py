@@ -24,23 +24,17 @@ class Remedy(NamedTuple):
     chains: int = 0  # how many there should be, or 0 if there are enough
 
     def sentence(self, population: str) -> str:
-        name = (
-            population if population.isascii() and population.isidentifier() else quote(population)
-        )
-        initialize = f"INITIALIZE {self.chains} MODELS IF NOT EXISTS FOR {name}; "
-        return (
-            f"Run {initialize * bool(self.chains)}ANALYZE {name} FOR {self.iterations} ITERATIONS."
-        )
+        is_plain = population.isascii() and population.isidentifier()
+        name = population if is_plain else quote(population)
+        first = f"INITIALIZE {self.chains} MODELS IF NOT EXISTS FOR {name}; " * bool(self.chains)
+        return f"Run {first}ANALYZE {name} FOR {self.iterations} ITERATIONS."
 
 
 class Verdict(NamedTuple):
     finding: str
     remedy: Remedy | None = None  # With none, the answers are stable.
     errors: Sequence[AnswerError] = ()
-
-    @property
-    def is_vote(self) -> bool:
-        return any(each.is_vote for each in self.errors)
+    series: int = 0  # how many a stable verdict speaks for
 
 
 def verdict_on(partition: Partition, chains: Sequence[Chain]) -> Verdict:
@@ -49,7 +43,7 @@ def verdict_on(partition: Partition, chains: Sequence[Chain]) -> Verdict:
     if len(chains) == 1:
         remedy = Remedy(max(_age(chains), prepared.default_iterations), prepared.default_chains)
         return Verdict("One model alone cannot show that the answers are stable.", remedy)
-    if _age(chains) < min(_FEWEST_ITERATIONS, prepared.default_iterations):
+    if _is_too_early(partition, chains):
         remedy = Remedy(prepared.default_iterations)
         return Verdict("It is too early to tell whether the answers are stable.", remedy)
     return _from_errors(partition, chains, list(_errors(partition, chains)))
@@ -57,14 +51,26 @@ def verdict_on(partition: Partition, chains: Sequence[Chain]) -> Verdict:
 
 def settled_verdict(partition: Partition, chains: Sequence[Chain]) -> Verdict | None:
     """The verdict, but only if the answers are stable and more iterations could gain nothing."""
-    if len(chains) == 1 or _age(chains) < _FEWEST_ITERATIONS or is_drifting(chains):
+    if len(chains) == 1 or _is_too_early(partition, chains) or is_drifting(chains):
         return None
     errors = []
     for each in _errors(partition, chains):
-        if not each.is_stable or each.removable > _NEGLIGIBLE * each.limit:
+        # Chains that group the series differently may differ in answers that are not probed.
+        if not each.is_stable or each.is_vote or each.removable > _NEGLIGIBLE * each.limit:
             return None
         errors.append(each)
     return _from_errors(partition, chains, errors)
+
+
+def stable_finding(verdicts: Sequence[Verdict]) -> str:
+    """One for the stable verdicts of several partitions."""
+    finding, series = "The answers are stable", [verdict.series for verdict in verdicts]
+    if max(series) > MOST_SERIES:
+        probed = sum(min(count, MOST_SERIES) for count in series)
+        finding += f", to judge by {probed} of {sum(series)} series"
+    if any(each.is_vote for verdict in verdicts for each in verdict.errors):
+        return f"{finding}. The chains group the series differently, so dependence is their vote."
+    return f"{finding}."
 
 
 def names_of_series(partition: Partition, series: Sequence[int]) -> list[str]:
@@ -75,24 +81,21 @@ def _age(chains: Sequence[Chain]) -> int:
     return min(chain.iterations - chain.since for chain in chains)
 
 
+def _is_too_early(partition: Partition, chains: Sequence[Chain]) -> bool:
+    fewest = min(_FEWEST_ITERATIONS, partition.prepared.default_iterations)
+    return _age(chains) < fewest or any(len(chain.samples) == 1 for chain in chains)
+
+
 def _errors(partition: Partition, chains: Sequence[Chain]) -> Iterator[AnswerError]:
     return answer_errors(partition.prepared, chains, probe_of(partition), partition.definition.seed)
-
-
-def _stable_finding(partition: Partition, errors: list[AnswerError]) -> str:
-    finding = "The answers are stable"
-    if (count := len(partition.prepared.modelled)) > MOST_SERIES:
-        finding += f", to judge by {MOST_SERIES} of {count} series"
-    if any(each.is_vote for each in errors):
-        return f"{finding}. The chains group the series differently, so dependence is their vote."
-    return f"{finding}."
 
 
 def _from_errors(
     partition: Partition, chains: Sequence[Chain], errors: list[AnswerError]
 ) -> Verdict:
     if not (failed := [each for each in errors if not each.is_stable]):
-        return Verdict(_stable_finding(partition, errors), None, errors)
+        verdict = Verdict("", None, errors, len(partition.prepared.modelled))
+        return verdict._replace(finding=stable_finding([verdict]))
     worst = max(failed, key=lambda each: each.error / each.limit)
     remedy = remedy_for(failed, len(chains), _age(chains), partition.prepared.default_iterations)
     if stuck := list(dict.fromkeys(one for each in failed for one in each.stuck)):

@@ -12,7 +12,7 @@ from ..population.definition import definition_of
 from ..population.population import Population, open_population
 from ..population.sampling import SamplingPlan, SamplingReport, run_chains
 from ..population.training import train
-from ..population.verdict import Remedy
+from ..population.verdict import Remedy, stable_finding
 from ..results.columns import declare, names_of
 from ..results.result import Result
 from ..session import Session
@@ -69,7 +69,7 @@ class Analyze(SamplingPlan):
         if not verdicts:
             yield "No series varies, so there is nothing to learn."
         elif not unstable:
-            yield max((verdict for _, verdict in verdicts), key=lambda one: one.is_vote).finding
+            yield stable_finding([verdict for _, verdict in verdicts])
         else:
             if self.budget is None:
                 yield "The default budget is spent."

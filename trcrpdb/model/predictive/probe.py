@@ -13,6 +13,7 @@ from ..mcmc.updating import Updater
 from ..preparation.prepared import PreparedData
 from .posterior import Posterior
 
+TAIL = 0.05  # outside each end of the intervals that are checked
 _FORECAST_DRAWS = 32  # from each sample
 _FORECAST_SAMPLES = 24  # A forecast of the default size reads about so many, the latest.
 _FEWEST_SAMPLES = 3  # of a chain; with fewer, its own variation would pass for another mode
@@ -36,9 +37,19 @@ class ProbeDraws(NamedTuple):
     """A cell is a series at a step. The cells of a group, all of one series, are judged as one."""
 
     values: ndarray  # [cells, chains, samples, draws]
-    series: ndarray  # [cells]
-    groups: ndarray  # [cells]
+    groups: ndarray  # [cells], from 0
+    series: ndarray  # [groups]
     samples_used: int  # how many of each chain's samples a query's answer rests on
+
+    def by_group(self, cells: ndarray) -> ndarray:
+        """The means of a figure that each cell has."""
+        return np.bincount(self.groups, cells) / np.bincount(self.groups)
+
+    def uncertain(self) -> "ProbeDraws":
+        """Without the certain answers, such as a closed day's 0, which would thin errors out."""
+        varies = np.ptp(self.values, axis=(1, 2, 3)) > 0
+        kept, groups = np.unique(self.groups[varies], return_inverse=True)
+        return ProbeDraws(self.values[varies], groups, self.series[kept], self.samples_used)
 
 
 class SampleAnswers:
@@ -73,7 +84,7 @@ class SampleAnswers:
             ]
             parts += list(np.array(paths).transpose(2, 4, 0, 1, 3))
         series = np.concatenate([origin.series.repeat(len(origin.steps)) for origin in origins])
-        return ProbeDraws(np.concatenate(parts), series, np.arange(len(series)), used)
+        return ProbeDraws(np.concatenate(parts), np.arange(len(series)), series, used)
 
     def fills(self, gaps: dict[int, ndarray], draws: int) -> ProbeDraws:
         """Each series is a group. A few samples, spread over the run, stand for them all."""
@@ -88,8 +99,8 @@ class SampleAnswers:
                 for chain in self._posteriors
             ]
             parts.append(np.moveaxis(np.array(values), -1, 0))
-        series = np.repeat(list(gaps), [len(steps) for steps in gaps.values()])
-        return ProbeDraws(np.concatenate(parts), series, series, self._samples)
+        groups = np.arange(len(gaps)).repeat([len(steps) for steps in gaps.values()])
+        return ProbeDraws(np.concatenate(parts), groups, np.array(list(gaps)), self._samples)
 
     def dependence(self, series: ndarray) -> ndarray:
         """[series, series, chains, samples]."""
