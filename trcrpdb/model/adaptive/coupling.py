@@ -1,5 +1,6 @@
 """What joins the clusters' forecasts: their broad factors, and the links between their series."""
 
+import math
 from functools import cached_property
 
 import numpy as np
@@ -9,7 +10,7 @@ from ..protocol import ForecastRequest
 from .kernels.following import follow_parents
 from .kernels.forecast import draw_broad_factor
 from .kernels.layout import PADDING, STOP, AdaptiveArrays, AdaptiveData
-from .links.completion import Completion, in_pairs, pairs_for
+from .links.completion import Completion, in_pairs
 from .links.graph import LinkGraph
 
 # Each path draws the gaps of at least this many last steps anew. Earlier ones are the sample's.
@@ -77,7 +78,7 @@ class Coupling:
             cells, rng = completion.cells(batch, first), request.generator(_GAP_STREAM, batch)
             rows = places[np.repeat(cells.members, np.diff(cells.starts))]
             if (is_used := (rows != PADDING) & (cells.steps < request.stop)).any():
-                solved, has_gaps = completion.solved(cells, pairs_for(request.paths), rng), True
+                solved, has_gaps = completion.solved(cells, math.ceil(request.paths / 2), rng), True
                 drawn = in_pairs(solved[:, is_used], request.paths)
                 changes[rows[is_used], cells.steps[is_used] - first] = drawn.T
         members = graph.order[(graph.is_linked & (places != PADDING))[graph.order]]

@@ -1,6 +1,5 @@
 """Data in which the gaps of linked series are filled in, and new draws of those gaps."""
 
-import math
 from functools import cached_property
 
 import numpy as np
@@ -97,12 +96,10 @@ class Completion:
         return gaps
 
 
-def pairs_for(draws: int) -> int:
-    return math.ceil(draws / 2)
-
-
 def in_pairs(solved: ndarray, draws: int) -> ndarray:
-    """[draws, cells] changes. Each deviation is used with both signs, which halves the work."""
+    """[draws, cells] changes. If there are too few deviations, each is used with both signs."""
+    if draws < len(solved):
+        return solved[0] + solved[1 : 1 + draws].astype(float)
     turns = np.arange(draws)
     signs = np.where(turns % 2, -1.0, 1.0)[:, None]
     return solved[0] + signs * solved[1 + turns // 2 % (len(solved) - 1)]

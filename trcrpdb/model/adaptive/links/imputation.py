@@ -1,5 +1,6 @@
 """Joint draws of all the gaps of the series that are linked in one sample."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -16,11 +17,13 @@ from ..kernels.layout import (
     AdaptiveData,
 )
 from ..kernels.links import squares
-from .completion import Completion, in_pairs, pairs_for
+from .completion import Completion, in_pairs
 from .graph import LinkGraph
 
 # A query keeps at most about so many numbers. Past that, draws are used more than once.
 _MOST_KEPT, _FEWEST_PAIRS = 50_000_000, 7
+# More draws than this come in antithetic pairs, which halves the work and steadies the median.
+_FEW_DRAWS = 128
 
 
 class LinkedGaps:
@@ -38,7 +41,8 @@ class LinkedGaps:
         self._data, self._arrays, self._draws, self._generator = data, arrays, draws, generator
         self.is_linked = LinkGraph(arrays.links).is_linked
         cells = max(int(np.count_nonzero(~data.observed[self.is_linked])), 1)
-        self._pairs = min(pairs_for(draws), max(_MOST_KEPT // (cells * samples), _FEWEST_PAIRS))
+        wanted = draws if draws * samples <= _FEW_DRAWS else math.ceil(draws / 2)
+        self._pairs = min(wanted, max(_MOST_KEPT // (cells * samples), _FEWEST_PAIRS))
         self._solved: dict[int, tuple[GapCells, ndarray]] = {}
         self._batches: ndarray | None = None
 
