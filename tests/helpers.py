@@ -41,6 +41,11 @@ def autoregression(rng, steps, rho, deviation=1.0):
     return values[50:]
 
 
+def spread(draws):
+    """The deviation of the normal with the same 90% interval, which rare jumps do not sway."""
+    return np.ptp(np.quantile(draws, [0.05, 0.95])) / (2 * 1.645)
+
+
 def weekly_pair(steps=80, seed=0):
     """Two gappy series that move together, on Saturdays."""
     rng = np.random.default_rng(seed)

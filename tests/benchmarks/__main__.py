@@ -5,7 +5,18 @@ import subprocess
 import sys
 
 SPEED = ("speed", "loops", "panels", "queries", "startup", "growth", "scale")
-ACCURACY = ("flu_default", "flu_classic", "clustering", "switching", "competitions")
+ACCURACY = (
+    "flu_default",
+    "flu_classic",
+    "clustering",
+    "switching",
+    "competitions",
+    "gaps",
+    "totals",
+    "dependence",
+    "convergence",
+    "calibration",
+)
 
 
 def main():

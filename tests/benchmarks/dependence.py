@@ -1,4 +1,4 @@
-"""Dependence that is planted, and none where none is: python -m tests.benchmarks.dependence DATA."""
+"""Planted dependence, and its absence: python -m tests.benchmarks.dependence DATA."""
 
 import numpy as np
 import pandas as pd

@@ -32,7 +32,7 @@ def test_a_format_1_database_opens_whole(tmp_path, name):
         """CREATE VIEW two AS SELECT *, 1 AS k FROM t UNION SELECT *, 2 FROM t;
            CREATE POPULATION apart FOR two (PARTITION BY (k)); INITIALIZE 1 MODEL FOR apart"""
     )
-    assert db.execute("SELECT * FROM trcrp_format").fetchall() == [(3,)]
+    assert db.execute("SELECT * FROM trcrp_format").fetchall() == [(4,)]
     assert db.execute(f"SELECT * FROM next_{name}").fetchall() == before
 
 
@@ -46,7 +46,7 @@ def test_a_format_2_database_opens_whole(tmp_path):
     assert db.execute("SELECT DISTINCT models, iterations FROM (DESCRIBE p)").fetchall() == [(1, 4)]
     before = db.execute(QUERY).fetchall()
     db.execute("CREATE POPULATION zeros FOR t (SERIES BY (store, item), ABSENT ZERO)")
-    assert db.execute("SELECT * FROM trcrp_format").fetchall() == [(3,)]
+    assert db.execute("SELECT * FROM trcrp_format").fetchall() == [(4,)]
     assert db.execute(QUERY).fetchall() == before
 
 
@@ -74,5 +74,30 @@ def test_a_format_2_shop_is_read_as_business_data(tmp_path, query, times, means)
 
     check(trcrpdb.connect(path, readonly=True), 2)
     trcrpdb.connect(path).execute(f"ANALYZE {name} FOR 2 ITERATIONS")
-    check(db := trcrpdb.connect(path), 3)
+    check(db := trcrpdb.connect(path), 4)
     assert db.execute(f"DESCRIBE {name}").df().iterations[0] == 4
+
+
+def test_a_format_3_database_gains_a_broad_factor(tmp_path):
+    """format-3.db has t (step, s0 to s7), which are near 50, and p, which has one model."""
+    path = shutil.copy(Path(__file__).with_name("format-3.db"), tmp_path)
+    old = trcrpdb.connect(path, readonly=True)
+    assert list(old.execute(QUERY).df().value) == pytest.approx([50] * 16, abs=2)
+    assert old.execute("DIAGNOSE p").fetchone()[:2] == ("iterations", 2)
+    old.close()
+    db = trcrpdb.connect(path)
+    db.execute("ANALYZE p FOR 2 ITERATIONS")
+    assert db.execute("SELECT max(iteration), max(factor) FROM trcrp_factors").fetchone() == (4, 0)
+    assert list(db.execute(QUERY).df().value) == pytest.approx([50] * 16, abs=2)
+
+
+@pytest.mark.parametrize(
+    ("version", "name"), [(1, "adaptive"), (2, "p"), (3, "p")], ids=["1", "2", "3"]
+)
+@pytest.mark.parametrize("statement", ["DROP POPULATION", "DROP MODELS 0 FROM", "DROP MODELS FROM"])
+def test_an_earlier_format_can_be_dropped_from(tmp_path, version, name, statement):
+    db = trcrpdb.connect(shutil.copy(Path(__file__).with_name(f"format-{version}.db"), tmp_path))
+    count = "SELECT count(*) FROM trcrp_models"
+    [before] = db.execute(count).fetchone()
+    db.execute(f"{statement} {name}")
+    assert db.execute(count).fetchone()[0] < before

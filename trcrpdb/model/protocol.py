@@ -30,8 +30,8 @@ class ForecastRequest(NamedTuple):
     generator: Callable[..., Generator]  # starts the stream of some numbers, and ends any other
 
 
-# Gives the joint draws [draws, gaps] of what a model has not seen of a series within some steps. The
-# generator is the series' own.
+# Gives the joint draws [draws, gaps] of what a model has not seen of a series within some steps.
+# The generator is the series' own.
 Imputer = Callable[[int, range, Generator], ndarray]
 
 
@@ -115,7 +115,7 @@ class Model(Protocol[State]):
         """Those of the terms of a series' covariates. Its forecasts hold each at its last value."""
 
     def are_related(self, state: State, rows: ndarray, columns: ndarray) -> ndarray:
-        """[rows, columns] whether two series depend on each other, if they do not share a cluster."""
+        """[rows, columns] whether two series depend on each other, clusters aside."""
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -62,8 +62,8 @@ def components(
 def _passed_on(shared: ndarray, rows: ndarray, observed: ndarray) -> ndarray:
     """The coefficients of a child's own terms in what it shares.
 
-    Links bring a parent's season and promotions with them, which the child's coefficients then leave
-    out. The fit is to the changes, in which a wandering level does no harm.
+    Links bring a parent's season and promotions with them, which the child's coefficients then
+    leave out. The fit is to the changes, in which a wandering level does no harm.
     """
     seen = np.flatnonzero(observed)
     changes = np.diff(rows[:, seen])

@@ -13,8 +13,8 @@ member j, with loading λ_j and innovation v_j, then says that v_j ~ N(λ_j (u -
 give u ~ N(W s, W), and multiply the regime's weight by √(W / V) exp(½ W s² - (s - ½ P ε) ε).
 
 This is an approximation of our own. The parameters, and the factor's earlier steps, stay as the
-sample has them, and the other members keep the sample's regime. A broad factor rests on too many series
-for one to move it, and stays as it is. `links.judging` allows for links.
+sample has them, and the other members keep the sample's regime. A broad factor rests on too many
+series for one to move it, and stays as it is. `links.judging` allows for links.
 """
 
 from collections.abc import Iterator, Sequence

@@ -4,8 +4,8 @@ For two jointly Gaussian series with spectra S_a and S_b and cross-spectrum S_ab
 mean over frequencies of -½ log(1 - |S_ab|² / (S_a S_b)) (Gelfand and Yaglom, 1957).
 
 But for its links and covariates, a series has the spectrum of its idiosyncratic process, its noise
-floor and its factors, and two series have a cross-spectrum through the factors that they share. Call
-that matrix R. With B the response of each series to its parents and its covariates,
+floor and its factors, and two series have a cross-spectrum through the factors that they share.
+Call that matrix R. With B the response of each series to its parents and its covariates,
 
     S = G R G*        G = (I - B)^-1
 
@@ -35,8 +35,8 @@ from .links.graph import LinkGraph
 from .spectra import process_spectra
 
 _FREQUENCIES, _FEW_FREQUENCIES = 24, 5
-# Every series has something of its broad factors, so sharing one counts as dependence only from this
-# many nats a step, which is a correlation of 0.1.
+# Every series has something of its broad factors, so sharing one counts as dependence only from
+# this many nats a step, which is a correlation of 0.1.
 _LEAST_RATE = 0.005
 # Links whose effects should cancel do so only to within their own errors. So a chain of them must
 # also give this many nats over all of a series' values.

@@ -205,7 +205,7 @@ def draw_within_clusters(
     moves: ndarray,
     rng: Generator,
 ) -> tuple[AdaptiveArrays, float]:
-    """Update some clusters in place, unless the arrays must grow. Return their log likelihood too."""
+    """In place, unless the arrays must grow. The second result is the log likelihood."""
     log_likelihood, emissions = 0.0, NO_EMISSIONS
     while len(due):
         part, done, emissions = update_clusters(

@@ -231,7 +231,7 @@ class Posterior:
 
 
 def _by_cluster(clusters: ndarray, places: ndarray) -> Iterator[tuple[int, ndarray, ndarray]]:
-    """Each cluster that has some of the series at `places`, their rows there, and their ranks in it."""
+    """Each cluster that has some of the series at `places`, their rows, and their ranks in it."""
     order = np.argsort(clusters, kind="stable")
     ranks = np.argsort(order) - clusters[order].searchsorted(clusters)
     order = np.argsort(clusters[places], kind="stable")

@@ -224,7 +224,7 @@ class PreparedData:
 
     @cached_property
     def _default_budget(self) -> tuple[int, int]:
-        """Among many series chains differ more than they move, so more and shorter ones do better."""
+        """Among many series chains differ more than they move, so more, shorter ones are run."""
         family, cells = self.family, max(int(self.counts[self.modelled].sum()), 1)
         chains = family.chains[bool(self.counts.sum() > _SMALL_PANEL)]
         iterations = int(np.clip(family.work // cells, *family.iterations))

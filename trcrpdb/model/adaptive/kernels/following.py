@@ -113,8 +113,9 @@ def follow_parents(
     """Bring `paths` [series, paths, steps from `start`] into line with the links, in place.
 
     Each of the `members` comes after its parents, and `places` has its row in both arrays. The
-    `changes` [series, steps, paths] end with the paths and begin no later. They hold how each path's
-    gaps differ from the sample's, and are filled in with how its x differs from what was held.
+    `changes` [series, steps, paths] end with the paths and begin no later. They hold how each
+    path's gaps differ from the sample's, and are filled in with how its x differs from what was
+    held.
     """
     first, count = start + paths.shape[2] - changes.shape[1], paths.shape[1]
     # How far each path falls back from a last outlier. Only a raw link has seen that outlier.

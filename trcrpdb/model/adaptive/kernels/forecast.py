@@ -47,6 +47,7 @@ from .origins import (
     origins_of,
 )
 from .priors import (
+    BROAD_JUMP_SHARE,
     JUMP_PROBABILITIES,
     JUMP_VARIANCES,
     LARGEST_FORECAST_JUMP,
@@ -210,7 +211,7 @@ def draw_broad_factor(
     arrays: AdaptiveArrays, row: int, start: int, stop: int, count: int, rng: Generator
 ) -> ndarray:
     """[count, stop - start] paths of a broad factor, given the sample's own before `start`."""
-    origins, place, no_regime, no_floor = empty_origins(1), 0, 0, 0.0
+    origins, place, no_regime, no_floor = empty_origins(1, BROAD_JUMP_SHARE), 0, 0, 0.0
     origins.steps[place] = start
     fill_factor_origin(origins, arrays.broad_factors[row], arrays.broad, row, arrays.regimes[0])
     paths, states = (

@@ -1,8 +1,9 @@
 """A rough and quick inverse of the precision of some gaps, which speeds up `gaps`.
 
-It is the covariance that the gaps would have if no child said anything about its parents. Each
+It starts from the covariance that the gaps would have if no child said anything. Each
 series' own process is taken as noise, plus a random walk, plus an AR(1), each tied down at the ends
-of a gap. Plain links then pass a parent's gap on to its child's. A poor guess costs only time.
+of a gap. That is scaled down by how much the children do say of each cell. Plain links then pass a
+parent's gap on to its child's. A poor guess costs only time.
 """
 
 import math
@@ -46,6 +47,7 @@ class GapCells(NamedTuple):
 
 class Preconditioner(NamedTuple):
     noises: ndarray  # [cells] variances
+    scales: ndarray  # [cells]
     # [2, cells] L D L' of the precisions of the walk and the AR(1): the entries of L, and 1 / D
     multipliers: ndarray
     variances: ndarray
@@ -53,6 +55,15 @@ class Preconditioner(NamedTuple):
     children: ndarray
     parents: ndarray
     weights: ndarray
+
+
+@leaf
+def _variance(dynamics: ndarray) -> float:
+    return (
+        math.exp(2.0 * dynamics[NOISE])
+        + math.exp(2.0 * dynamics[LEVEL])
+        + math.exp(2.0 * dynamics[CYCLE])
+    )
 
 
 @routine
@@ -66,6 +77,8 @@ def preconditioner_of(
     noises, multipliers = np.empty(size, np.float64), np.zeros((2, size), np.float64)
     variances, weights = np.empty((2, size), np.float64), np.empty(room, np.float64)
     children, parents, pairs = np.empty(room, np.int64), np.empty(room, np.int64), 0
+    # The children's information about each cell, over that of its own process.
+    ratios, told = np.zeros(size, np.float64), np.empty(room, np.float64)
     for member, series in enumerate(cells.members):
         dynamics, links = arrays.idiosyncratic.dynamics[series], arrays.links[series]
         start, stop = cells.starts[member], cells.starts[member + 1]
@@ -90,15 +103,26 @@ def preconditioner_of(
         for k in range(link_count(links)):
             other = cells.places[links[k, PARENT]]
             source, end = cells.starts[other], cells.starts[other + 1]
-            for cell in range(start, stop if links[k, FORM] == PLAIN else start):
+            if links[k, FORM] != PLAIN:
+                continue
+            ratio = _variance(arrays.idiosyncratic.dynamics[links[k, PARENT]]) / _variance(dynamics)
+            ratio *= arrays.link_coefficients[series, k] ** 2
+            for cell in range(source, end):
+                ratios[cell] += ratio * (steps[cell] + links[k, LAG] < data.spans[series, STOP])
+            for cell in range(start, stop):
                 while source < end and steps[source] + links[k, LAG] < steps[cell]:
                     source += 1
                 if source < end and steps[source] + links[k, LAG] == steps[cell]:
                     children[pairs], parents[pairs] = cell, source
                     weights[pairs] = arrays.link_coefficients[series, k]
+                    told[pairs] = ratio
                     pairs += 1
+    for pair in range(pairs - 1, -1, -1):  # A child's gap says only what is known of it.
+        ratios[parents[pair]] -= told[pair] / (1 + max(ratios[children[pair]], 0.0))
+    for cell in range(size):
+        ratios[cell] = 1 / math.sqrt(1 + max(ratios[cell], 0.0))
     return Preconditioner(
-        noises, multipliers, variances, children[:pairs], parents[:pairs], weights[:pairs]
+        noises, ratios, multipliers, variances, children[:pairs], parents[:pairs], weights[:pairs]
     )
 
 
@@ -112,7 +136,9 @@ def precondition(result: ndarray, vector: ndarray, scratch: ndarray, own: Precon
         more, parent = own.weights[pair] * load(passed, (own.children[pair], 0)), own.parents[pair]
         store(passed, (parent, 0), load(passed, (parent, 0)) + more)
     for cell in range(size):
-        store(result, (cell, 0), own.noises[cell] * load(passed, (cell, 0)))
+        scaled = own.scales[cell] * load(passed, (cell, 0))
+        store(passed, (cell, 0), scaled)
+        store(result, (cell, 0), own.scales[cell] * own.noises[cell] * scaled)
     for part in range(2):
         carried = double(0.0)
         for cell in range(size):
@@ -121,7 +147,7 @@ def precondition(result: ndarray, vector: ndarray, scratch: ndarray, own: Precon
         carried = double(0.0)
         for cell in range(size - 1, -1, -1):
             value = own.variances[part, cell] * load(solved, (cell, 0)) - carried
-            store(result, (cell, 0), load(result, (cell, 0)) + value)
+            store(result, (cell, 0), load(result, (cell, 0)) + own.scales[cell] * value)
             carried = own.multipliers[part, cell] * value
     for pair in range(len(own.weights)):
         more, child = own.weights[pair] * load(result, (own.parents[pair], 0)), own.children[pair]

@@ -28,7 +28,8 @@ from .priors import SMOOTHING
 from .smoother import whiten_transposed
 from .state_space import ADDED_RHO1, INPUT_SIZE, SYSTEM_SIZE, residuals_of, series_model
 
-# The solver stops when the error is about 1% of a draw's own deviation, or else after so many steps.
+# The solver stops when the error is about 1% of a draw's own deviation, or else after so many
+# steps.
 _TOLERANCE, _MOST_STEPS = 1e-4, 500
 
 
@@ -91,7 +92,7 @@ def _exchange(
     weight: float,
     gathers: bool,
 ) -> None:
-    """Add a multiple of a series' cells to `column`, so many steps later, or the other way round."""
+    """Add a multiple of a series' cells to `column`, `lag` steps later, or the reverse."""
     member = cells.places[series]
     for cell in range(cells.starts[member], cells.starts[member + 1]):
         t = cells.steps[cell] + lag - first

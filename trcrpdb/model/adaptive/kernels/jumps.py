@@ -132,9 +132,9 @@ def draw_jumps(
     gains and innovations of earlier steps do not depend on that change, so they still hold.
 
     `jumps` [JUMPING_KINDS, all steps] and `inputs` are changed in place. `inputs`, `gains`,
-    `innovations` and `observed` start at step `first`. Sizes below `smallest` are not offered, which alters the
-    target unless that is SMALLEST_JUMP. Returns whether any jump changed, in which case the gains
-    are out of date.
+    `innovations` and `observed` start at step `first`. Sizes below `smallest` are not offered,
+    which alters the target unless that is SMALLEST_JUMP. Returns whether any jump changed, in which
+    case the gains are out of date.
     """
     r, n = np.zeros(STATE_SIZE, np.float64), np.zeros((STATE_SIZE, STATE_SIZE), np.float64)
     covariance, weights = np.empty(STATE_SIZE, np.float64), np.empty(LANES, np.float64)
@@ -190,11 +190,12 @@ def draw_jump_rates(
 
 
 @leaf
-def recent_jump_rate(jumps: ndarray, kind: int, first: int, known: ndarray) -> float:
+def recent_jump_rate(jumps: ndarray, kind: int, first: int, known: ndarray, share: float) -> float:
     """The rate at which to forecast one kind of jump, which is the mean (a + m) / (a + b + n).
 
     Here m and n are discounted. That is our own departure from the model, whose rate is constant.
-    The prior's a is cut down if a long history has had far fewer jumps than it expects.
+    Only a `share` of the prior's a counts, and less if a long history has had far fewer jumps than
+    it expects.
     """
     count = steps = all_count = all_steps = 0.0
     for t in range(len(known)):
@@ -203,5 +204,7 @@ def recent_jump_rate(jumps: ndarray, kind: int, first: int, known: ndarray) -> f
         all_count += jumps[kind, first + t] != NO_JUMP
         all_steps += known[t]
     overall = (JUMP_PSEUDO_COUNTS[kind] + all_count) / (JUMP_PSEUDO_STEPS + all_steps)
-    prior_count = min(JUMP_PSEUDO_COUNTS[kind], JUMP_RATE_HEADROOM * overall * JUMP_PSEUDO_STEPS)
+    prior_count = share * min(
+        JUMP_PSEUDO_COUNTS[kind], JUMP_RATE_HEADROOM * overall * JUMP_PSEUDO_STEPS
+    )
     return (prior_count + count) / (prior_count + JUMP_PSEUDO_STEPS + steps)

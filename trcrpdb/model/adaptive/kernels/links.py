@@ -1,10 +1,11 @@
 """The terms that links give a child's regression.
 
 Let x be a parent's known values less its offsets and its spikes, so that one typo or one change of
-units does not reach its children. A raw link leaves the spikes in, for a child that echoes them. With a lag l, the forms at step t are
+units does not reach its children. A raw link leaves the spikes in, for a child that echoes them.
+With a lag l, the forms at step t are
 
     PLAIN      x_t-l
-    SMOOTHED   u_t = a u_t-1 + (1 - a) x_t-l, where a is SMOOTHING, or 0 up to the child's first value
+    SMOOTHED   u_t = a u_t-1 + (1 - a) x_t-l, with a = SMOOTHING after the child's first value
     SQUARED    (z² - 1) s / √2 for z = (x_t-l - m) / s, with the parent's mean m and deviation s
 
 The first two together let a child follow slow movements more closely than fast ones. They are
@@ -26,6 +27,7 @@ from .layout import (
     LAG,
     PADDING,
     PARENT,
+    PLAIN,
     SMOOTHED,
     SQUARED,
     STOP,
@@ -78,13 +80,21 @@ def add_link(
     observed, moments = data.observed[parent], data.moments
     start, last = data.spans[parent, FIRST], data.spans[parent, STOP] - 1
     earliest, born = first_observed(observed), first_observed(data.observed[child])
-    average = 0.0
-    for t in range(min(born, first) if form == SMOOTHED else first, first + len(term)):
-        step = earliest if t - lag < start else min(t - lag, last)
-        x = values[step] - offsets[step] - is_clean * spikes[step]
-        if form == SMOOTHED:
-            x = average = SMOOTHING * average + (1 - SMOOTHING) * x if t > born else x
-        elif form == SQUARED:
-            x = squared(x, moments, parent) if step == t - lag and observed[step] else 0.0
-        if t >= first:
-            term[t - first] += coefficient * x
+    # Most of the work is the plain steps within the parent's span, from `low` to `high`.
+    stop, average = first + len(term), 0.0
+    low = min(max(start + lag, first), stop) if form == PLAIN else stop
+    high = max(min(last + 1 + lag, stop), low)
+    inner, taken = term[low - first : high - first], max(low - lag, 0)
+    own_values, own_offsets, own_spikes = values[taken:], offsets[taken:], spikes[taken:]
+    for i in range(len(inner)):
+        inner[i] += coefficient * (own_values[i] - own_offsets[i] - is_clean * own_spikes[i])
+    for begin, end in ((min(born, first) if form == SMOOTHED else first, low), (high, stop)):
+        for t in range(begin, end):
+            step = earliest if t - lag < start else min(t - lag, last)
+            x = values[step] - offsets[step] - is_clean * spikes[step]
+            if form == SMOOTHED:
+                x = average = SMOOTHING * average + (1 - SMOOTHING) * x if t > born else x
+            elif form == SQUARED:
+                x = squared(x, moments, parent) if step == t - lag and observed[step] else 0.0
+            if t >= first:
+                term[t - first] += coefficient * x

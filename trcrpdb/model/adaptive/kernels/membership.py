@@ -96,7 +96,7 @@ def draw_factor_parameters(common: ProcessParameters, slot: int, rng: Generator)
 
 @routine
 def _draw_new_factor(arrays: AdaptiveArrays, slot: int, rng: Generator) -> None:
-    """Draw a slot's factor from its prior. It starts at 0, since every member's level is diffuse."""
+    """Draw a slot's factor from its prior. It starts at 0, since every level is diffuse."""
     draw_factor_parameters(arrays.common, slot, rng)
     dynamics, factor = arrays.common.dynamics[slot], arrays.factors[slot]
     steps, system = len(factor), system_of(dynamics, arrays.common.indicators[slot])

@@ -48,6 +48,7 @@ class ForecastOrigins(NamedTuple):
     deviations: ndarray  # [rows, KINDS] the square roots of the system's variances
     jump_rates: ndarray  # [rows, JUMPING_KINDS]
     cycle_limits: ndarray  # [rows]
+    jump_share: float  # of the jumps that the prior expects
 
 
 @routine
@@ -77,12 +78,14 @@ def _fill_origin(
     for kind in range(KINDS):
         origins.deviations[row, kind] = math.sqrt(system[kind])
     for kind in range(JUMPING_KINDS):
-        origins.jump_rates[row, kind] = recent_jump_rate(jumps, kind, first, known)
+        origins.jump_rates[row, kind] = recent_jump_rate(
+            jumps, kind, first, known, origins.jump_share
+        )
     origins.cycle_limits[row] = _CYCLE_LIMIT * (highest - lowest + abs(mean.cycle) + _CYCLE_MARGIN)
 
 
 @routine
-def empty_origins(rows: int) -> ForecastOrigins:
+def empty_origins(rows: int, jump_share: float) -> ForecastOrigins:
     """Room for this many processes."""
     return ForecastOrigins(
         steps=np.zeros(rows, np.int64),
@@ -92,6 +95,7 @@ def empty_origins(rows: int) -> ForecastOrigins:
         deviations=np.zeros((rows, KINDS), np.float64),
         jump_rates=np.zeros((rows, JUMPING_KINDS), np.float64),
         cycle_limits=np.zeros(rows, np.float64),
+        jump_share=jump_share,
     )
 
 
@@ -118,7 +122,7 @@ def origins_of(
     data: AdaptiveData, arrays: AdaptiveArrays, members: ndarray, start: int
 ) -> ForecastOrigins:
     """Filter each member to step `start`, or to the end of its data if that is later."""
-    cluster, origins = arrays.clusters[members[0]], empty_origins(len(members) + 1)
+    cluster, origins = arrays.clusters[members[0]], empty_origins(len(members) + 1, jump_share=1.0)
     latest = 0
     for member, series in enumerate(members):
         first, stop = data.spans[series, FIRST], max(start, data.spans[series, STOP])

@@ -96,6 +96,9 @@ BROAD_DEVIATIONS = np.array(
 )
 # Its loadings are N(1, 0.6²). Weak data cannot give their signs, and a total rests on their sum.
 BROAD_LOADING_MEAN, BROAD_LOADING_VARIANCE = 1.0, 0.36
+# One of its jumps moves every series at once, so a forecast expects this share of the prior's
+# jumps.
+BROAD_JUMP_SHARE = 0.2
 
 # ---- Links
 

@@ -154,10 +154,11 @@ def draw_effects(
 ) -> None:
     """Move each column's indicator and q with its effects integrated out, and then draw those.
 
-    The moves are Metropolis steps with symmetric proposals. If the emissions `may_switch`, the first
-    proposes any indicator. A column that then follows the regimes gets five more, which propose a
-    step in log √q, and every second time another indicator too. None of those leads to NO_EFFECTS,
-    so it does no harm that their number depends on the state. A factor's q stays as it is.
+    The moves are Metropolis steps with symmetric proposals. If the emissions `may_switch`, the
+    first proposes any indicator. A column that then follows the regimes gets five more, which
+    propose a step in log √q, and every second time another indicator too. None of those leads to
+    NO_EFFECTS, so it does no harm that their number depends on the state. A factor's q stays as it
+    is.
 
     q also scales the prior of the slope's and the cycle's first state, which the ratio allows for.
 

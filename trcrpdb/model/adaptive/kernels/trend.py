@@ -43,7 +43,8 @@ def level_and_shared(
 ) -> tuple[ndarray, ndarray]:
     """Each is [stop], and the level is 0 before the series begins.
 
-    The second is what its factors and its links add. Its cluster's factor is the sample's own for the first `known` steps, and is extrapolated from there.
+    The second is what its factors and its links add. Its cluster's factor is the sample's own for
+    the first `known` steps, and is extrapolated from there.
     """
     first, last = data.spans[series, FIRST], data.spans[series, STOP]
     system, inputs = series_model(data, arrays, series, first, last)

@@ -32,8 +32,8 @@ _STEPS_PER_LAG, _LONGEST_SQUARED_LAG = 6, 3
 _MARGIN = 9.0
 # A further parent must add this much evidence to those before it.
 _LEAST_GAIN = 3.0
-# Series that are volatile at the same times have chance correlations, which this z score allows for.
-# It takes three large steps together to pass it.
+# Series that are volatile at the same times have chance correlations, which this z score allows
+# for. It takes three large steps together to pass it.
 _LEAST_ROBUST_Z = 1.7
 _LEAST_COVERAGE = 0.5  # of a child's values by a parent's, and of the span that a parent would need
 _MOST_TRIED, _MOST_CHOSEN = 32, 8

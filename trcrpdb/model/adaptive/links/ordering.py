@@ -38,8 +38,8 @@ def ranks_of(same_step: ndarray, best: ndarray, residuals: ndarray) -> ndarray:
 def _mixing(correlations: ndarray, is_clear: ndarray) -> ndarray:
     """How far each series' neighbours are from being related through it.
 
-    If c is a cause of a and b, or lies between them, then |r_ab| is about |r_ac r_bc| or more. If it
-    is a mixture of them, r_ab is near 0. A model that put it first would relate them falsely.
+    If c is a cause of a and b, or lies between them, then |r_ab| is about |r_ac r_bc| or more. If
+    it is a mixture of them, r_ab is near 0. A model that put it first would relate them falsely.
     """
     own = correlations * is_clear
     nearest = np.argsort(-own, axis=1, kind="stable")[:, :_NEIGHBOURS]

@@ -6,8 +6,8 @@ with no effects, p the prior probability of having none, and n the number of opt
 
 A block that follows the regimes proposes to give its effects up, and picks an option in proportion
 to w_o L_o. One that does not, far less often, picks any option and proposes effects from their
-prior. With ε the ratio of those two rates, and L its likelihood with the effects, giving them up has
-the acceptance ratio
+prior. With ε the ratio of those two rates, and L its likelihood with the effects, giving them up
+has the acceptance ratio
 
     R = ε p Σ_o w_o L_o / ((1 - p) n w L)
 

@@ -170,7 +170,7 @@ class _Move:
         )
 
     def _new_factors(self, arrays: AdaptiveArrays) -> ndarray:
-        """The slot, if any, whose factor is in these arrays and not on the other side of the move."""
+        """The slot, if any, whose factor is on this side of the move and not on the other."""
         slot, kept = arrays.clusters[self._leaving[0]], arrays.clusters[self._staying[0]]
         is_new = len(self._staying) == 1 if slot == kept else len(self._leaving) > 1
         return np.full(int(is_new), slot)
