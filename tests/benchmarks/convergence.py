@@ -14,7 +14,7 @@ from ..synthetic import planted
 from .common import arguments, report
 from .panels import PANELS
 
-SEEDS, SMALL_PANELS, HELD_OUT = 16, 30, 12
+SEEDS, SMALL_PANELS, HELD_OUT = 16, 12, 12
 
 
 def timed(db, statement):

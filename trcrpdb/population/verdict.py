@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from ..model.mcmc.chain import Chain
-from ..model.mcmc.diagnostics import is_drifting
+from ..model.mcmc.diagnostics import fit_alike
 from ..model.predictive.stability import AnswerError, answer_errors
 from ..names import listing, quote
 from .partition import Partition
@@ -50,12 +50,15 @@ def verdict_on(partition: Partition, chains: Sequence[Chain]) -> Verdict:
 
 
 def settled_verdict(partition: Partition, chains: Sequence[Chain]) -> Verdict | None:
-    """The verdict, but only if the answers are stable and more iterations could gain nothing."""
-    if len(chains) == 1 or _is_too_early(partition, chains) or is_drifting(chains):
+    """The verdict, but only if the answers are stable and more iterations could gain nothing.
+
+    Chains that fit or group the series differently may differ in answers that are not probed, such
+    as forecasts from later origins.
+    """
+    if len(chains) == 1 or _is_too_early(partition, chains) or not fit_alike(chains):
         return None
     errors = []
     for each in _errors(partition, chains):
-        # Chains that group the series differently may differ in answers that are not probed.
         if not each.is_stable or each.is_vote or each.removable > _NEGLIGIBLE * each.limit:
             return None
         errors.append(each)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from arviz_stats.base import array_stats as arviz
 
-from trcrpdb.model.mcmc.diagnostics import diagnose, effective_size, is_drifting, r_hat
+from trcrpdb.model.mcmc.diagnostics import diagnose, effective_size, fit_alike, r_hat
 from trcrpdb.model.predictive.consensus import consensus_clusters, consensus_regimes
 
 from ...helpers import autoregression
@@ -42,10 +42,11 @@ def test_chains_that_stand_still():
     assert diagnose(chains_with(np.ones((4, 20)) + FOUR))[0].r_hat == pytest.approx(100)
 
 
-def test_chains_that_climb_together_are_drifting_and_chains_apart_are_not():
+def test_chains_that_climb_or_lie_apart_do_not_fit_alike():
     noise = np.random.default_rng(0).normal(size=(4, 50))
-    assert is_drifting(chains_with(noise + np.linspace(0, 2, 50)))
-    assert not is_drifting(chains_with(noise + 10 * FOUR))
+    assert fit_alike(chains_with(noise))
+    for traces in (noise + np.linspace(0, 2, 50), noise + FOUR, noise[:, :4]):
+        assert not fit_alike(chains_with(traces))
 
 
 def test_clusters_follow_the_threshold():

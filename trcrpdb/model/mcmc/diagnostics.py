@@ -14,6 +14,7 @@ from ..protocol import QUANTITIES
 from .chain import Chain
 
 _FEWEST_POINTS = 8
+_MIXED = 1.05  # the customary limit on R-hat
 _CAP_ON_R_HAT = 100  # It would be infinite for chains that each stand still, apart.
 
 
@@ -33,17 +34,10 @@ def diagnose(chains: Sequence[Chain]) -> list[TraceSummary]:
     return list(map(_summary, QUANTITIES, traces))
 
 
-def is_drifting(chains: Sequence[Chain]) -> bool:
-    """Whether the chains may all be on their way somewhere, which no spread between them shows.
-
-    They are if the mean log density has moved between the halves of their traces by more than half
-    of its standard deviation within a half.
-    """
-    if (traces := _traces(chains)) is None:
-        return True
-    halves = _halves(traces[QUANTITIES.index("log density")])
-    earlier, later = np.split(halves, 2)
-    return bool(abs(later.mean() - earlier.mean()) > np.sqrt(halves.var(axis=1).mean()) / 2)
+def fit_alike(chains: Sequence[Chain]) -> bool:
+    """Whether the log density has levelled off, and at the same height in every chain."""
+    traces = _traces(chains)
+    return traces is not None and bool(r_hat(traces[QUANTITIES.index("log density")]) <= _MIXED)
 
 
 def r_hat(draws: ndarray) -> ndarray:
