@@ -7,11 +7,10 @@ from ..errors import ProgrammingError
 from ..population.population import open_population
 from ..population.sampling import start_chains
 from ..population.training import train
+from ..population.verdict import MOST_CHAINS
 from ..results.result import Result
 from ..session import Session
 from ..store import catalog
-
-_MOST_CHAINS = 1000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -21,8 +20,8 @@ class Initialize:
     if_not_exists: bool
 
     def run(self, session: Session) -> Result:
-        if not 1 <= self.chain_count <= _MOST_CHAINS:
-            raise ProgrammingError(f"INITIALIZE takes from 1 to {_MOST_CHAINS} models.")
+        if not 1 <= self.chain_count <= MOST_CHAINS:
+            raise ProgrammingError(f"INITIALIZE takes from 1 to {MOST_CHAINS} models.")
         entry = catalog.require(session.db, self.population)
         if (chains := catalog.progress_of(session.db, entry)[0]) and not self.if_not_exists:
             raise ProgrammingError(

@@ -39,7 +39,11 @@ class FactorProposal:
         frequencies = np.pi * np.arange(1, steps) / steps
         [prior] = 1 / process_spectra(arrays.common, np.array([slot]), regimes, frequencies)
         spectra = process_spectra(
-            arrays.idiosyncratic, members, regimes.repeat(len(members), 0), frequencies
+            arrays.idiosyncratic,
+            members,
+            regimes.repeat(len(members), 0),
+            frequencies,
+            are_known=True,
         )
         spectra += data.noise_floors[members].mean(axis=1, keepdims=True)
         weights = data.known[members].mean(axis=1, keepdims=True) / spectra

@@ -12,6 +12,10 @@ has the acceptance ratio
     R = ε p Σ_o w_o L_o / ((1 - p) n w L)
 
 and taking them on has 1 / R.
+
+A block that gains much from its effects would never give them up. But if nothing else in its
+cluster follows the regimes, it can take them along to any option in which nothing does, and leave
+that option's in exchange. Both have the same prior, so that is a Gibbs step with the weights w L.
 """
 
 import math
@@ -43,12 +47,48 @@ def move_followers(
     """New arrays, if any block moved. `counts` [2] has the moves PROPOSED and ACCEPTED."""
     blocks = len(target.leaders)
     for block in np.flatnonzero(rng.random(blocks) < min(_SHARE, _MOST_MOVERS / blocks)).tolist():
+        arrays = move_with_regimes(target, data, arrays, block, outer, rng)
         moved = move_block(target, data, arrays, block, outer, _REVERSE_RATE, rng)
         if moved is not None:
             counts[PROPOSED] += 1
             counts[ACCEPTED] += moved is not arrays
             arrays = moved
     return arrays
+
+
+def move_with_regimes(
+    target: AdaptiveTarget,
+    data: AdaptiveData,
+    arrays: AdaptiveArrays,
+    block: int,
+    outer: float,
+    rng: Generator,
+) -> AdaptiveArrays:
+    """New arrays, if the block is its cluster's only follower and has moved."""
+    members = target.blocks.series[slice(*target.blocks.starts[block : block + 2])]
+    follows, old = arrays.idiosyncratic.indicators.any(axis=1), arrays.clusters[members[0]]
+    if not follows[members].any():
+        return arrays
+    follows[members], is_taken = False, arrays.common.indicators.any(axis=1)
+    is_taken[arrays.clusters[follows]] = True
+    if (
+        is_taken[old]
+        or (options := _Options(target, arrays, block, members, outer)).current is None
+    ):
+        return arrays
+    evidence = Evidence.of(data, arrays, members, options.slots)
+    log_weights = options.log_weights(evidence)
+    log_weights[np.flatnonzero(is_taken[options.slots])] = -np.inf
+    chosen = int((log_weights + rng.gumbel(size=len(log_weights))).argmax())
+    if chosen == options.current:
+        return arrays
+    moved = options.taken(data, arrays, chosen, rng)
+    pair = [old, moved.clusters[members[0]]]
+    moved.regimes[pair] = moved.regimes[pair[::-1]]
+    moved.concentrations[pair] = moved.concentrations[pair[::-1]]
+    if chosen < len(options.slots):
+        moved.loadings[members] = evidence.draw_loadings(chosen, rng)
+    return compacted(moved)
 
 
 def move_block(
