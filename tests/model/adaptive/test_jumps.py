@@ -21,7 +21,9 @@ def jump_chain(dynamics, y, observed, rate, count, rng):
     for i in range(count):
         gains, _ = filter_covariances(system, inputs, observed)
         filter_means(innovations, system, inputs, gains, y)
-        draw_jumps(jumps, 0, rates, SMALLEST_JUMP, False, system, inputs, gains, innovations, rng)
+        draw_jumps(
+            jumps, 0, rates, SMALLEST_JUMP, False, system, inputs, gains, innovations, observed, rng
+        )
         draws[i] = jumps
     return draws
 

@@ -142,7 +142,7 @@ class AdaptiveModel:
             return np.empty((sum(count for _, count, _ in sources), 0))
         for state, count, linked in sources:
             skipped = gaps.searchsorted(first)
-            if linked.is_linked[series]:
+            if not self._has_idle_steps and linked.is_linked[series]:
                 draws, skipped = linked.of(series), 0
             elif is_inside:
                 span = int(own.spans[series, FIRST]), int(own.spans[series, STOP])

@@ -13,7 +13,7 @@ from .broad_factors import BroadGroups
 from .initialisation import ResidualCorrelations
 from .kernels.layout import KINDS, AdaptiveData
 from .kernels.priors import EFFECT_PRIORS, NO_EFFECTS
-from .links.candidates import Candidates, Eligibility, candidates_of
+from .links.candidates import Eligibility, LinkCandidates, candidates_of
 from .links.graph import LinkGraph
 
 
@@ -38,7 +38,7 @@ class AdaptiveTarget:
         return self.blocks.series[self.blocks.starts[:-1]]
 
     @cached_property
-    def candidates(self) -> Candidates:
+    def candidates(self) -> LinkCandidates:
         return candidates_of(self.data, self.residuals(), self.eligibility)
 
     @cached_property

@@ -183,15 +183,15 @@ class EffectPrior(NamedTuple):
 EFFECT_PRIORS = (
     # Regimes do nothing, as is presumed of most series. The model takes σ² = q and μ = δ = 0
     # exactly, and the other numbers of this row only approach that limit.
-    EffectPrior(probability=0.92, kappa=1e6, shape=1e6, ar_deviation=1e-4),
+    EffectPrior(probability=0.972, kappa=1e6, shape=1e6, ar_deviation=1e-4),
     # Regimes differ in their variance alone, as in calm and volatile periods.
-    EffectPrior(probability=0.02, kappa=1e3, shape=4.0, ar_deviation=1e-3),
+    EffectPrior(probability=0.007, kappa=1e3, shape=4.0, ar_deviation=1e-3),
     # The means differ by about 0.35 σ, and ρ1 differs a little.
-    EffectPrior(probability=0.02, kappa=8.0, shape=6.0, ar_deviation=0.1),
+    EffectPrior(probability=0.007, kappa=8.0, shape=6.0, ar_deviation=0.1),
     # The means differ by about 2 σ, and ρ1 may differ greatly, as in a threshold autoregression.
-    EffectPrior(probability=0.02, kappa=0.3, shape=3.0, ar_deviation=0.4),
+    EffectPrior(probability=0.007, kappa=0.3, shape=3.0, ar_deviation=0.4),
     # The means differ by about 14 σ, so the regime all but decides the disturbance.
-    EffectPrior(probability=0.02, kappa=0.005, shape=2.0, ar_deviation=0.05),
+    EffectPrior(probability=0.007, kappa=0.005, shape=2.0, ar_deviation=0.05),
 )
 NO_EFFECTS = 0
 

@@ -51,20 +51,22 @@ class Eligibility(NamedTuple):
     covariates: list[tuple[int, int]]  # each series that is regressed on another, and that other
 
 
-class Candidates(NamedTuple):
+class LinkCandidates(NamedTuple):
     by_order: ndarray  # [ORDERS, series, room, LINK_PARTS] the links for each order, with no cycle
     links: ndarray  # all of those together
     echoes: ndarray  # [series, steps] where a raw link would bring a large change
 
 
-def candidates_of(data: AdaptiveData, residuals: ndarray, eligibility: Eligibility) -> Candidates:
+def candidates_of(
+    data: AdaptiveData, residuals: ndarray, eligibility: Eligibility
+) -> LinkCandidates:
     """`residuals` is [series, steps], with 0 where there is none."""
     found: list[dict[int, list[_Link]]] = [{} for _ in range(ORDERS)]
     eligible = np.flatnonzero(eligibility.may_lead & eligibility.may_follow.any())
     for pool in (
         np.array_split(eligible, math.ceil(len(eligible) / _POOL)) if len(eligible) > 1 else ()
     ):
-        screen = _Screen(data, residuals, pool, eligibility)
+        screen = _LinkScreen(data, residuals, pool, eligibility)
         for own, ranks in zip(found, screen.ranks(), strict=False):
             own |= screen.links_under(ranks)
     union = {
@@ -79,10 +81,10 @@ def candidates_of(data: AdaptiveData, residuals: ndarray, eligibility: Eligibili
     for child, links in union.items():
         for parent, lag in {(parent, lag) for parent, lag, _, is_raw in links if is_raw}:
             echoes[child] |= _lagged(_near_large_changes(data, parent), lag)
-    return Candidates(tables[:ORDERS], tables[ORDERS], echoes)
+    return LinkCandidates(tables[:ORDERS], tables[ORDERS], echoes)
 
 
-class _Screen:
+class _LinkScreen:
     """For one pool, within which its series are numbered."""
 
     def __init__(

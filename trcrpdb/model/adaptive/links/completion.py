@@ -12,8 +12,9 @@ from ..kernels.gaps import draw_gaps
 from ..kernels.layout import FIRST, PADDING, STOP, AdaptiveArrays, AdaptiveData
 from .graph import LinkGraph
 
-# Small groups of connected series are solved together, up to about this many values.
-_BATCH_VALUES = 20_000
+# Small groups of connected series are solved together, up to about this many values, or more if
+# there would be too many batches.
+_BATCH_VALUES, _MOST_BATCHES = 20_000, 32
 
 
 class Completion:
@@ -69,7 +70,8 @@ class Completion:
         components = self.graph.components
         is_due = np.bincount(components, self.is_cell.any(axis=1)) > 0
         sizes = np.bincount(components) * is_due * self.data.values.shape[1]
-        return np.where(is_due, (sizes.cumsum() - sizes) // _BATCH_VALUES, PADDING)[components]
+        each = max(_BATCH_VALUES, sizes.sum() // _MOST_BATCHES)
+        return np.where(is_due, (sizes.cumsum() - sizes) // each, PADDING)[components]
 
     def cells(self, batch: int, first: int) -> GapCells:
         """Those of one batch, from step `first` on."""

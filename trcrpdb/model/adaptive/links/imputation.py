@@ -1,7 +1,8 @@
-"""Joint draws of all the gaps of the series that are linked in one sample."""
+"""Joint draws of the gaps of series that are linked in one sample, or share a loose factor."""
 
 import math
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 from numpy import ndarray
@@ -19,6 +20,7 @@ from ..kernels.layout import (
 from ..kernels.links import squares
 from .completion import Completion, in_pairs
 from .graph import LinkGraph
+from .loose_factors import LooseFactors
 
 # A query keeps at most about so many numbers. Past that, draws are used more than once.
 _MOST_KEPT, _FEWEST_PAIRS = 50_000_000, 7
@@ -39,12 +41,17 @@ class LinkedGaps:
     ) -> None:
         """There are to be so many `draws` from this sample, which is one of so many `samples`."""
         self._data, self._arrays, self._draws, self._generator = data, arrays, draws, generator
-        self.is_linked = LinkGraph(arrays.links).is_linked
-        cells = max(int(np.count_nonzero(~data.observed[self.is_linked])), 1)
-        wanted = draws if draws * samples <= _FEW_DRAWS else math.ceil(draws / 2)
-        self._pairs = min(wanted, max(_MOST_KEPT // (cells * samples), _FEWEST_PAIRS))
+        self._samples, self._batches = samples, np.zeros(0, np.int64)
         self._solved: dict[int, tuple[GapCells, ndarray]] = {}
-        self._batches: ndarray | None = None
+
+    @cached_property
+    def is_linked(self) -> ndarray:
+        """[series] whether each has a link, or a factor that is to be drawn with it."""
+        return LinkGraph(self._arrays.links).is_linked | self._factors.has_one
+
+    @cached_property
+    def _factors(self) -> LooseFactors:
+        return LooseFactors(self._data, self._arrays)
 
     def of(self, series: int) -> ndarray:
         """[draws, all its gaps]."""
@@ -64,19 +71,25 @@ class LinkedGaps:
 
     def _linear(self, series: int) -> ndarray:
         """Without the squares of the parents' gaps."""
-        if self._batches is None or self._batches[series] not in self._solved:
-            # It is as large as the data, and so is not kept.
-            spans = np.where(
-                self.is_linked[:, None], (0, self._data.values.shape[1]), self._data.spans
-            )
-            completion = Completion(self._data, self._arrays, self.is_linked, spans)
-            self._batches, batch = completion.batches, int(completion.batches[series])
-            cells = completion.cells(batch, first=0)
-            solved = completion.solved(cells, self._pairs, self._generator(batch))
-            solved[0] += completion.data.values[
-                np.repeat(cells.members, np.diff(cells.starts)), cells.steps
-            ]
-            self._solved[batch] = cells, solved
+        if not len(self._batches) or self._batches[series] not in self._solved:
+            self._solve_batch_of(series)
         cells, solved = self._solved[int(self._batches[series])]
         place = cells.places[series]
         return in_pairs(solved[:, cells.starts[place] : cells.starts[place + 1]], self._draws)
+
+    def _solve_batch_of(self, series: int) -> None:
+        """The completed data are as large as the data, and so are not kept."""
+        data, arrays = self._factors.as_series()
+        is_linked = LinkGraph(arrays.links).is_linked
+        spans = np.where(is_linked[:, None], (0, data.values.shape[1]), data.spans)
+        completion = Completion(data, arrays, is_linked, spans)
+        self._batches, batch = completion.batches, int(completion.batches[series])
+        is_few = self._draws * self._samples <= _FEW_DRAWS
+        wanted = self._draws if is_few else math.ceil(self._draws / 2)
+        most = max(_MOST_KEPT // (int(completion.is_cell.sum()) * self._samples), _FEWEST_PAIRS)
+        cells = completion.cells(batch, first=0)
+        solved = completion.solved(cells, min(wanted, most), self._generator(batch))
+        solved[0] += completion.data.values[
+            np.repeat(cells.members, np.diff(cells.starts)), cells.steps
+        ]
+        self._solved[batch] = cells, solved

@@ -29,7 +29,7 @@ from ..kernels.layout import AdaptiveArrays, AdaptiveData
 from ..kernels.priors import ALONE_LOG_ODDS, NO_EFFECTS
 from ..states import compacted, copied
 from ..target import AdaptiveTarget
-from .renewal import Evidence, draw_indicators, set_effects, with_first_regimes
+from .renewal import FactorEvidence, draw_indicators, set_effects, with_first_regimes
 
 # This share of the blocks is picked, or about this many if that is fewer.
 _SHARE, _MOST_MOVERS = 0.2, 12
@@ -66,17 +66,17 @@ def move_with_regimes(
 ) -> AdaptiveArrays:
     """New arrays, if the block is its cluster's only follower and has moved."""
     members = target.blocks.series[slice(*target.blocks.starts[block : block + 2])]
-    follows, old = arrays.idiosyncratic.indicators.any(axis=1), arrays.clusters[members[0]]
+    follows, old = arrays.idiosyncratic.indicators.sum(axis=1) > 0, arrays.clusters[members[0]]
     if not follows[members].any():
         return arrays
-    follows[members], is_taken = False, arrays.common.indicators.any(axis=1)
+    follows[members], is_taken = False, arrays.common.indicators.sum(axis=1) > 0
     is_taken[arrays.clusters[follows]] = True
     if (
         is_taken[old]
         or (options := _Options(target, arrays, block, members, outer)).current is None
     ):
         return arrays
-    evidence = Evidence.of(data, arrays, members, options.slots)
+    evidence = FactorEvidence.of(data, arrays, members, options.slots)
     log_weights = options.log_weights(evidence)
     log_weights[np.flatnonzero(is_taken[options.slots])] = -np.inf
     chosen = int((log_weights + rng.gumbel(size=len(log_weights))).argmax())
@@ -111,7 +111,7 @@ def move_block(
     indicators = arrays.idiosyncratic.indicators.copy()
     indicators[members] = NO_EFFECTS
     plain = arrays._replace(idiosyncratic=arrays.idiosyncratic._replace(indicators=indicators))
-    without = Evidence.of(data, plain, members, options.slots)
+    without = FactorEvidence.of(data, plain, members, options.slots)
     log_weights, log_none = options.log_weights(without), target.log_no_effects * len(free)
     log_total = float(np.logaddexp.reduce(log_weights))
     log_ratio = (
@@ -166,16 +166,16 @@ class _Options:
         elif alone and not arrays.has_factor[seats[block]]:
             self.current = len(self.slots)
 
-    def log_weights(self, evidence: Evidence) -> ndarray:
+    def log_weights(self, evidence: FactorEvidence) -> ndarray:
         """log w L for each option."""
         likelihoods = np.append(evidence.log_likelihoods, evidence.alone)
         return self._log_priors + likelihoods[: len(self._log_priors)]
 
     def log_weight(
         self, data: AdaptiveData, arrays: AdaptiveArrays, option: int
-    ) -> tuple[float, Evidence]:
+    ) -> tuple[float, FactorEvidence]:
         """The same for the option that the block has in these arrays."""
-        evidence = Evidence.of(data, arrays, self._members, self.slots[option : option + 1])
+        evidence = FactorEvidence.of(data, arrays, self._members, self.slots[option : option + 1])
         likelihood = evidence.log_likelihoods[0] if option < len(self.slots) else evidence.alone
         return float(self._log_priors[option] + likelihood), evidence
 

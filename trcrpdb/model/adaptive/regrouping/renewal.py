@@ -23,7 +23,7 @@ from ..states import with_capacity
 _PROBABILITIES, _KAPPAS, _SHAPES, _AR_DEVIATIONS = np.array(EFFECT_PRIORS).T
 
 
-class Evidence(NamedTuple):
+class FactorEvidence(NamedTuple):
     """For some series and the factors of some slots; see `evidence_of`."""
 
     alone: float  # the log likelihood with no factor
@@ -38,7 +38,7 @@ class Evidence(NamedTuple):
         arrays: AdaptiveArrays,
         members: ndarray,
         slots: ndarray | list[int],
-    ) -> "Evidence":
+    ) -> "FactorEvidence":
         return cls(*evidence_of(data, arrays, members, np.array(slots, np.int64)))
 
     @property

@@ -29,7 +29,7 @@ from ..kernels.priors import ALONE_LOG_ODDS, INITIAL_LEVEL_VARIANCE, NO_EFFECTS
 from ..states import compacted, copied
 from ..target import AdaptiveTarget
 from .factor_proposal import FactorProposal
-from .renewal import Evidence, draw_indicators, drop_factor, set_effects, with_first_regimes
+from .renewal import FactorEvidence, draw_indicators, drop_factor, set_effects, with_first_regimes
 
 # An iteration makes one attempt with a probability that rises with the blocks, up to the second.
 _RATE_PER_BLOCK, _HIGHEST_RATE = 0.02, 0.5
@@ -159,7 +159,7 @@ class _Move:
                 result += math.log(self._outer) + math.lgamma(np.count_nonzero(seats == slot))
                 result += self._log_importance(arrays, slot, members, draws=draws)
             else:
-                result += ALONE_LOG_ODDS + Evidence.of(self._data, arrays, members, []).alone
+                result += ALONE_LOG_ODDS + FactorEvidence.of(self._data, arrays, members, []).alone
         if arrays.idiosyncratic.indicators[self._free].any() or arrays.common.indicators[new].any():
             return result - math.log(1 - _PLAIN_PROBABILITY)
         log_none = self._target.log_no_effects * (len(self._free) + len(new))
@@ -178,13 +178,13 @@ class _Move:
     def _log_importance(
         self, arrays: AdaptiveArrays, slot: int, members: ndarray, *, draws: bool
     ) -> float:
-        evidence = Evidence.of(self._data, arrays, members, [slot])
+        evidence = FactorEvidence.of(self._data, arrays, members, [slot])
         if not np.abs(evidence.gradients).max() < 1e12:  # Wild effects have overflowed.
             return -math.inf
         proposal = FactorProposal(self._data, arrays, slot, members, evidence.gradients)
         if draws:
             arrays.factors[slot] = proposal.draw(self._rng)
-            evidence = Evidence.of(self._data, arrays, members, [slot])
+            evidence = FactorEvidence.of(self._data, arrays, members, [slot])
             arrays.loadings[members] = evidence.draw_loadings(0, self._rng)
         # Both densities are of the path's changes, so the diffuse first level is taken out of p(f).
         log_prior = evidence.of_factor[0] + math.log(INITIAL_LEVEL_VARIANCE) / 2
