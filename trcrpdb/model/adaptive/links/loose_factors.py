@@ -73,10 +73,9 @@ class LooseFactors:
             spans=longer(data.spans, np.array([0, paths.shape[1]])),
             broad_rows=longer(data.broad_rows, PADDING),
             terms=longer(data.terms, PADDING),
-            **{
-                name: longer(getattr(data, name))
-                for name in ("spikes", "moments", "noise_floors", "offsets")
-            },
+            spikes=longer(data.spikes),
+            noise_floors=longer(data.noise_floors),
+            offsets=longer(data.offsets),
         )
         return data, arrays._replace(
             clusters=longer(arrays.clusters, np.where(factors < len(arrays.regimes), factors, 0)),
