@@ -130,6 +130,7 @@ def test_a_leaders_typo_does_not_reach_its_follower():
     rows = db.execute("FORECAST y FROM p HORIZON 5").df()
     assert rows.value[:2].tolist() == pytest.approx(frame.x[-3:-1].tolist(), abs=0.3)
     assert rows.value.abs().max() < 4
+    assert rows.upper[2] - rows.lower[2] > 2.5 * WIDTH  # The leader's last value is not known.
     assert db.execute("DETECT ANOMALIES FROM p LEVEL 0.9999").df().series.tolist() == ["x", "x"]
 
 

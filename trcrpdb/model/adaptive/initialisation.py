@@ -19,6 +19,7 @@ _PERSISTENCE, _RESPONSE_STEPS = 0.9, 64
 _INITIAL_LOADING = 0.6
 # Of its series' variance. What is stronger than that, a cluster's factor starts with.
 _LARGEST_BROAD_SHARE, _MOST_COMPARED = 0.25, 100
+_LEAST_BROAD_VARIANCE = 0.25  # over what its prior expects
 _LARGEST_RESIDUAL = 3  # No one step is to start a cluster.
 
 
@@ -61,13 +62,13 @@ def initialise_broad_factor(
 ) -> None:
     """The same for a broad factor, given the prior means of its `dynamics`.
 
-    It grows only slowly. So it starts larger than those if most pairs of its series are correlated.
+    Its size changes only slowly, so it starts from the typical correlation of its series.
     """
     is_member = data.broad_rows == row
     members = np.flatnonzero(is_member.any(axis=1))
     some = members[:: len(members) // _MOST_COMPARED + 1]
     share = min(ResidualCorrelations(residuals[some]).median(), _LARGEST_BROAD_SHARE)
-    size = np.sqrt(max(share * len(members), 1.0))
+    size = np.sqrt(max(share * len(members), _LEAST_BROAD_VARIANCE))
     # A path of zeros would stand for a factor that has yet to start.
     average = residuals[members].mean(axis=0) + 1e-6 * np.cos(np.arange(residuals.shape[1]) ** 2)
     arrays.broad_factors[row] = _driven_by(average) * size / np.sqrt(len(members))

@@ -128,6 +128,8 @@ class _LinkScreen:
         columns = [_lagged(self._sources[form][parent], lag) for form, lag, parent in options]
         chosen = [options[i] for i in _forward_selection(own, np.array(columns) * (own != 0))]
         firsts = {parent: lag for form, lag, parent in reversed(chosen) if form == PLAIN}
+        # A square is taken about the mean, and needs a line to put its lowest point elsewhere.
+        chosen += [(PLAIN, lag, parent) for form, lag, parent in chosen if form == SQUARED]
         chosen += [(SMOOTHED, lag, parent) for parent, lag in firsts.items()]
         return [
             (
@@ -136,7 +138,7 @@ class _LinkScreen:
                 form,
                 form != SQUARED and self._echoes(child, parent, lag),
             )
-            for form, lag, parent in chosen
+            for form, lag, parent in dict.fromkeys(chosen)
         ]
 
     def _keep_covariates_first(self, covariates: list[tuple[int, int]]) -> None:

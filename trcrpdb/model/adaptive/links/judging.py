@@ -29,8 +29,15 @@ from ..kernels.priors import JUMP_VARIANCES, SMOOTHING
 _IMPLAUSIBLE = 4.0
 
 
+def is_replaced(data: AdaptiveData, parent: int) -> ndarray:
+    """[steps] where a spike was taken out. A link has a guess there, which is off by about 1."""
+    changes = np.diff(data.spikes[parent], prepend=0)
+    is_return = np.isclose(changes, -np.append(0, changes[:-1]))
+    return (changes != 0) & ~is_return
+
+
 def doubt_about_parents(data: AdaptiveData, arrays: AdaptiveArrays, series: int) -> ndarray:
-    """[steps] variances, where a parent has a jump that the series may or may not share."""
+    """[steps] variances, where a parent has a spike, or a jump that may not be shared."""
     variances, links = np.zeros(data.values.shape[1]), arrays.links[series]
     for k in np.flatnonzero(links[:, PARENT] != PADDING).tolist():
         parent, lag, form, is_raw = links[k, [PARENT, LAG, FORM, IS_RAW]].tolist()
@@ -44,6 +51,9 @@ def doubt_about_parents(data: AdaptiveData, arrays: AdaptiveArrays, series: int)
         changes = (
             (x[steps] - x[steps - 1]) * data.known[parent, steps] * data.known[parent, steps - 1]
         )
+        if form != SMOOTHED and not is_raw:
+            guesses = is_replaced(data, parent)[: len(variances) - lag]
+            variances[lag:] += arrays.link_coefficients[series, k] ** 2 * guesses
         variances[steps + lag] += (
             arrays.link_coefficients[series, k] * changes * (form != SMOOTHED)
         ) ** 2
