@@ -27,6 +27,7 @@ class Mistake(NamedTuple):
     switch: float = 0.0
 
 
+# There are too few series for a broad factor, which with one cluster could describe two groups.
 MISTAKES = {
     "two copies of one cluster": Mistake([0] * 6, [0, 0, 0, 1, 1, 1]),
     "two groups in one cluster": Mistake([0, 0, 0, 1, 1, 1], [0] * 6),
