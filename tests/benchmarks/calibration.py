@@ -15,6 +15,7 @@ from scipy import stats
 from trcrpdb.model.adaptive import sampler
 from trcrpdb.model.adaptive.initialisation import initial_arrays
 from trcrpdb.model.adaptive.states import AdaptiveState
+from trcrpdb.model.adaptive.warm_up import warm_up
 
 from ..model.adaptive.breaks import old_scan
 from ..model.adaptive.cases import LOOSE, PANEL, case_of
@@ -80,7 +81,7 @@ def posterior_draws(case, truths, rng):
         one = replicate(case, truths, index)
         target = one.target
         arrays = initial_arrays(target.data, target.blocks, target.residuals(), index, rng)
-        state = sampler.warm_up(target, AdaptiveState(arrays, 1.0), rng)
+        state = warm_up(target, AdaptiveState(arrays, 1.0), rng)
         state = sampler.run(target, state, BURN_IN, rng)
         for draws in kept:
             state = sampler.run(target, state, THINNING, rng)

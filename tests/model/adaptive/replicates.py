@@ -16,7 +16,7 @@ from trcrpdb.model.adaptive.kernels.layout import (
 )
 from trcrpdb.model.adaptive.kernels.priors import FACTOR_PRIOR, NO_JUMP, YOUNG_DEVIATIONS
 from trcrpdb.model.adaptive.kernels.process_update import UpdateSettings
-from trcrpdb.model.adaptive.links.candidates import Candidates
+from trcrpdb.model.adaptive.links.candidates import LinkCandidates
 from trcrpdb.model.adaptive.links.ordering import ORDERS
 from trcrpdb.model.adaptive.target import AdaptiveTarget
 
@@ -37,7 +37,7 @@ class _Target(AdaptiveTarget):
         links = np.full((len(self.case.known), room, LINK_PARTS), PADDING)
         for place, (child, *link) in enumerate(self.case.candidates):
             links[child, children[:place].count(child)] = link
-        return Candidates(np.array([links] * ORDERS), links, np.zeros_like(self.case.known))
+        return LinkCandidates(np.array([links] * ORDERS), links, np.zeros_like(self.case.known))
 
 
 @dataclass

@@ -134,6 +134,38 @@ def test_a_leaders_typo_does_not_reach_its_follower():
     assert db.execute("DETECT ANOMALIES FROM p LEVEL 0.9999").df().series.tolist() == ["x", "x"]
 
 
+def precise_follower():
+    frame = follower()
+    return frame.assign(y=frame.x.shift(3) + 0.05 * np.random.default_rng(1).normal(size=300))
+
+
+@pytest.mark.parametrize("is_appended", [False, True])
+@pytest.mark.parametrize(
+    ("column", "steps", "fault"),
+    [("x", 2, -12.0), ("x", 5, -999.0), ("x", 30, 0.0), ("y", 15, 0.0), ("y", 60, 0.0)],
+    ids=["a dead leader", "a code", "a stuck leader", "a link that stops", "and long ago"],
+)
+def test_a_leader_that_has_failed_is_not_trusted(column, steps, fault, is_appended):
+    frame = precise_follower()
+    frame.loc[297:, "x"] = 2.0, -1.5, 1.5
+    truth = frame.x[-3:].to_numpy() * (column == "x")
+    frame.loc[300 - steps :, column] = fault + 0.05 * np.random.default_rng(2).normal(size=steps)
+    db = fitted(frame[:-steps] if is_appended else frame)
+    if is_appended:
+        db.executemany("INSERT INTO t VALUES (?, ?, ?)", frame[-steps:].itertuples())
+    rows = db.execute("FORECAST y FROM p HORIZON 3 LEVEL 0.99").df()
+    assert ((rows.lower < truth) & (truth < rows.upper)).all()
+
+
+def test_a_precise_follower_gives_its_leaders_value_away():
+    rows = (
+        fitted(precise_follower())
+        .execute("FORECAST x FROM p HORIZON 1 GIVEN (SELECT 303 AS step, 2.5 AS y)")
+        .df()
+    )
+    assert [rows.lower[0], rows.upper[0]] == pytest.approx([2.5, 2.5], abs=0.2)
+
+
 def test_spikes_that_have_been_echoed_do():
     frame = follower()
     for step in (40, 95, 170, 231, 298):
@@ -149,7 +181,7 @@ def test_a_fault_that_only_its_child_can_show_is_found():
     x, z = (autoregression(rng, 300, 0.7) for _ in range(2))
     frame = pd.DataFrame({"x": x, "z": z, "y": x + z + 0.1 * rng.normal(size=300)})
     frame.loc[150, "x"] += 1.2 * np.sign(0.7 * x[149] - x[150])
-    found = fitted(frame).execute("DETECT ANOMALIES FROM p LEVEL 0.999").df()
+    found = fitted(frame, "REGIMES NONE").execute("DETECT ANOMALIES FROM p LEVEL 0.999").df()
     assert 150 in found.query("series == 'x'").time.tolist()
 
 

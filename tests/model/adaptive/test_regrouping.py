@@ -5,7 +5,7 @@ import pytest
 
 from trcrpdb.model.adaptive.regrouping import splits
 from trcrpdb.model.adaptive.regrouping.factor_proposal import FactorProposal
-from trcrpdb.model.adaptive.regrouping.renewal import Evidence
+from trcrpdb.model.adaptive.regrouping.renewal import FactorEvidence
 
 from .wrong_states import HELD, MISTAKES, iterations_to_mend, settled
 
@@ -41,7 +41,7 @@ def test_the_proposal_for_a_factor_covers_its_present_path(name):
     rng = np.random.default_rng(0)
     target, state = settled(MISTAKES[name], STEPS, rng)
     data, arrays, members = target.data, state.arrays, np.flatnonzero(state.arrays.clusters == 0)
-    gradients = Evidence.of(data, arrays, members, [0]).gradients
+    gradients = FactorEvidence.of(data, arrays, members, [0]).gradients
     proposal = FactorProposal(data, arrays, 0, members, gradients)
     typical = np.mean([proposal.log_density(proposal.draw(rng)) for _ in range(20)])
     # Its own draws have a deviation of about 8.

@@ -8,8 +8,9 @@ import numpy as np
 from trcrpdb.model.adaptive.initialisation import initialise_factor
 from trcrpdb.model.adaptive.kernels.layout import EFFECT_MEAN, EFFECT_VARIANCE, NOISE
 from trcrpdb.model.adaptive.model import AdaptiveModel
-from trcrpdb.model.adaptive.sampler import COEFFICIENTS_FIRST, SamplerStage, iterate
+from trcrpdb.model.adaptive.sampler import SamplerStage, iterate
 from trcrpdb.model.adaptive.states import AdaptiveState, blank_arrays
+from trcrpdb.model.adaptive.warm_up import COEFFICIENTS_FIRST
 
 from ...helpers import autoregression, population
 

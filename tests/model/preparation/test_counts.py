@@ -95,7 +95,8 @@ def test_a_typo_in_a_low_count_is_an_anomaly_and_a_rare_event_is_not(rng):
     rows = db.execute("DETECT ANOMALIES FROM p LEVEL 0.999").df()
     assert rows.actual.tolist() == [999]
     assert rows.upper[0] < 5
-    assert db.execute("FORECAST FROM p HORIZON 1").df()["mean"][0] == pytest.approx(0.05, abs=0.03)
+    rate = np.delete(values, 300).mean()
+    assert db.execute("FORECAST FROM p HORIZON 1").df()["mean"][0] == pytest.approx(rate, abs=0.03)
 
 
 def test_gaps_in_a_count_are_filled_with_counts(rng):

@@ -1,7 +1,7 @@
 """What joins the clusters' forecasts: their broad factors, and the links between their series."""
 
 import math
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from numpy import ndarray
@@ -10,23 +10,19 @@ from ..protocol import ForecastRequest
 from .kernels.following import follow_parents
 from .kernels.forecast import draw_broad_factor
 from .kernels.layout import (
-    FORM,
-    IS_RAW,
     LAG,
     PADDING,
-    PARENT,
-    PLAIN,
     STOP,
     AdaptiveArrays,
     AdaptiveData,
 )
 from .links.completion import Completion, in_pairs
+from .links.doubts import doubts
 from .links.graph import LinkGraph
-from .links.judging import is_replaced
 
 # Each path draws the gaps of at least this many last steps anew. Earlier ones are the sample's.
 _RECENT_STEPS = 8
-_BROAD_STREAM, _GAP_STREAM, _SPIKE_STREAM = range(3)
+_BROAD_STREAM, _GAP_STREAM, _DOUBT_STREAM = range(3)
 
 
 class Coupling:
@@ -53,7 +49,14 @@ class Coupling:
                 for member, loading in zip(members.tolist(), loadings.tolist(), strict=True):
                     paths[member, :, -change.shape[1] :] += loading * change
         if self._graph.is_linked[series].any():
-            self._add_doubts(paths, series, request)
+            steps, generator = (
+                range(self.start, request.stop),
+                partial(request.generator, _DOUBT_STREAM),
+            )
+            for row in np.flatnonzero((self.arrays.links[series, :, LAG] > 0).any(axis=1)).tolist():
+                paths[row] += doubts(
+                    self.data, self.arrays, series[row], steps, request.paths, generator
+                )
             self._follow(paths, series, data, request)
 
     @cached_property
@@ -73,24 +76,6 @@ class Coupling:
         end, rng = int(self._ends[row]), request.generator(_BROAD_STREAM, row)
         held = self.arrays.broad_factors[row].take(np.arange(end, request.stop), mode="clip")
         return draw_broad_factor(self.arrays, row, end, request.stop, request.paths, rng) - held
-
-    def _add_doubts(self, paths: ndarray, series: ndarray, request: ForecastRequest) -> None:
-        """Where a child is about to follow a guess that stands in for its parent's spike."""
-        links, data = self.arrays.links[series], self.data
-        is_lagged = (
-            (links[:, :, FORM] == PLAIN) & (links[:, :, LAG] > 0) & (links[:, :, IS_RAW] == 0)
-        )
-        for row, k in zip(*np.nonzero(is_lagged), strict=True):
-            parent, lag = links[row, k, [PARENT, LAG]].tolist()
-            first = max(self.start, int(data.spans[series[row], STOP]))
-            for step in np.flatnonzero(is_replaced(data, parent)).tolist():
-                if first <= step + lag < request.stop:
-                    errors = request.generator(_SPIKE_STREAM, parent, step).standard_normal(
-                        request.paths
-                    )
-                    paths[row, :, step + lag - self.start] += (
-                        self.arrays.link_coefficients[series[row], k] * errors
-                    )
 
     def _follow(
         self, paths: ndarray, series: ndarray, data: AdaptiveData, request: ForecastRequest

@@ -30,11 +30,12 @@ from .links.completion import Completion
 from .links.graph import LinkGraph
 from .links.imputation import LinkedGaps
 from .links.ordering import ORDERS
-from .sampler import SamplerStage, iterate, run, warm_up
+from .sampler import SamplerStage, iterate, run
 from .states import AdaptiveState
 from .target import AdaptiveTarget
 from .terms import FIRST_COVARIATE
 from .updating import update
+from .warm_up import warm_up
 
 # A forecast here weights no particles, so all of its paths are effective.
 _ALL_EFFECTIVE = 1.0

@@ -1,6 +1,5 @@
-"""One iteration of the ADAPTIVE model's sampler, and the stages that warm a chain up."""
+"""One iteration of the ADAPTIVE model's sampler."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -15,10 +14,9 @@ from .initialisation import initialise_broad_factor
 from .kernels.broad import update_broad_factors
 from .kernels.cluster_update import update_clusters
 from .kernels.emissions import NO_EMISSIONS
-from .kernels.jump_search import search_jumps
 from .kernels.layout import PADDING, PRIOR_MEAN, UNDRAWN, YOUNG, AdaptiveArrays, AdaptiveData
 from .kernels.membership import move_series
-from .kernels.priors import FACTOR_PRIOR, NO_JUMP, SMALLEST_JUMP, YOUNG_DEVIATIONS
+from .kernels.priors import FACTOR_PRIOR, SMALLEST_JUMP, YOUNG_DEVIATIONS
 from .kernels.process_update import UpdateSettings
 from .links.completion import Completion
 from .links.graph import LinkGraph
@@ -57,36 +55,6 @@ _FEWEST_MOVERS = 24
 _SPARE_REGIMES = 4
 _REGIME_SPLITS, _SERIES_MOVES, _CLUSTER_SPLITS = map(
     MOVES.index, ("regime splits", "series moves", "cluster splits")
-)
-
-# Jumps that were drawn before the coefficients would take a season's peaks, and never let go.
-COEFFICIENTS_FIRST = SamplerStage(
-    dynamics_moves=0,
-    smallest_jump=NO_JUMP,
-    regimes=False,
-    link_probability=0,
-    broad_probability=0,
-    membership=False,
-)
-# Small jumps come last, since they would explain away whatever the regimes have not yet found. This
-# size has a deviation of about 24 errors.
-_LARGE_JUMP = 4
-# Each stage with its number of iterations: the series alone, then clusters, then links, which take
-# what the factors leave, and then regimes.
-_EARLY = SamplerStage(
-    smallest_jump=_LARGE_JUMP,
-    regimes=False,
-    link_probability=0,
-    regrouping=False,
-    awaits_links=True,
-)
-_BEFORE_LINKS = (
-    (_EARLY._replace(membership=False), 3),
-    (_EARLY._replace(moving_share=0.5), 3),
-    (_EARLY._replace(moving_share=0.5, link_probability=0.7, gap_probability=0.6), 5),
-)
-_AFTER_LINKS = (
-    (SamplerStage(dynamics_moves=1, smallest_jump=_LARGE_JUMP, switch_probability=0.5), 8),
 )
 
 
@@ -249,48 +217,4 @@ def run(
     """The state after this many ordinary iterations, on all the series or on `only` some."""
     for _ in range(iterations):
         state, _report = iterate(target, state, SamplerStage(), rng, only)
-    return state
-
-
-def place_jumps(
-    data: AdaptiveData, arrays: AdaptiveArrays, offered: ndarray, smallest: int
-) -> None:
-    """Clear the jumps at the `offered` [series, steps], and search for new ones, in place."""
-    completed = Completion.of_parents(data, arrays, LinkGraph(arrays.links)).data
-    search_jumps(completed, arrays, offered, smallest)
-
-
-def warm_up(
-    target: AdaptiveTarget,
-    state: AdaptiveState,
-    rng: Generator,
-    stopped: Callable[[], bool] = lambda: False,
-    only: ndarray | None = None,
-    order: int | None = None,
-) -> AdaptiveState:
-    """Bring in the parts of the model one by one. These iterations do not sample the posterior.
-
-    The series, or `only` some of them, start with no jumps but `AdaptiveDesign.initial_jumps`.
-    """
-    offered = target.data.observed & ~target.data.is_count[:, None]
-    offered &= True if only is None else only[:, None]
-    # Jumps would take the large movements that series share, and no link could then win them back.
-    is_late = target.may_be_linked[:, None]
-    np.copyto(
-        state.arrays.idiosyncratic.jumps,
-        NO_JUMP,
-        where=(offered & target.candidates.echoes)[:, None],
-    )
-    state, _report = iterate(target, state, COEFFICIENTS_FIRST, rng, only)
-    place_jumps(target.data, state.arrays, offered & ~is_late, _LARGE_JUMP)
-    for stages, steps, smallest in (
-        (_BEFORE_LINKS, offered & is_late, _LARGE_JUMP),
-        (_AFTER_LINKS, offered, SMALLEST_JUMP),
-    ):
-        for stage, iterations in stages:
-            for _ in range(iterations):
-                if not stopped():
-                    state, _report = iterate(target, state, stage._replace(order=order), rng, only)
-        if not stopped() or smallest == _LARGE_JUMP:
-            place_jumps(target.data, state.arrays, steps, smallest)
     return state

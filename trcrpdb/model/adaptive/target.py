@@ -11,7 +11,7 @@ from ..crp.constraints import free_to_move
 from ..crp.kernels.blocks import Blocks
 from .broad_factors import BroadGroups
 from .initialisation import ResidualCorrelations
-from .kernels.layout import KINDS, AdaptiveData
+from .kernels.layout import KINDS, YOUNG, AdaptiveData
 from .kernels.priors import EFFECT_PRIORS, NO_EFFECTS
 from .links.candidates import Eligibility, LinkCandidates, candidates_of
 from .links.graph import LinkGraph
@@ -36,6 +36,11 @@ class AdaptiveTarget:
     def leaders(self) -> ndarray:
         """The first series of each block."""
         return self.blocks.series[self.blocks.starts[:-1]]
+
+    @cached_property
+    def may_follow_regimes(self) -> ndarray:
+        """[series] booleans, as in `kernels.regime_effects`."""
+        return ~self.data.is_count & (self.data.roles != YOUNG)
 
     @cached_property
     def candidates(self) -> LinkCandidates:

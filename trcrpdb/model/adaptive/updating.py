@@ -13,13 +13,25 @@ from ..protocol import Change
 from ..sample import LARGE_CHANGE, PARENTS, UNASSIGNED, Sample
 from .design import AdaptiveDesign
 from .initialisation import initialise_factor, joined_by_correlation
-from .kernels.layout import EFFECT_PARTS, EFFECT_VARIANCE, PADDING, PARENT, AdaptiveArrays
+from .kernels.layout import (
+    EFFECT_PARTS,
+    EFFECT_VARIANCE,
+    FORM,
+    IS_RAW,
+    LAG,
+    PADDING,
+    PARENT,
+    SMOOTHED,
+    AdaptiveArrays,
+)
 from .kernels.priors import NO_EFFECTS, SMALLEST_JUMP
 from .links.graph import LinkGraph
-from .sampler import COEFFICIENTS_FIRST, SamplerStage, iterate, place_jumps, run, warm_up
+from .links.lapses import has_just_broken, has_lapsed
+from .sampler import SamplerStage, iterate, run
 from .samples import from_sample, keep_links
 from .states import AdaptiveState, compacted, copied, with_capacity
 from .target import AdaptiveTarget
+from .warm_up import COEFFICIENTS_FIRST, warm_up, with_jumps_placed
 
 # Jumps within this many steps of a changed one are placed again, because yesterday's outlier may be
 # today's new level.
@@ -46,9 +58,8 @@ def update(
     is_stale = ~is_new & (is_large | _has_new_terms(design, changed))
     if is_stale.any():
         state, _report = iterate(target, state, COEFFICIENTS_FIRST, rng, only=is_stale)
-    place_jumps(
-        target.data, state.arrays, offered & ~(is_new | design.is_count)[:, None], SMALLEST_JUMP
-    )
+    searched = offered & ~(is_new | design.is_count)[:, None]
+    state = with_jumps_placed(target.data, state, searched, SMALLEST_JUMP, rng)
     if is_stale.any():
         state, _report = iterate(
             target, state, SamplerStage(link_probability=0.0, membership=False), rng, only=is_stale
@@ -77,13 +88,19 @@ def update(
 
 
 def _drop_lost_links(target: AdaptiveTarget, sample: Sample, arrays: AdaptiveArrays) -> ndarray:
-    """Drop the links that are no longer allowed, in place. Return the series that have lost any."""
+    """Drop the links that have lapsed or are no longer allowed, in place. Return their children."""
     (may_lead, may_follow, covariates), parents = target.eligibility, arrays.links[:, :, PARENT]
     is_link = parents != PADDING
     is_kept, graph = is_link & may_lead[parents] & may_follow[:, None], LinkGraph(arrays.links)
     regressed = [series for series, _ in covariates]
     for other in {other for _, other in covariates if is_link[other].any()}:
         is_kept[other] &= not np.isin(graph.with_ancestors(np.array([other])), regressed).any()
+    data, plain = target.data, is_kept & (arrays.links[:, :, FORM] != SMOOTHED)
+    for child, k in zip(*np.nonzero(plain), strict=True):
+        parent, lag, is_raw = arrays.links[child, k, [PARENT, LAG, IS_RAW]].tolist()
+        is_broken = not is_raw and has_just_broken(data, parent, lag)
+        if is_broken or has_lapsed(data, target.residuals(), int(child), parent, lag):
+            is_kept[child] &= parents[child] != parent
     keep_links(arrays, is_kept)
     stored = sample.series_parameters.get(PARENTS, np.zeros((len(parents), 0)))
     return (is_link & ~is_kept).any(axis=1) | (stored == UNASSIGNED).any(axis=1)

@@ -12,10 +12,10 @@ where B is the Bayes factor of a loading on that factor against none, and the pr
 block. This is Algorithm 8 of Neal (2000) with one auxiliary component, so a block that is its
 cluster's only one keeps its own factor as the new one.
 
-Only a block that does not follow the regimes is moved here; `adaptive.regrouping` moves the others.
-No new factor follows them either, so its weight has the prior probability of that, and one that
-does follow them is never given up. The regimes of a new cluster then bear on no weight, and are
-left for the caller to draw.
+A block that follows the regimes stays with them here, so it can only gain or lose a factor of its
+own; `adaptive.regrouping` moves it further. No new factor follows them, so its weight has the prior
+probability of that, and one that does follow them is not given up. The regimes of a new cluster
+then bear on no weight, and are left for the caller to draw.
 """
 
 import math
@@ -166,10 +166,10 @@ def move_series(
     for block in movers:
         members = members_in(blocks, block)
         current = arrays.clusters[members[0]]
-        uses_regimes = sizes[current] == 1 and follows_regimes(arrays.common, current)
+        is_tied, is_sole = False, sizes[current] == 1
         for series in members:
-            uses_regimes = uses_regimes or follows_regimes(arrays.idiosyncratic, series)
-        if uses_regimes:
+            is_tied = is_tied or follows_regimes(arrays.idiosyncratic, series)
+        if follows_regimes(arrays.common, current) if is_sole else is_tied:
             continue
 
         # Take the block out. The options are some clusters, then the `new` one, and then `alone`.
@@ -178,13 +178,14 @@ def move_series(
         seated -= arrays.has_factor[current]
         forbidden = forbidden_clusters(blocks, arrays.clusters, block)
         count = _list_offers(offers, arrays.has_factor, sizes, forbidden, current, rng)
+        count *= not is_tied
         inflation = max(count / _MOST_OFFERS, 1.0)
         new = min(count, _MOST_OFFERS)
         alone = new + 1
-        keeps_its_factor = sizes[current] == 0 and arrays.has_factor[current]
-        offers[new] = current if keeps_its_factor else vacant
+        keeps_its_factor = is_sole and arrays.has_factor[current]
+        offers[new] = current if is_sole else vacant
         if not keeps_its_factor:
-            _draw_new_factor(arrays, vacant, rng)
+            _draw_new_factor(arrays, offers[new], rng)
 
         for offer in range(alone):
             weight = sizes[offers[offer]] * inflation if offer < new else concentration
@@ -210,7 +211,7 @@ def move_series(
 
         # Put the block back, and set up its slot if that was empty.
         has_factor = chosen != alone
-        target = offers[chosen] if has_factor else current if sizes[current] == 0 else vacant
+        target = offers[chosen] if has_factor else offers[new]
         move_counts[PROPOSED] += 1
         move_counts[ACCEPTED] += target != current
         if sizes[target] == 0 and not (keeps_its_factor and has_factor):

@@ -38,6 +38,7 @@ from .layout import (
     KINDS,
     PRIOR_DEVIATION,
     PRIOR_MEAN,
+    YOUNG,
     AdaptiveArrays,
     AdaptiveData,
 )
@@ -142,6 +143,12 @@ def draw_effect(
     effect[EFFECT_VARIANCE], effect[EFFECT_RHO1] = variance, rho1
 
 
+@leaf
+def may_follow_regimes(data: AdaptiveData, series: int) -> bool:
+    """A low count may not, and a new product has too few values to rule out wild effects."""
+    return not data.is_count[series] and data.roles[series] != YOUNG
+
+
 @routine
 def draw_effects(
     arrays: AdaptiveArrays,
@@ -169,7 +176,8 @@ def draw_effects(
     for column in range(len(emissions.indicators)):
         place, kind = column // KINDS, column % KINDS
         is_factor = place == len(members)
-        if not is_factor and data.is_count[members[place]]:
+        is_barred = not is_factor and not may_follow_regimes(data, members[place])
+        if is_barred and emissions.indicators[column] == NO_EFFECTS:
             continue
         processes, row = (
             (arrays.common, cluster) if is_factor else (arrays.idiosyncratic, members[place])

@@ -28,6 +28,8 @@ from .reweighting import SLOPED_PARTS, window_table
 
 # How many splits or merges are proposed. Regimes that affect no disturbance matter less.
 _SPLITS, _SPLITS_IF_UNUSED = 2, 1
+# A new cluster's steps are seated in turn, which is exact without windows, and then swept again.
+_FIRST_SWEEPS = 3
 
 
 @routine
@@ -83,7 +85,7 @@ def draw_regimes(
 def draw_first_regimes(
     data: AdaptiveData, arrays: AdaptiveArrays, clusters: ndarray, rng: Generator
 ) -> None:
-    """Give some new clusters a concentration and regimes from the paper's prior, step by step."""
+    """Give some new clusters a concentration and regimes, from near their prior."""
     steps = np.empty(data.values.shape[1], np.int64)
     for cluster in clusters:
         for t in range(len(steps)):
@@ -92,4 +94,5 @@ def draw_first_regimes(
         table, prior = window_table(data, arrays.loadings, members, spare_columns=0)
         concentration = draw_concentration(data.concentration_grid, 0, 0, rng)
         arrays.concentrations[cluster] = concentration
-        sweep_regimes(table, prior, arrays.regimes[cluster], concentration, steps, rng)
+        for _ in range(_FIRST_SWEEPS):
+            sweep_regimes(table, prior, arrays.regimes[cluster], concentration, steps, rng)

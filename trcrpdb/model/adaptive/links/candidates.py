@@ -23,6 +23,7 @@ from ..kernels.layout import (
 )
 from ..kernels.links import squares
 from ..kernels.priors import LONGEST_LAG
+from .lapses import has_just_broken, has_lapsed
 from .ordering import ORDERS, ranks_of
 
 # Parents are sought within pools of at most this many series in a row, so the cost is linear.
@@ -105,6 +106,7 @@ class _LinkScreen:
         if eligibility.covariates:
             self._keep_covariates_first(eligibility.covariates)
         self._is_raw: dict[tuple[int, int, int], bool] = {}
+        self._drop_lapsed(residuals)
 
     def ranks(self) -> list[ndarray]:
         """For each order, or none if nothing has passed."""
@@ -140,6 +142,24 @@ class _LinkScreen:
             )
             for form, lag, parent in dict.fromkeys(chosen)
         ]
+
+    def _drop_lapsed(self, residuals: ndarray) -> None:
+        """Each pair is judged by its best try, and then has no link in either direction."""
+        best, tries = self._passed.max(axis=0), self._passed.argmax(axis=0)
+        strongest = np.argsort(-best, axis=1, kind="stable")[:, :_MOST_CHOSEN]
+        for child, parents in enumerate(strongest.tolist()):
+            for parent in (one for one in parents if best[child, one]):
+                (form, lag), pair = (
+                    self._tries[tries[child, parent]],
+                    self._pool[[child, parent]].tolist(),
+                )
+                is_broken = has_just_broken(self._data, pair[1], lag) and not self._echoes(
+                    child, parent, lag
+                )
+                if is_broken or (
+                    form == PLAIN and has_lapsed(self._data, residuals, pair[0], pair[1], lag)
+                ):
+                    self._passed[:, child, parent] = self._passed[:, parent, child] = 0
 
     def _keep_covariates_first(self, covariates: list[tuple[int, int]]) -> None:
         """A covariate's paths are drawn before the others, so no ancestor of it may have one."""

@@ -102,8 +102,11 @@ def move_block(
 ) -> AdaptiveArrays | None:
     """None if nothing was proposed, and the same arrays if that was rejected."""
     members = target.blocks.series[slice(*target.blocks.starts[block : block + 2])]
-    follows, free = arrays.idiosyncratic.indicators[members].any(), members[~data.is_count[members]]
-    if not (follows or (len(free) and rng.random() < reverse_rate)):
+    follows, free = (
+        arrays.idiosyncratic.indicators[members].any(),
+        members[target.may_follow_regimes[members]],
+    )
+    if not (len(free) and (follows or rng.random() < reverse_rate)):
         return None
     options = _Options(target, arrays, block, members, outer)
     if options.current is None:

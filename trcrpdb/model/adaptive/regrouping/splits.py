@@ -110,7 +110,7 @@ class _Move:
         self._staying, self._leaving = (
             np.sort(target.blocks.series[np.isin(owners, own)]) for own in self._blocks
         )
-        self._free = self._leaving[~data.is_count[self._leaving]]  # to follow regimes
+        self._free = self._leaving[target.may_follow_regimes[self._leaving]]
 
     def is_reversible(self, *, is_split: bool) -> bool:
         """No split gives one series a factor to itself, so no merge may take one away."""
