@@ -15,7 +15,6 @@ ACCURACY = (
     "totals",
     "dependence",
     "convergence",
-    "calibration",
 )
 
 

@@ -16,6 +16,7 @@ class Purpose(IntEnum):
     COUNTS = 5
     INPUTS = 6
     JOINT_GAPS = 7
+    SHARED_NOISE = 8
 
 
 def stream(seed: int, purpose: Purpose, *place: int) -> Generator:

@@ -109,7 +109,7 @@ def _from_errors(
     else:
         finding = (
             f"The answers are not stable yet. The Monte Carlo error of {worst.kind} is "
-            f"{worst.error:.3f}, where the limit is {worst.limit}, and is largest for "
+            f"{worst.error:.3f}, which is over its limit of {worst.limit}, and is largest for "
             f"{' with '.join(names_of_series(partition, worst.worst))}."
         )
     return Verdict(finding, remedy, errors)

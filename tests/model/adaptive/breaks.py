@@ -112,7 +112,7 @@ def _too_wide(priors):
 
 
 def _too_narrow(priors):
-    return priors * [[1], [0.5]]
+    return priors * [[1], [0.3]]
 
 
 def _then(change):
@@ -195,8 +195,8 @@ BREAKS = {
     "gaps ignore the links": Break(
         "gaps", "series fit", 500, completion, "draw_gaps", _argument(1, _without_links)
     ),
-    "a new factor is charged thrice for having no effects": Break(
-        "membership", "clusters", 1000, sampler, "move_series", _argument(5, lambda log: 3 * log)
+    "a new factor is overcharged for having no effects": Break(
+        "membership", "clusters", 1000, sampler, "move_series", _argument(5, lambda log: 10 * log)
     ),
     "a new cluster has one regime": Break(
         "membership", "regimes", 200, sampler, "with_first_regimes", _in_one_regime

@@ -33,6 +33,21 @@ def test_a_total_has_the_spread_of_what_its_series_share(shared):
     assert deviation_of_total(fitted(panel(shared))) == pytest.approx(expected, rel=0.25)
 
 
+@pytest.mark.parametrize("footfall", [0.0, 0.5])
+def test_a_total_of_low_counts_allows_for_busy_days(footfall):
+    rng = np.random.default_rng(0)
+
+    def days(count):
+        return rng.poisson(np.exp(footfall * rng.normal(size=(count, 1))) * np.full(12, 1.5))
+
+    db = fitted(pd.DataFrame(days(200)).add_prefix("s"))
+    [row], totals = (
+        db.execute("FORECAST FROM p HORIZON 1 TOTAL").df().itertuples(),
+        days(5000).sum(axis=1),
+    )
+    assert np.mean((row.lower <= totals) & (totals <= row.upper)) == pytest.approx(0.9, abs=0.07)
+
+
 def test_independent_series_share_nothing():
     db = fitted(panel(0.25), ", INDEPENDENT (*)")
     assert deviation_of_total(db) == pytest.approx(np.sqrt(SERIES), rel=0.25)

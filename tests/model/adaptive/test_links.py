@@ -74,6 +74,19 @@ def test_given_values_reach_a_follower_and_come_back_from_one():
     assert back.upper[0] - back.lower[0] < 1.5 * WIDTH
 
 
+def test_a_product_is_known_given_its_parts():
+    rng = np.random.default_rng(1)
+    price, units = (
+        size * np.exp(spread * autoregression(rng, 250, 0.7))
+        for size, spread in ((10, 0.15), (100, 0.3))
+    )
+    db = fitted(pd.DataFrame({"price": price, "units": units, "takings": price * units}))
+    given = "GIVEN (SELECT 250 AS step, 13 AS price, 180 AS units)"
+    assert db.execute(f"FORECAST takings FROM p HORIZON 1 {given}").df().value[0] == pytest.approx(
+        2340, rel=0.02
+    )
+
+
 def test_a_long_gap_in_either_series_is_filled_from_the_other():
     whole = follower()
     gappy = whole.copy()
@@ -160,7 +173,7 @@ def test_a_leader_that_has_failed_is_not_trusted(column, steps, fault, is_append
 def test_a_precise_follower_gives_its_leaders_value_away():
     rows = (
         fitted(precise_follower())
-        .execute("FORECAST x FROM p HORIZON 1 GIVEN (SELECT 303 AS step, 2.5 AS y)")
+        .execute("FORECAST x FROM p HORIZON 1 LEVEL 0.5 GIVEN (SELECT 303 AS step, 2.5 AS y)")
         .df()
     )
     assert [rows.lower[0], rows.upper[0]] == pytest.approx([2.5, 2.5], abs=0.2)

@@ -11,6 +11,7 @@ from numpy import ndarray
 
 from ..mcmc.chain import Chain
 from ..mcmc.updating import Updater
+from ..preparation.counts.distribution import SharedNoise
 from ..preparation.prepared import PreparedData
 from ..protocol import ForecastRequest, Imputer
 from ..randomness import Purpose, RandomStreams, stream
@@ -220,8 +221,14 @@ class Posterior:
         """A series' paths in its own units."""
         series = self.prepared.series[place]
         scaling, steps = series.scaling, futures.steps
+        shared = None
+        if scaling.counts and (weight := float(self.prepared.shared_noise[place])):
+            peers = self._streams.at(
+                Purpose.SHARED_NOISE, self.prepared.modelled_settings.peers[place]
+            )
+            shared = SharedNoise(weight, peers.standard_normal(standard.shape))
         rng = self._streams.at(Purpose.COUNTS, place) if scaling.counts else None
-        paths = scaling.draw(standard, steps, rng)
+        paths = scaling.draw(standard, steps, rng, shared)
         if rng and (bursts := series.bursts) and (is_ahead := steps > bursts.last_step).any():
             ahead = bursts.paths(len(paths), steps[is_ahead], rng).clip(
                 scaling.lower, scaling.upper

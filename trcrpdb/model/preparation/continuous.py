@@ -70,7 +70,9 @@ def continuous_specification(
 
     transform = None
     if subject.transform == "AUTO":
-        transform = choose_transform(pilot.cleaned, np.column_stack([seasons, *columns]), adjusted)
+        in_logs = subject.columns(covariates_of(shown, seasons, sources, in_logs=True))
+        plain, logged = (np.column_stack([seasons, *own]) for own in (columns, in_logs))
+        transform = choose_transform(pilot.cleaned, plain, logged, adjusted)
     elif subject.transform == "LOG" and np.nanmax(pilot.cleaned) > 0:
         [transform] = logs_of(pilot.cleaned)
     opened = transform.forward(pilot.opened) if transform else pilot.opened

@@ -12,6 +12,7 @@ from ..crp.kernels.blocks import Blocks
 from ..protocol import Model
 from ..settings import Settings
 from .counts.kinds import is_whole
+from .counts.shared_noise import copula_weights
 from .covariates.candidates import inputs_for
 from .days.rules import RecurringDay
 from .identification import Identified, identify
@@ -200,6 +201,21 @@ class PreparedData:
             )
             prepared.append(PreparedSeries(subject, specification, scaling))
         return prepared
+
+    @cached_property
+    def shared_noise(self) -> ndarray:
+        """For each modelled series, its weight in the copula of its peers that are low counts."""
+        settings, weights = self.modelled_settings, np.zeros(len(self.modelled))
+        apart = {series for group in settings.independent for series in group}
+        for peers in np.unique(settings.peers):
+            own = {
+                place: working.residuals
+                for place in np.flatnonzero(settings.peers == peers).tolist()
+                if (working := self.series[place].working) and place not in apart
+            }
+            if own:
+                weights[list(own)] = copula_weights(list(own.values()))
+        return weights
 
     @cached_property
     def standard(self) -> ndarray:

@@ -9,7 +9,7 @@ from numpy.random import Generator
 
 from ..sample import require
 from .adjustment import Adjustment
-from .counts.distribution import CountParameters, draw_counts
+from .counts.distribution import CountParameters, SharedNoise, draw_counts
 from .monotone import as_monotone
 from .phases.totals import RunningTotal
 from .pilot import in_units_of
@@ -70,7 +70,13 @@ class Scaling:
         values = self.adjustment.applied(self._tempered(values) if self.counts else values, steps)
         return np.clip(self.with_closures(values, steps), self.lower, self.upper)
 
-    def draw(self, standard: ndarray, steps: ndarray, rng: Generator | None) -> ndarray:
+    def draw(
+        self,
+        standard: ndarray,
+        steps: ndarray,
+        rng: Generator | None,
+        shared: SharedNoise | None = None,
+    ) -> ndarray:
         """The same for a model's draws, as values that the series could have. Only a low count
         needs a generator.
         """
@@ -79,7 +85,8 @@ class Scaling:
             assert rng is not None
             history = self.adjustment.opened(self.values)
             values = (
-                draw_counts(np.nan_to_num(values).clip(0), self.counts, history, rng) + 0 * values
+                draw_counts(np.nan_to_num(values).clip(0), self.counts, history, rng, shared)
+                + 0 * values
             )
         if self.never_falls:
             values = as_monotone(values, steps, self.values)

@@ -66,11 +66,12 @@ def logs_of(values: ndarray, shares: Sequence[float] = (0.0,)) -> list[Log]:
 
 
 def choose_transform(
-    values: ndarray, columns: ndarray, adjusted: Callable[[ndarray], ndarray]
+    values: ndarray, columns: ndarray, log_columns: ndarray, adjusted: Callable[[ndarray], ndarray]
 ) -> Log | None:
     """The transform under which a pilot regression has the highest Laplace likelihood.
 
-    `adjusted` takes out of the transformed values what the columns cannot explain.
+    `adjusted` takes out of the transformed values what the columns cannot explain. A logarithm is
+    tried with the `log_columns`, or a product of covariates would look no better in logs.
     """
     seen = values[is_seen := ~np.isnan(values)]
     if len(seen) < 12 or seen.min() < 0 or np.mean(seen == 0) > 0.1:
@@ -85,7 +86,7 @@ def choose_transform(
 
     def likelihood(transform: Log | None, version: ndarray) -> float:
         level = version - np.cumsum(breaks_of(version, 0) * is_break) if is_break.any() else version
-        regression = pilot_regression(level, columns)
+        regression = pilot_regression(level, log_columns if transform else columns)
         counted = ~is_break[regression.steps]
         size = np.abs(regression.residuals[counted]).mean() + 1e-6 * level[is_seen].std() + 1e-300
         at = values[regression.steps[counted]]

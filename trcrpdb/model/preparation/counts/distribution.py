@@ -24,6 +24,13 @@ class CountParameters(NamedTuple):
     dispersion: float
 
 
+class SharedNoise(NamedTuple):
+    """A series' part in the copula of `shared_noise`."""
+
+    weight: float
+    normals: ndarray  # [draws, steps] the same for all its peers
+
+
 class NegativeBinomial(NamedTuple):
     """With variance mean + dispersion · mean². The arrays have one shape."""
 
@@ -61,7 +68,11 @@ class NegativeBinomial(NamedTuple):
 
 
 def draw_counts(
-    means: ndarray, parameters: CountParameters, history: ndarray, rng: Generator
+    means: ndarray,
+    parameters: CountParameters,
+    history: ndarray,
+    rng: Generator,
+    shared: SharedNoise | None = None,
 ) -> ndarray:
     """[draws, steps] values that have the given means, in the data's units.
 
@@ -71,6 +82,9 @@ def draw_counts(
     # One level from each of as many equal strata as there are draws, or the mean of a rare event
     # would be mostly the luck of the draws.
     strata = rng.permuted(np.broadcast_to(np.arange(len(means))[:, None], means.shape), axis=0)
+    if shared:
+        own = np.sqrt(1 - shared.weight**2) * rng.standard_normal(means.shape)
+        strata = (own + shared.weight * shared.normals).argsort(axis=0).argsort(axis=0)
     levels, seen = (strata + rng.random(means.shape)) / len(means), history[~np.isnan(history)]
     if parameters.lot == 1:
         if seen.max() == 1 and seen.sum() * seen.mean() > 6:  # A Poisson count would have had a 2.

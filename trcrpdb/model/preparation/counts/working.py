@@ -22,6 +22,7 @@ class WorkingValues(NamedTuple):
     variances: ndarray  # 0 at gaps, where it is the intensity that is drawn
     breaks: list[int]
     log_means: ndarray  # the pilot's, and NaN outside the series' span
+    residuals: ndarray  # Pearson's, from those
 
 
 def count_data(
@@ -60,4 +61,7 @@ def working_values(
     working[span], log_means[span] = fit.log_means + scores / precisions, fit.log_means
     variances[span] = np.minimum(1 / precisions, _LARGEST_VARIANCE)
     variances[np.isnan(working)] = 0.0
-    return WorkingValues(working, variances, [span.start + step for step in breaks], log_means)
+    residuals = np.full(len(values), np.nan)
+    residuals[span] = scores * np.sqrt((1 + dispersion * fit.means) / fit.means.clip(1e-6))
+    breaks = [span.start + step for step in breaks]
+    return WorkingValues(working, variances, breaks, log_means, residuals)
