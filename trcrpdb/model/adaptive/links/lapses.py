@@ -11,8 +11,7 @@ from ..kernels.layout import STOP, AdaptiveData
 
 _RECENT = 8  # values
 _STRONG_SHARE = 0.4  # of a child's variance. A weaker link does little harm, and is hard to judge.
-# It has lapsed if it lately multiplies the child's squared errors by this, which a sound one does
-# about once in 500 times.
+# It has lapsed if it lately multiplies the child's squared errors by this. A sound one cuts them.
 _WORSE = 4.0
 # Or if it no longer helps, and the typical error is so many times what it was.
 _NO_HELP, _LARGER = 0.7, 4.0
@@ -37,4 +36,4 @@ def has_just_broken(data: AdaptiveData, parent: int, lag: int) -> bool:
     """Whether a parent has had more than one outlier, or a break, too lately to judge a link by."""
     stop = int(data.spans[parent, STOP])
     spikes = data.spikes[parent, max(stop - lag - _RECENT - 1, 0) : stop]
-    return bool(np.count_nonzero(spikes != spikes[0]) > 1)
+    return bool(np.count_nonzero(spikes != np.median(spikes)) > 1)
