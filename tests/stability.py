@@ -40,6 +40,7 @@ def reported_and_real(frame, seeds, clauses="", budget="", models=None):
         deviations = (rows[..., 2] - rows[..., 1]).mean(axis=0) / (2 * ndtri(0.95))
         variances = (rows / deviations[:, None]).var(axis=0, ddof=1).mean(axis=0)
         # A query's own draws add these variances to a normal's median and to its 5% point.
-        real[f"{kind} medians"] = variances[0] - 1.57 / DRAWS
+        # These fills come in antithetic pairs, which add next to nothing to a median.
+        real[f"{kind} medians"] = variances[0] - (kind == "forecast") * 1.57 / DRAWS
         real[f"{kind} intervals"] = variances[1:].mean() - 4.47 / DRAWS
     return pd.DataFrame({"reported": reported, "real": real}).clip(lower=0) ** 0.5

@@ -104,7 +104,9 @@ def test_a_horizon_of_a_thousand_does_not_explode(rng, kind):
     assert np.isfinite(rows[FIGURES]).all(axis=None)
     assert rows[FIGURES].abs().max(axis=None) < 200 * np.abs(values).max()
     if kind == "stationary":
-        assert abs(rows.value.iloc[-1] - 10) < 10
+        # A few samples' drifts decide so far an end, and one seed in ten reaches the bound of 0.
+        more = [forecast(values, 1000, f"SEED {seed}", "USING 200 SAMPLES") for seed in (1, 2)]
+        assert abs(np.median([one.value.iloc[-1] for one in (rows, *more)]) - 10) < 10
 
 
 def test_a_one_step_gap_in_a_smooth_series_lies_between_its_neighbours(rng):

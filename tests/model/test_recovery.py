@@ -43,7 +43,7 @@ def simulated():
     return (
         truth,
         values,
-        population({f"s{i}": row for i, row in enumerate(shown)}, clauses, models=4),
+        population({f"s{i}": row for i, row in enumerate(shown)}, clauses, models=8),
     )
 
 

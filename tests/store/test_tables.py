@@ -33,7 +33,7 @@ def test_the_standard_sqlite3_module_reads_everything(path):
         )
         assert joined.fetchone() == (80,)
     assert len(tables) == 10
-    assert tables["trcrp_format"] == [(3,)]
+    assert tables["trcrp_format"] == [(4,)]
     assert tables.pop("trcrp_partitions") == []
     assert all(tables.values())
     assert not any(

@@ -7,7 +7,7 @@ from numpy import ndarray
 
 from ..settings import Settings
 from .covariates.pilot import covariate_effects, covariate_part
-from .covariates.selection import choose_covariates, covariates_of, quick_columns
+from .covariates.selection import choose_covariates, covariates_of, plain_covariate, quick_columns
 from .peer_effects import with_estimates
 from .periods import PilotSeries
 from .phases.closures import closures_of, open_values
@@ -70,7 +70,8 @@ def continuous_specification(
 
     transform = None
     if subject.transform == "AUTO":
-        in_logs = subject.columns(covariates_of(shown, seasons, sources, in_logs=True))
+        powers = (plain_covariate(one, subject.is_seen, in_logs=True) for one in sources)
+        in_logs = subject.columns([one for one in powers if one])
         plain, logged = (np.column_stack([seasons, *own]) for own in (columns, in_logs))
         transform = choose_transform(pilot.cleaned, plain, logged, adjusted)
     elif subject.transform == "LOG" and np.nanmax(pilot.cleaned) > 0:

@@ -15,6 +15,7 @@ from .robust import median
 _OFFSETS = (0.0, 0.2, 1.0)
 _LEAST_GAIN = 2.0
 _MARGIN = 3.0
+_LEAST_PRODUCT_GAIN = 10.0  # Over a narrow range, a power of a covariate is much like a line.
 _BREAK = 3.0  # times the change that nine in ten stay under
 
 
@@ -70,8 +71,9 @@ def choose_transform(
 ) -> Log | None:
     """The transform under which a pilot regression has the highest Laplace likelihood.
 
-    `adjusted` takes out of the transformed values what the columns cannot explain. A logarithm is
-    tried with the `log_columns`, or a product of covariates would look no better in logs.
+    `adjusted` takes out of the transformed values what the columns cannot explain. A plain
+    logarithm is also tried with the `log_columns`, or a product of covariates would look no better
+    in logs.
     """
     seen = values[is_seen := ~np.isnan(values)]
     if len(seen) < 12 or seen.min() < 0 or np.mean(seen == 0) > 0.1:
@@ -84,13 +86,19 @@ def choose_transform(
     # One shift of level says nothing of how the noise grows, and yet any logarithm would shrink it.
     is_break = (breaks_of(versions[0], _BREAK) != 0) & (breaks_of(versions[1], _BREAK) != 0)
 
-    def likelihood(transform: Log | None, version: ndarray) -> float:
+    def likelihood(transform: Log | None, version: ndarray, columns: ndarray) -> float:
         level = version - np.cumsum(breaks_of(version, 0) * is_break) if is_break.any() else version
-        regression = pilot_regression(level, log_columns if transform else columns)
+        regression = pilot_regression(level, columns)
         counted = ~is_break[regression.steps]
         size = np.abs(regression.residuals[counted]).mean() + 1e-6 * level[is_seen].std() + 1e-300
         at = values[regression.steps[counted]]
         stretch = transform.log_slope(at).sum() if transform else _LEAST_GAIN
         return float(stretch - len(at) * np.log(size))
 
-    return transforms[int(np.argmax(list(map(likelihood, transforms, versions))))]
+    def best(transform: Log | None, version: ndarray) -> float:
+        plain = likelihood(transform, version, columns)
+        if transform is None or transform.offset or np.array_equal(columns, log_columns):
+            return plain
+        return max(plain, likelihood(transform, version, log_columns) - _LEAST_PRODUCT_GAIN)
+
+    return transforms[int(np.argmax(list(map(best, transforms, versions))))]
