@@ -35,7 +35,7 @@ def test_the_standard_sqlite3_module_reads_everything(path):
     assert len(tables) == 10
     assert tables["trcrp_format"] == [(4,)]
     assert tables.pop("trcrp_partitions") == []
-    assert all(tables.values())
+    assert [name for name, rows in tables.items() if not rows] == ["trcrp_factors"]
     assert not any(
         isinstance(cell, bytes) for rows in tables.values() for row in rows for cell in row
     )

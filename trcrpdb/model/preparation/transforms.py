@@ -97,7 +97,10 @@ def choose_transform(
 
     def best(transform: Log | None, version: ndarray) -> float:
         plain = likelihood(transform, version, columns)
-        if transform is None or transform.offset or np.array_equal(columns, log_columns):
+        # A break that is closed here is still in its covariate, where any logarithm would shrink
+        # it.
+        is_fair = not is_break.any() and not np.array_equal(columns, log_columns)
+        if transform is None or transform.offset or not is_fair:
             return plain
         return max(plain, likelihood(transform, version, log_columns) - _LEAST_PRODUCT_GAIN)
 
