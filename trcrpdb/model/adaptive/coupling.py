@@ -16,7 +16,7 @@ from .kernels.layout import (
     AdaptiveArrays,
     AdaptiveData,
 )
-from .links.completion import Completion, in_pairs
+from .links.completion import Completion, in_pairs, series_of
 from .links.doubts import doubts
 from .links.graph import LinkGraph
 
@@ -91,7 +91,7 @@ class Coupling:
         changes, has_gaps = np.zeros((len(series), request.stop - first, request.paths)), False
         for batch in set(completion.batches[series].tolist()) - {PADDING}:
             cells, rng = completion.cells(batch, first), request.generator(_GAP_STREAM, batch)
-            rows = places[np.repeat(cells.members, np.diff(cells.starts))]
+            rows = places[series_of(cells)]
             if (is_used := (rows != PADDING) & (cells.steps < request.stop)).any():
                 solved, has_gaps = completion.solved(cells, math.ceil(request.paths / 2), rng), True
                 drawn = in_pairs(solved[:, is_used], request.paths)

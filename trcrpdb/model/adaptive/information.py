@@ -115,7 +115,7 @@ class _Spectra:
     ) -> None:
         # At the middles of equal bands from 0 to π. At 0 a level's spectrum is infinite.
         self._frequencies = frequencies = np.pi * (np.arange(count) + 0.5) / count
-        self._data, self._arrays, clusters = data, arrays, arrays.clusters
+        clusters = arrays.clusters
         slots, rows = np.arange(len(arrays.regimes)), np.arange(len(arrays.broad_factors))
         common = process_spectra(arrays.common, slots, arrays.regimes, frequencies)[clusters]
         broad = process_spectra(arrays.broad, rows, arrays.regimes, frequencies)[data.broad_rows]

@@ -93,9 +93,13 @@ class Completion:
         gaps = np.where(self.is_cell, self.data.values, np.nan).astype(np.float32)
         for batch in np.unique(self.batches[self.batches != PADDING]).tolist():
             cells = self.cells(batch, min(first, self.first_guess))
-            series = np.repeat(cells.members, np.diff(cells.starts))
-            gaps[series, cells.steps] += self.solved(cells, 1, rng).sum(axis=0)
+            gaps[series_of(cells), cells.steps] += self.solved(cells, 1, rng).sum(axis=0)
         return gaps
+
+
+def series_of(cells: GapCells) -> ndarray:
+    """The series that each cell belongs to."""
+    return np.repeat(cells.members, np.diff(cells.starts))
 
 
 def in_pairs(solved: ndarray, draws: int) -> ndarray:

@@ -18,7 +18,7 @@ from ..kernels.layout import (
     AdaptiveData,
 )
 from ..kernels.links import squares
-from .completion import Completion, in_pairs
+from .completion import Completion, in_pairs, series_of
 from .graph import LinkGraph
 from .loose_factors import LooseFactors
 
@@ -89,7 +89,5 @@ class LinkedGaps:
         most = max(_MOST_KEPT // (int(completion.is_cell.sum()) * self._samples), _FEWEST_PAIRS)
         cells = completion.cells(batch, first=0)
         solved = completion.solved(cells, min(wanted, most), self._generator(batch))
-        solved[0] += completion.data.values[
-            np.repeat(cells.members, np.diff(cells.starts)), cells.steps
-        ]
+        solved[0] += completion.data.values[series_of(cells), cells.steps]
         self._solved[batch] = cells, solved

@@ -1,8 +1,8 @@
 """What links add to the judgement of a value; see `adaptive.held_out`.
 
 A child's predictive has its parents in it already. A parent's does not have its children, so each
-child at lag 0, with the gain g and the innovation v ~ N(0, F), says that the parent is off by v /
-g.
+child at lag 0, with the gain g and the innovation v ~ N(0, F), says that the parent is off by
+v / g.
 
 A link passes on all that its parent does, but a fault in one series is in no other. So these two
 rules of our own keep it from being blamed on the series at the link's other end.
