@@ -13,6 +13,13 @@ settings.register_profile("quick", derandomize=True, deadline=None, max_examples
 settings.load_profile("quick")
 
 
+def pytest_configure():
+    """Each parallel worker keeps to its own cores, or their default threads would fight for all."""
+    if (worker := os.environ.get("PYTEST_XDIST_WORKER")) and hasattr(os, "sched_setaffinity"):
+        cores, count = sorted(os.sched_getaffinity(0)), int(os.environ["PYTEST_XDIST_WORKER_COUNT"])
+        os.sched_setaffinity(0, cores[int(worker.removeprefix("gw")) :: count] or cores)
+
+
 @pytest.fixture(scope="session", autouse=True)
 def _share_the_compiling():
     """Parallel workers each compile one model first, and then find the other's in the cache."""

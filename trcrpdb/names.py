@@ -36,6 +36,11 @@ def listing(items: Iterable[object]) -> str:
     return ", ".join(texts[:_LISTED]) + more
 
 
+def counted(number: int, noun: str) -> str:
+    """For a noun whose plural ends in a plain s."""
+    return f"{number} {noun}{'s' * (number != 1)}"
+
+
 def suggestion(name: str, known: Iterable[str], or_list: bool = True) -> str:
     """A sentence that offers the nearest known name, or else lists some."""
     by_fold = {fold(other): other for other in known}

@@ -70,10 +70,8 @@ def main():
     verdict("the README's example", PROJECT / "examples" / "shop.csv", [], options.seed)
     for name, panel in PANELS.items():
         verdict(name, options.data / panel.file, panel.keys, options.seed)
-    loose, walks = (
-        loose_panel(6, 80),
-        loose_panel(6, 80) + np.array([*planted(3, 2, 80).values()]).T,
-    )
+    loose = loose_panel(6, 80)
+    walks = loose_panel(6, 80) + np.array([*planted(3, 2, 80).values()]).T
     calibration("ADAPTIVE", loose, "MODEL ADAPTIVE", "", options.seed)
     calibration("ADAPTIVE, short run", walks, "MODEL ADAPTIVE", "FOR 16 ITERATIONS", options.seed)
     calibration("CLASSIC", loose, "MODEL CLASSIC", "FOR 100 ITERATIONS", options.seed)

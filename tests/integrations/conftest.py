@@ -6,6 +6,8 @@ import uuid
 import pytest
 import sqlalchemy as sa
 
+from trcrpdb.model.preparation.prepared import PreparedData
+
 from ..cluster import local_cluster
 
 
@@ -26,3 +28,9 @@ def postgres_url():
 def client():
     with local_cluster(2) as client:
         yield client
+
+
+@pytest.fixture
+def _two_chains(monkeypatch):
+    """For tests of which rows are kept, where eight chains would only take longer."""
+    monkeypatch.setattr(PreparedData, "default_chains", 2)

@@ -13,6 +13,8 @@ from trcrpdb.shell.sync import main
 
 from .test_sync import Warehouse
 
+pytestmark = pytest.mark.usefixtures("_two_chains")
+
 FORECAST = "FORECAST units FROM p HORIZON 1"
 JOB = {
     "pull": "SELECT day, shop, units, promo FROM sales",

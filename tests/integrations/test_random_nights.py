@@ -10,6 +10,8 @@ import sqlalchemy as sa
 
 import trcrpdb
 
+pytestmark = pytest.mark.usefixtures("_two_chains")
+
 NIGHTS, HISTORY = 10, 12
 
 

@@ -136,10 +136,8 @@ def test_a_covariate_known_in_advance_moves_the_forecast(rng, kind, when):
     else:
         covariate, effect, plan = 5 + rng.normal(size=150), -8, np.array([5, 7, 5, 5, 3, 3.0])
     base = 100 + 0.5 * rng.normal(size=150).cumsum() + 2 * rng.normal(size=150)
-    past, future = (
-        pd.DataFrame({"sales": base + effect * covariate, "x": 1.0 * covariate}),
-        pd.DataFrame({"x": plan}),
-    )
+    past = pd.DataFrame({"sales": base + effect * covariate, "x": 1.0 * covariate})
+    future = pd.DataFrame({"x": plan})
     db = population(pd.concat([past, future]) if when == "before ANALYZE" else past)
     if when == "after ANALYZE":
         db.load(future, "t", if_exists="append")

@@ -68,3 +68,13 @@ def test_few_surviving_particles_warn():
 def test_bad_given_rows_are_named(pair, given, message):
     with pytest.raises(trcrpdb.ProgrammingError, match=message):
         pair.execute(f"FORECAST FROM p HORIZON 1 GIVEN {given}")
+
+
+def test_a_misspelt_column_is_warned_of_and_any_other_is_not():
+    noise = np.random.default_rng(0).normal(size=(2, 40))
+    columns = {"step": range(40), "orders": noise[0], "shipped": noise[1]}
+    db = population(columns, budget="FOR 1 ITERATION", models=1)
+    query = "FORECAST shipped FROM p HORIZON 2 GIVEN (SELECT 40 AS step, 0.5 AS orders, 1 AS {})"
+    db.execute(query.format("author"))
+    with pytest.warns(trcrpdb.Warning, match="shiped is not in .* Did you mean shipped"):
+        db.execute(query.format("shiped"))

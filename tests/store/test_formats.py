@@ -62,10 +62,8 @@ def test_a_format_2_database_opens_whole(tmp_path):
 )
 def test_a_format_2_shop_is_read_as_business_data(tmp_path, query, times, means):
     """Each population of format-2-shop.db has one model, of two iterations."""
-    path, name = (
-        shutil.copy(Path(__file__).with_name("format-2-shop.db"), tmp_path),
-        query.split()[-1],
-    )
+    path = shutil.copy(Path(__file__).with_name("format-2-shop.db"), tmp_path)
+    name = query.split()[-1]
 
     def check(db, version):
         rows = db.execute(f"FORECAST {query} HORIZON 2").df()

@@ -9,6 +9,7 @@ import numpy as np
 from numpy import ndarray
 
 from ..errors import DataError
+from ..names import counted
 from .breaks import Breaks
 from .cells import as_number
 from .clocks import LocalClock
@@ -120,7 +121,7 @@ class Calendar:
     @property
     def description(self) -> str:
         count, unit = self.every
-        step = f"{count} {unit}" + "s" * (count != 1)
+        step = counted(count, unit)
         if not self.opening or unit == "weekday":
             return step
         return f"{step}, {self.opening.steps_a_week} of {len(self.opening.is_open)} a week"

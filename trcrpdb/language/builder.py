@@ -248,10 +248,8 @@ class Builder(lark.Transformer):
         source, first = self._source, self._source.tokens.index(opening)
         inside = source.tokens[first + 1 : source.closing(first)]
         markers = [token for token in inside if token.kind == "parameter"]
-        starts, stops = (
-            [opening.end, *(m.end for m in markers)],
-            [*(m.start for m in markers), (inside or [opening])[-1].end],
-        )
+        starts = [opening.end, *(m.end for m in markers)]
+        stops = [*(m.start for m in markers), (inside or [opening])[-1].end]
         sql = "?".join(source.script[start:stop] for start, stop in zip(starts, stops, strict=True))
         # As a subquery it can only read, even in a view that somebody else wrote.
         return {"given": syntax.Given(f"SELECT * FROM ({sql})", tuple(map(self._value, markers)))}

@@ -33,9 +33,8 @@ def figure_of(picture: Picture) -> Any:
 def _draw_chart(axes: Any, chart: Chart, labels: Sequence[str], ticks: int) -> None:
     for mark in chart.marks:
         present = np.pad(~np.isnan(mark.values), 1)
-        lone = (
-            present[1:-1] & ~present[:-2] & ~present[2:]
-        )  # A line or a band would not show these.
+        # A line or a band would not show these.
+        lone = present[1:-1] & ~present[:-2] & ~present[2:]
         if mark.upper is not None:
             axes.fill_between(
                 mark.steps, mark.values, mark.upper, color=mark.colour, alpha=0.22, linewidth=0

@@ -1,7 +1,7 @@
 """GIVEN: the population as it would be with some hypothetical rows, for one query."""
 
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import compress
 
@@ -12,7 +12,7 @@ from ..data.layout import Layout, key_order
 from ..data.panel import Panel
 from ..data.spool import by_partition
 from ..language.syntax import Given
-from ..names import fold, listing, resolve
+from ..names import fold, listing, resolve, suggestion
 from ..results.blocks import Row
 from ..results.result import Result
 from ..session import Session
@@ -63,8 +63,19 @@ def _in_the_sources_shape(result: Result, layout: Layout) -> list[Row]:
         raise errors.ProgrammingError(
             f"The GIVEN rows have none of {listing(layout.measured)}. Name one with AS."
         )
+    _warn_of_misspellings(result.columns or (), layout)
     places = [names.index(fold(name)) if fold(name) in names else None for name in layout.columns]
     return [tuple(None if place is None else row[place] for place in places) for row in result.rows]
+
+
+def _warn_of_misspellings(columns: Sequence[str], layout: Layout) -> None:
+    """Other columns are passed over in silence, since a whole table may be given."""
+    given, known = set(map(fold, columns)), set(map(fold, layout.columns))
+    absent = [name for name in layout.measured if fold(name) not in given]
+    for name in columns:
+        if fold(name) not in known and (hint := suggestion(name, absent, or_list=False)):
+            message = f"The GIVEN rows' column {name} is not in the population, and is ignored."
+            warnings.warn(f"{message} {hint}", errors.Warning, stacklevel=2)
 
 
 def _warn_of_new_keys(population: Population, extended: Population) -> None:

@@ -7,7 +7,7 @@ from functools import partial
 
 from ..errors import NotSupportedError, ProgrammingError
 from ..model.registry import MODELS
-from ..names import listing
+from ..names import counted, listing
 from ..population.definition import definition_of
 from ..population.population import Population, open_population
 from ..population.sampling import SamplingPlan, SamplingReport, run_chains
@@ -38,7 +38,7 @@ class Analyze(SamplingPlan):
         chains = min((report.chains for report in reports if report.chains), default=0)
         iterations = min((report.iterations for report in reports if report.chains), default=0)
         is_stable = not any(report.verdict and report.verdict.remedy for report in reports)
-        ran = f"Ran {chains} models of {name} for {iterations} iterations."
+        ran = f"Ran {counted(chains, 'model')} of {name} for {counted(iterations, 'iteration')}."
         notice = " ".join([ran, *self._findings(population, reports)]) + _UNSAVED * is_unsaved
         row = (chains, iterations, int(is_stable), notice)
         types: list[str | None] = [str(column.type) for column in _COLUMNS]

@@ -36,10 +36,8 @@ class Describe(Query):
 
 def _leaders(partition: Partition) -> dict[str, list[str]]:
     """By name, as of the last ANALYZE, but without any series that has gone since."""
-    names, present = (
-        list(partition.stored.layout.series),
-        {one.name for one in partition.panel.series},
-    )
+    names = list(partition.stored.layout.series)
+    present = {one.name for one in partition.panel.series}
     samples = [one for chain in partition.stored.chains.values() for one in chain.samples.values()]
     return {
         names[child]: [

@@ -193,7 +193,7 @@ BREAKS = {
     ),
     "followers may always switch": _in_clusters("indicators", "series following", 500, old_scan),
     "gaps ignore the links": Break(
-        "gaps", "series fit", 500, completion, "draw_gaps", _argument(1, _without_links)
+        "gaps", "series fit", 500, completion, "solve_gaps", _argument(1, _without_links)
     ),
     "a new factor is overcharged for having no effects": Break(
         "membership", "clusters", 1000, sampler, "move_series", _argument(5, lambda log: 10 * log)

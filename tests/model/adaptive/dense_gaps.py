@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy import ndarray
 
-from trcrpdb.model.adaptive.kernels.gaps import draw_gaps
+from trcrpdb.model.adaptive.kernels.gaps import solve_gaps
 from trcrpdb.model.adaptive.links.completion import Completion
 from trcrpdb.model.adaptive.links.graph import LinkGraph
 
@@ -52,5 +52,5 @@ def compared(case, first, count, rng):
     series = np.repeat(cells.members, np.diff(cells.starts))
     expected = np.argwhere(case.cells & (np.arange(case.known.shape[1]) >= first))
     assert sorted(zip(series, cells.steps, strict=True)) == list(map(tuple, expected))
-    solved, _ = draw_gaps(completion.data, one.arrays, cells, count, rng)
+    solved, _ = solve_gaps(completion.data, one.arrays, cells, count, 500, rng)
     return Comparison(*dense_normal(case, draws, series, cells.steps), solved[0], solved[1:])

@@ -112,11 +112,9 @@ def _concentrations(grid, shape, rng):
 def _seated(concentrations, is_customer, rng):
     """The CRP's tables in order of first appearance. Whoever is no customer has one apart."""
     (count, size), rows = is_customer.shape, np.arange(len(is_customer))
-    labels, sizes, used = (
-        np.zeros((count, size), int),
-        np.zeros((count, size)),
-        np.zeros(count, int),
-    )
+    labels = np.zeros((count, size), int)
+    sizes = np.zeros((count, size))
+    used = np.zeros(count, int)
     for place in range(size):
         weights = sizes.copy()
         weights[rows, used] = concentrations

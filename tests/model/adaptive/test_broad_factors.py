@@ -6,8 +6,9 @@ import pytest
 
 import trcrpdb
 from trcrpdb.model.adaptive.broad_factors import broad_groups
+from trcrpdb.model.preparation.counts.shared_noise import copula_parts
 
-from ...helpers import population, spread
+from ...helpers import autoregression, population, spread
 
 SERIES, STEPS = 60, 120
 
@@ -41,11 +42,20 @@ def test_a_total_of_low_counts_allows_for_busy_days(footfall):
         return rng.poisson(np.exp(footfall * rng.normal(size=(count, 1))) * np.full(12, 1.5))
 
     db = fitted(pd.DataFrame(days(200)).add_prefix("s"))
-    [row], totals = (
-        db.execute("FORECAST FROM p HORIZON 1 TOTAL").df().itertuples(),
-        days(5000).sum(axis=1),
-    )
+    [row] = db.execute("FORECAST FROM p HORIZON 1 TOTAL").df().itertuples()
+    totals = days(5000).sum(axis=1)
     assert np.mean((row.lower <= totals) & (totals <= row.upper)) == pytest.approx(0.9, abs=0.07)
+
+
+@pytest.mark.parametrize("persistence", [0.0, 0.8])
+def test_the_shared_noise_of_low_counts_lasts_as_long_as_it_has(persistence):
+    rng = np.random.default_rng(0)
+    spell = autoregression(rng, 3000, persistence, 0.5 * np.sqrt(1 - persistence**2))
+    part = copula_parts(list(spell + rng.normal(size=(12, 3000))))[0]
+    normals = part.drawn((5000, 3), rng).normals
+    expected = persistence ** np.abs(np.subtract.outer(range(3), range(3)))
+    assert np.cov(normals.T) == pytest.approx(expected, abs=0.08)
+    assert part.weight == pytest.approx(0.5 / np.hypot(0.5, 1), abs=0.04)
 
 
 def test_independent_series_share_nothing():

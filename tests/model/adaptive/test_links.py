@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 import trcrpdb
+from trcrpdb.model.adaptive.links import completion
 
 from ... import synthetic
 from ...helpers import autoregression, population, spread
@@ -106,6 +107,25 @@ def test_a_long_gap_in_either_series_is_filled_from_the_other():
     assert spread(draws["y", 236] - draws["x", 233]) == pytest.approx(0.3, rel=0.3)
 
 
+def test_a_series_that_helps_only_beside_another_is_linked():
+    """The small part says next to nothing of the total, until the large part is known."""
+    rng = np.random.default_rng(0)
+    signal, hum, noise = rng.normal(size=(3, 300)) * [[1], [5], [0.1]]
+    frame = pd.DataFrame({"hum": hum, "mixed": signal + hum, "signal": signal + noise})
+    frame.loc[100:139, "signal"] = np.nan
+    fills = fitted(frame).execute("INFER MISSING signal FROM p").df()
+    assert np.abs(fills.value - signal[100:140]).mean() < 0.3
+
+
+def test_gaps_that_could_not_be_solved_are_warned_of(monkeypatch):
+    frame = follower(lag=0)
+    frame.loc[100:139, "x"] = frame.loc[120:159, "y"] = np.nan
+    db = fitted(frame)
+    monkeypatch.setattr(completion, "_MOST_STEPS", 1)
+    with pytest.warns(trcrpdb.Warning, match="could not be worked out in full"):
+        db.execute("INFER MISSING FROM p")
+
+
 def test_a_square_is_dependence_and_is_forecast_as_one():
     frame = synthetic.square(np.random.default_rng(0))
     frame.loc[100:111] = np.nan
@@ -168,6 +188,22 @@ def test_a_leader_that_has_failed_is_not_trusted(column, steps, fault, is_append
         db.executemany("INSERT INTO t VALUES (?, ?, ?)", frame[-steps:].itertuples())
     rows = db.execute("FORECAST y FROM p HORIZON 3 LEVEL 0.99").df()
     assert ((rows.lower < truth) & (truth < rows.upper)).all()
+
+
+@pytest.mark.parametrize("fault", [-14.0, 14.0])
+def test_a_leaders_fault_is_doubted_beyond_the_lag_too(fault):
+    frame = follower()
+    frame.loc[298:, "x"] += fault
+    rows = fitted(frame).execute("FORECAST y FROM p HORIZON 12").df()[3:]
+    assert ((rows.lower < -1) & (rows.upper > 1)).all()
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_follower_that_has_gone_its_own_way_is_let_go(seed):
+    frame = follower(seed=seed)
+    frame.loc[288:, "y"] = autoregression(np.random.default_rng(seed + 100), 12, 0.7)
+    [row] = fitted(frame).execute("FORECAST y FROM p HORIZON 1").df().itertuples()
+    assert row.upper - row.lower > 0.8 * 2 * 1.645
 
 
 def test_a_precise_follower_gives_its_leaders_value_away():

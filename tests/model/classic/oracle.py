@@ -1,4 +1,4 @@
-"""The paper's model, written out plainly with scipy. It shares no code with the product."""
+"""The paper's model, written out plainly. It shares no code with the product."""
 
 import itertools
 import math
@@ -6,7 +6,6 @@ from collections import defaultdict
 from functools import cache
 
 import numpy as np
-from scipy import stats
 from scipy.special import logsumexp
 
 
@@ -22,7 +21,10 @@ def predictive(history, prior):
 
 @cache
 def log_student(x, history, prior):
-    return float(stats.t.logpdf(x, *predictive(history, prior)))
+    freedom, mean, scale = predictive(history, prior)
+    constant = math.lgamma((freedom + 1) / 2) - math.lgamma(freedom / 2)
+    constant -= math.log(scale * math.sqrt(freedom * math.pi))
+    return constant - (freedom + 1) / 2 * math.log1p(((x - mean) / scale) ** 2 / freedom)
 
 
 def history_of(series, regimes, t, k, lag):

@@ -40,10 +40,8 @@ def components(
         moved = passed @ rows[is_fixed]
         usual = moved[: len(is_seen := samples[0][0].observed[series])][is_seen].mean()
         trend, shared = trend - usual, shared - moved + usual
-    effects, seasons = (
-        coefficients[: len(terms), None] * rows,
-        defaultdict[float, ndarray](lambda: np.zeros(stop)),
-    )
+    effects = coefficients[: len(terms), None] * rows
+    seasons = defaultdict[float, ndarray](lambda: np.zeros(stop))
     for term, effect in zip(terms, effects, strict=True):
         if isinstance(term, DriftTerm):
             trend += effect

@@ -18,7 +18,6 @@ from .kernels.layout import (
 )
 from .links.completion import Completion, in_pairs, series_of
 from .links.doubts import doubts
-from .links.graph import LinkGraph
 
 # Each path draws the gaps of at least this many last steps anew. Earlier ones are the sample's.
 _RECENT_STEPS = 8
@@ -29,9 +28,9 @@ class Coupling:
     """For one sample, and forecasts that start at one step."""
 
     def __init__(self, data: AdaptiveData, arrays: AdaptiveArrays, start: int) -> None:
-        self.arrays, self.start, self._graph = arrays, start, LinkGraph(arrays.links)
-        self._completion = Completion.of_parents(data, arrays, self._graph, start)
-        self.data = self._completion.data
+        self.arrays, self.start = arrays, start
+        self._completion = Completion.of_parents(data, arrays, stop=start)
+        self.data, self._graph = self._completion.data, self._completion.graph
 
     def add_to(
         self, paths: ndarray, series: ndarray, data: AdaptiveData, request: ForecastRequest
@@ -49,23 +48,23 @@ class Coupling:
                 for member, loading in zip(members.tolist(), loadings.tolist(), strict=True):
                     paths[member, :, -change.shape[1] :] += loading * change
         if self._graph.is_linked[series].any():
-            steps, generator = (
-                range(self.start, request.stop),
-                partial(request.generator, _DOUBT_STREAM),
-            )
-            for row in np.flatnonzero((self.arrays.links[series, :, LAG] > 0).any(axis=1)).tolist():
-                paths[row] += doubts(
-                    self.data, self.arrays, series[row], steps, request.paths, generator
-                )
+            steps = range(self.start, request.stop)
+            generator = partial(request.generator, _DOUBT_STREAM)
+            paths_of = dict(zip(series.tolist(), paths, strict=True)).__getitem__
+            lagging = np.flatnonzero((self.arrays.links[series, :, LAG] > 0).any(axis=1)).tolist()
+            changes = [
+                doubts(data, self.arrays, series[row], steps, paths_of, generator)
+                for row in lagging
+            ]
+            for row, doubted in zip(lagging, changes, strict=True):
+                paths[row] += doubted
             self._follow(paths, series, data, request)
 
     @cached_property
     def _ends(self) -> ndarray:
         """For each broad factor, the first step at which it is not the sample's own."""
-        ends, (members, groupings) = (
-            np.full(len(self.arrays.broad_factors), self.start),
-            np.nonzero(self.data.broad_rows != PADDING),
-        )
+        ends = np.full(len(self.arrays.broad_factors), self.start)
+        members, groupings = np.nonzero(self.data.broad_rows != PADDING)
         np.maximum.at(
             ends, self.data.broad_rows[members, groupings], self.data.spans[members, STOP]
         )
@@ -80,11 +79,8 @@ class Coupling:
     def _follow(
         self, paths: ndarray, series: ndarray, data: AdaptiveData, request: ForecastRequest
     ) -> None:
-        graph, completion, places = (
-            self._graph,
-            self._completion,
-            np.full(self._graph.size, PADDING),
-        )
+        graph, completion = self._graph, self._completion
+        places = np.full(graph.size, PADDING)
         places[series] = np.arange(len(series))
         recent = self.start - max(_RECENT_STEPS, int(graph.lags.max()))
         first = max(min(recent, completion.first_guess), 0) if completion.has_cells else self.start

@@ -55,7 +55,9 @@ def information(
 ) -> ndarray:
     """[series, series] nats."""
     everything = np.arange(len(data.values))
-    return _Spectra(data, arrays, effects, _FREQUENCIES).rates(everything, everything)
+    return _Spectra(data, arrays, effects, _FREQUENCIES).rates(
+        everything, everything, [_ALL_SOURCES]
+    )[0]
 
 
 def are_related(
@@ -66,34 +68,19 @@ def are_related(
     columns: ndarray,
 ) -> ndarray:
     """[rows, columns] whether one is linked to the other, or they have enough information."""
-    spectra, related = (
-        _Spectra(data, arrays, effects, _FEW_FREQUENCIES),
-        np.zeros((len(rows), len(columns)), bool),
-    )
-    is_linked, shares = (
-        spectra.graph.is_linked,
-        (spectra.broad.sum(axis=1) / spectra.whole).max(axis=1),
-    )
-
-    def add(is_open: ndarray, sources: slice, least: ndarray) -> None:
-        down, across = np.flatnonzero(is_open[rows]), np.flatnonzero(is_open[columns])
-        if len(down) and len(across):
-            first, second = rows[down], columns[across]
-            is_enough = spectra.rates(first, second, sources) > np.maximum(
-                least[first, None], least[second]
-            )
-            related[np.ix_(down, across)] |= is_enough
-
+    spectra = _Spectra(data, arrays, effects, _FEW_FREQUENCIES)
+    related, is_linked = np.zeros((len(rows), len(columns)), bool), spectra.graph.is_linked
     # Most series of a large population have too little of a broad factor to need working out.
-    least = np.full(len(shares), _LEAST_RATE)
-    if shares.any():
-        add(
-            is_linked | (shares * (1 if spectra.graph else shares.max()) > _LEAST_RATE),
-            _BROAD_SOURCES,
-            least,
-        )
-    is_near = np.isin(arrays.clusters, arrays.clusters[is_linked])
-    add(is_near, _ALL_SOURCES, np.maximum(least, _LEAST_NATS / data.observed.sum(axis=1)))
+    shares = (spectra.broad.sum(axis=1) / spectra.whole).max(axis=1)
+    is_open = shares * (1 if spectra.graph else shares.max()) > _LEAST_RATE
+    is_open |= np.isin(arrays.clusters, arrays.clusters[is_linked])
+    down, across = np.flatnonzero(is_open[rows]), np.flatnonzero(is_open[columns])
+    if len(down) and len(across):
+        first, second = rows[down], columns[across]
+        broad, whole = spectra.rates(first, second, [_BROAD_SOURCES, _ALL_SOURCES])
+        least = np.maximum(_LEAST_RATE, _LEAST_NATS / data.observed.sum(axis=1))
+        is_enough = whole > np.maximum(least[first, None], least[second])
+        related[np.ix_(down, across)] = (broad > _LEAST_RATE) | is_enough
     places = np.full((2, len(data.values)), PADDING)
     places[0, rows], places[1, columns] = np.arange(len(rows)), np.arange(len(columns))
     ends = spectra.graph.children, spectra.graph.parents
@@ -131,33 +118,27 @@ class _Spectra:
         self._links, self._coefficients = _with_covariates(arrays, effects)
         self.graph = LinkGraph(self._links)
 
-    def rates(self, rows: ndarray, columns: ndarray, sources: slice = _ALL_SOURCES) -> ndarray:
-        """[rows, columns] nats, through some of what series may share."""
+    def rates(self, rows: ndarray, columns: ndarray, sources: Sequence[slice]) -> ndarray:
+        """[sources, rows, columns] nats, through each choice of what series may share."""
         labels = self.graph.components
         down, across = (np.flatnonzero(np.isin(labels, labels[some])) for some in (rows, columns))
         asked = np.union1d(labels[rows], labels[columns])
         groups = [np.flatnonzero(labels == one) for one in asked[np.bincount(labels)[asked] > 1]]
-        nats, shared = np.zeros((len(rows), len(columns)), np.float32), self._shared(down, across)
-        within = [self._shared(group, group) for group in groups]
-        chosen = np.ix_(down.searchsorted(rows), across.searchsorted(columns))
+        nats = np.zeros((len(sources), len(rows), len(columns)), np.float32)
+        shared, within = self._shared(down, across), [self._shared(one, one) for one in groups]
+        first, second = down.searchsorted(rows), across.searchsorted(columns)
         for index, frequency in enumerate(self._frequencies.tolist()):
-            cross, whole = (
-                self._unlinked(down, across, shared, index, sources),
-                self.whole[:, index].copy(),
-            )
-            cross = cross.astype(np.complex64) if groups else cross
-            for group, own in zip(groups, within, strict=True):
-                response = self._response(group, frequency)
+            whole = self.whole[:, index].astype(np.float32)
+            responses = [(group, self._response(group, frequency)) for group in groups]
+            for (group, response), own in zip(responses, within, strict=True):
                 unlinked = self._unlinked(group, group, own, index)
                 whole[group] = ((response @ unlinked) * response.conj()).sum(axis=1).real
-                if group[0] in down:
-                    places = down.searchsorted(group)
-                    cross[places] = response @ cross[places]
-                if group[0] in across:
-                    places = across.searchsorted(group)
-                    cross[:, places] = cross[:, places] @ response.conj().T
-            coherence = np.abs(cross[chosen]) ** 2 / np.outer(whole[rows], whole[columns])
-            nats -= 0.5 * np.log1p(-np.clip(coherence, 0, 1 - 1e-6))
+            for own_nats, own_sources in zip(nats, sources, strict=True):
+                cross = self._unlinked(down, across, shared, index, own_sources)
+                cross = _passed_on(cross, down, responses)[first].conj().T
+                cross = _passed_on(cross, across, responses)[second].T
+                coherence = (cross.real**2 + cross.imag**2) / np.outer(whole[rows], whole[columns])
+                own_nats -= 0.5 * np.log(1 - coherence.clip(max=1 - 1e-6))
         return nats / len(self._frequencies)
 
     def _shared(self, down: ndarray, across: ndarray) -> list[ndarray]:
@@ -176,9 +157,10 @@ class _Spectra:
         """Some of R at one frequency."""
         roots = np.column_stack([self._roots[:, :, index], np.sqrt(self._own[:, index])])
         pairs = zip(roots.T[sources].astype(np.float32), shared[sources], strict=True)
-        return np.sum(
-            [np.outer(root[down], root[across]) * is_shared for root, is_shared in pairs], axis=0
-        )
+        cross = np.zeros((len(down), len(across)), np.float32)
+        for root, is_shared in pairs:
+            cross += np.outer(root[down], root[across]) * is_shared
+        return cross
 
     def _response(self, group: ndarray, frequency: float) -> ndarray:
         """G among some series that are connected."""
@@ -189,10 +171,22 @@ class _Spectra:
             (1 - SMOOTHING) / (1 - SMOOTHING * z),
             1,
         )
-        matrix = np.eye(len(group), dtype=complex)
+        matrix = np.eye(len(group), dtype=np.complex64)
         gains *= self._coefficients[group[children], places] * z ** links[:, LAG]
         np.subtract.at(matrix, (children, group.searchsorted(links[:, PARENT])), gains)
-        return np.linalg.inv(matrix).astype(np.complex64)
+        return np.linalg.inv(matrix)
+
+
+def _passed_on(
+    matrix: ndarray, series: ndarray, responses: Sequence[tuple[ndarray, ndarray]]
+) -> ndarray:
+    """G times a matrix that has a row for each of some series, given G within each group."""
+    result = matrix.astype(np.complex64, order="C") if responses else matrix
+    for group, response in responses:
+        if group[0] in series:
+            places = series.searchsorted(group)
+            result[places] = response @ result[places]
+    return result
 
 
 def _with_covariates(
@@ -203,14 +197,10 @@ def _with_covariates(
     room = (
         int(np.bincount([effect.series for effect in effects], minlength=1).max()) if effects else 0
     )
-    links, coefficients = (
-        np.full((len(counts), room, LINK_PARTS), PADDING),
-        np.zeros((len(counts), room)),
-    )
+    links = np.full((len(counts), room, LINK_PARTS), PADDING)
+    coefficients = np.zeros((len(counts), room))
     for series, other, coefficient in effects:
-        links[series, counts[series]], coefficients[series, counts[series]] = (
-            (other, 0, PLAIN, False),
-            coefficient,
-        )
+        links[series, counts[series]] = (other, 0, PLAIN, False)
+        coefficients[series, counts[series]] = coefficient
         counts[series] += 1
     return np.hstack([arrays.links, links]), np.hstack([arrays.link_coefficients, coefficients])

@@ -1,6 +1,7 @@
 """The ADAPTIVE model behind the interface that chains and queries use."""
 
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -32,6 +33,7 @@ from .links.imputation import LinkedGaps
 from .links.ordering import ORDERS
 from .sampler import SamplerStage, iterate, run
 from .states import AdaptiveState
+from .storms import with_stormy_gaps
 from .target import AdaptiveTarget
 from .terms import FIRST_COVARIATE
 from .updating import update
@@ -119,6 +121,12 @@ class AdaptiveModel:
     def imputer(
         self, states: Sequence[AdaptiveState], shares: ndarray, generator: Callable[..., Generator]
     ) -> Imputer:
+        states = [
+            replace(
+                state, arrays=with_stormy_gaps(self.target.data, state.arrays, generator(index))
+            )
+            for index, state in enumerate(states)
+        ]
         linked = [
             LinkedGaps(
                 self.target.data, state.arrays, share, len(states), partial(generator, index)
@@ -202,7 +210,7 @@ class AdaptiveModel:
 
     @staticmethod
     def _completed(data: AdaptiveData, arrays: AdaptiveArrays) -> AdaptiveData:
-        return Completion.of_parents(data, arrays, LinkGraph(arrays.links)).data
+        return Completion.of_parents(data, arrays).data
 
     def _whole(self, state: AdaptiveState) -> AdaptiveArrays:
         """A state's arrays over every step."""

@@ -84,10 +84,8 @@ def spectral_dynamics(residuals: ndarray) -> ndarray:
     fits = (variances[:, None] @ shapes)[:, 0]
     best = int(((np.log(fits) + power / fits) @ counts).argmin())
     dynamics = DYNAMICS_MEANS.copy()
-    dynamics[:KINDS], dynamics[FIRST_PACF] = (
-        np.log(variances[best] + 1e-300) / 2,
-        _PERSISTENCES[best],
-    )
+    dynamics[:KINDS] = np.log(variances[best] + 1e-300) / 2
+    dynamics[FIRST_PACF] = _PERSISTENCES[best]
     # Far down in its prior's tail a variance would take the chain too long to bring back.
     dynamics[:KINDS] = np.maximum(dynamics[:KINDS], DYNAMICS_MEANS[:KINDS] - _FURTHEST_BELOW)
     return np.clip(dynamics, DYNAMICS_LOWEST, DYNAMICS_HIGHEST)

@@ -17,8 +17,6 @@ from .kernels.layout import (
     EFFECT_PARTS,
     EFFECT_VARIANCE,
     FORM,
-    IS_RAW,
-    LAG,
     PADDING,
     PARENT,
     SMOOTHED,
@@ -26,7 +24,7 @@ from .kernels.layout import (
 )
 from .kernels.priors import NO_EFFECTS, SMALLEST_JUMP
 from .links.graph import LinkGraph
-from .links.lapses import has_just_broken, has_lapsed
+from .links.lapses import is_lost
 from .sampler import SamplerStage, iterate, run
 from .samples import from_sample, keep_links
 from .states import AdaptiveState, compacted, copied, with_capacity
@@ -95,12 +93,9 @@ def _drop_lost_links(target: AdaptiveTarget, sample: Sample, arrays: AdaptiveArr
     regressed = [series for series, _ in covariates]
     for other in {other for _, other in covariates if is_link[other].any()}:
         is_kept[other] &= not np.isin(graph.with_ancestors(np.array([other])), regressed).any()
-    data, plain = target.data, is_kept & (arrays.links[:, :, FORM] != SMOOTHED)
-    for child, k in zip(*np.nonzero(plain), strict=True):
-        parent, lag, is_raw = arrays.links[child, k, [PARENT, LAG, IS_RAW]].tolist()
-        is_broken = not is_raw and has_just_broken(data, parent, lag)
-        if is_broken or has_lapsed(data, target.residuals(), int(child), parent, lag):
-            is_kept[child] &= parents[child] != parent
+    for child, k in np.argwhere(is_kept & (arrays.links[:, :, FORM] != SMOOTHED)).tolist():
+        if is_lost(target.data, target.residuals(), child, arrays.links[child, k].tolist()):
+            is_kept[child] &= parents[child] != parents[child, k]
     keep_links(arrays, is_kept)
     stored = sample.series_parameters.get(PARENTS, np.zeros((len(parents), 0)))
     return (is_link & ~is_kept).any(axis=1) | (stored == UNASSIGNED).any(axis=1)

@@ -54,10 +54,8 @@ def with_jumps_placed(
     if not offered.any():
         return state
     first = max(int(offered.any(axis=0).argmax()) - LONGEST_LAG, 0)
-    stage, no_candidates = (
-        SamplerStage(gap_probability=1.0, first_step=first),
-        state.arrays.links[:, :0],
-    )
+    stage = SamplerStage(gap_probability=1.0, first_step=first)
+    no_candidates = state.arrays.links[:, :0]
     completed, arrays = with_gaps_drawn(data, state.arrays, no_candidates, stage, rng)
     search_jumps(completed, arrays, offered, smallest)
     return AdaptiveState(arrays, state.outer_concentration)

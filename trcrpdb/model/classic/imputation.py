@@ -8,7 +8,7 @@ from .conjugate import CURRENT, regime_posteriors
 from .kernels.tables import ClassicData, ClassicState
 
 
-def draw_gaps(
+def impute_series(
     data: ClassicData, arrays: ClassicState, series: int, count: int, rng: Generator
 ) -> ndarray:
     """Make [count, gaps] joint draws of a series' missing values.

@@ -17,7 +17,7 @@ from ..protocol import Change, Components, ForecastRequest, Imputer, IterationRe
 from ..sample import UNASSIGNED, Sample, parameter, shortened
 from . import grids, priors
 from .held_out import held_out
-from .imputation import draw_gaps
+from .imputation import impute_series
 from .information import information
 from .kernels.cluster_moves import move_blocks
 from .kernels.fast import update_clusters_fast
@@ -70,7 +70,7 @@ class Classic:
         if sampler.name == "SMC" and state.completed is None:
             completed = self.target.data.values.copy()
             for series, seen in enumerate(self.target.data.observed):
-                completed[series, seen == 0] = draw_gaps(
+                completed[series, seen == 0] = impute_series(
                     self.target.data, state.arrays, series, 1, rng
                 )[0]
             state = replace(state, completed=completed)
@@ -179,7 +179,7 @@ class Classic:
         gaps = np.flatnonzero(data.observed[series] == 0)
         wanted = slice(*gaps.searchsorted([within.start, within.stop]))
         return np.concatenate(
-            [draw_gaps(data, s.arrays, series, n, rng)[:, wanted] for s, n in pairs]
+            [impute_series(data, s.arrays, series, n, rng)[:, wanted] for s, n in pairs]
         )
 
     def components(self, states: Sequence[ClassicChainState], series: int, stop: int) -> Components:

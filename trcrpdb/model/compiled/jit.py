@@ -45,7 +45,7 @@ def _with_shortcuts() -> CompileMode:
 
 
 def _notice(mode: CompileMode, *, is_kept: bool) -> str:
-    wait = f"a few minutes, because {mode.why_plain}" if mode.why_plain else "half a minute"
+    wait = f"a few minutes, because {mode.why_plain}" if mode.why_plain else "a minute"
     kept = "is kept" if is_kept else "cannot be kept"
     return f"Compiling for this machine. That takes up to {wait}, and {kept} for next time."
 

@@ -1,11 +1,14 @@
 """The grid on which griddy Gibbs draws the concentration of a CRP."""
 
+from functools import lru_cache
+
 import numpy as np
 from numpy import ndarray
 
 POINTS = 30  # in every grid, as in the paper's program
 
 
+@lru_cache
 def concentration_grid(customers: int) -> ndarray:
     """The paper's grid, evenly spaced in the logarithm from 1 / customers to `customers`.
 

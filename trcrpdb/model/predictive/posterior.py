@@ -11,7 +11,6 @@ from numpy import ndarray
 
 from ..mcmc.chain import Chain
 from ..mcmc.updating import Updater
-from ..preparation.counts.distribution import SharedNoise
 from ..preparation.prepared import PreparedData
 from ..protocol import ForecastRequest, Imputer
 from ..randomness import Purpose, RandomStreams, stream
@@ -68,18 +67,19 @@ class Posterior:
         chains = max(self._chains, 1)
         each_chain = max(draws // (_FEWEST_PATHS * chains), math.ceil(_FEWEST_SAMPLES / chains))
         shares = self._shares(draws, each_chain * self._chains)
-        states, own = self.states(len(shares)), places[asked]
-        needed = [prepared.model.with_ancestors(state, own) for state in states]
+        own = places[asked]
+        needed = self._with_ancestors(own, shares)
         futures = CovariateFutures(
             prepared, np.unique(np.concatenate(needed)), steps, draws, self.seed
         )
         if len(sources := futures.unknown_series):
             # A covariate and its ancestors have no series among their own covariates.
             drawn = np.empty((len(sources), draws, horizon))
-            self._fill_paths(drawn, np.arange(len(sources)), sources, futures, shares)
+            their_needs = self._with_ancestors(sources, shares)
+            self._fill_paths(drawn, np.arange(len(sources)), sources, their_needs, futures, shares)
             for place, one in zip(sources.tolist(), drawn, strict=True):
                 futures.take_series(place, self._finished(place, one, futures))
-        self._fill_paths(paths, asked, own, futures, shares)
+        self._fill_paths(paths, asked, own, needed, futures, shares)
         for row in asked.tolist():
             paths[row] = self._finished(int(places[row]), paths[row], futures)
         return paths
@@ -157,18 +157,22 @@ class Posterior:
         count = min(draws, most, len(self._samples))
         return [draws // count + (index < draws % count) for index in range(count)]
 
+    def _with_ancestors(self, places: ndarray, shares: list[int]) -> list[ndarray]:
+        """For each sample that gives draws."""
+        return [self.prepared.model.with_ancestors(one, places) for one in self.states(len(shares))]
+
     def _fill_paths(
         self,
         paths: ndarray,
         rows: ndarray,
         places: ndarray,
+        needed: list[ndarray],
         futures: CovariateFutures,
         shares: list[int],
     ) -> None:
         """Write the model's own draws of the series at some `places` to some `rows` of `paths`."""
         model, steps, done = self.prepared.model, futures.steps, 0
         states = self.states(len(shares))
-        needed = [model.with_ancestors(state, places) for state in states]
         paths[rows], others = 0.0, {}  # What drawn covariates add comes first.
         owners = dict(zip(places.tolist(), rows.tolist(), strict=True))
         for place in np.unique(np.concatenate(needed)).tolist():
@@ -222,11 +226,9 @@ class Posterior:
         series = self.prepared.series[place]
         scaling, steps = series.scaling, futures.steps
         shared = None
-        if scaling.counts and (weight := float(self.prepared.shared_noise[place])):
-            peers = self._streams.at(
-                Purpose.SHARED_NOISE, self.prepared.modelled_settings.peers[place]
-            )
-            shared = SharedNoise(weight, peers.standard_normal(standard.shape))
+        if scaling.counts and (part := self.prepared.shared_noise.get(place)):
+            peers = self.prepared.modelled_settings.peers[place]
+            shared = part.drawn(standard.shape, self._streams.at(Purpose.SHARED_NOISE, peers))
         rng = self._streams.at(Purpose.COUNTS, place) if scaling.counts else None
         paths = scaling.draw(standard, steps, rng, shared)
         if rng and (bursts := series.bursts) and (is_ahead := steps > bursts.last_step).any():

@@ -18,8 +18,9 @@ from .probe import TAIL, Probe, ProbeDraws, SampleAnswers
 
 LARGEST_ERROR = 0.25  # of an answer's own standard deviation, which adds 3% to its miss
 LARGEST_DEPENDENCE_ERROR = 0.15  # so that a probability of 0.8 is two errors above even odds
-# A draw of a fill costs a pass over its whole series, so long series get few from each sample.
-_FILL_STEPS, _FEWEST_FILL_DRAWS, _MOST_FILL_DRAWS = 20_000, 4, 64
+# A draw of a fill can cost a pass over the whole panel, so a large one gets few from each sample.
+# Seven cost no more than one where series are linked.
+_FILL_CELLS, _FEWEST_FILL_DRAWS, _MOST_FILL_DRAWS = 20_000, 7, 64
 _ENOUGH_FILLS = 256  # gaps times draws, at which noise alone is far within the limit
 
 
@@ -55,12 +56,12 @@ def answer_errors(
         yield dependence_error(answers.dependence(probe.paired), probe.paired)
     yield from quantile_errors("forecast", answers.forecasts(probe.origins))
     if probe.gaps:
-        yield from _fill_errors(answers, probe.gaps, prepared.values.shape[1])
+        yield from _fill_errors(answers, probe.gaps, prepared.values.size)
 
 
-def _fill_errors(answers: SampleAnswers, gaps: dict[int, ndarray], steps: int) -> list[AnswerError]:
+def _fill_errors(answers: SampleAnswers, gaps: dict[int, ndarray], cells: int) -> list[AnswerError]:
     """A failure that could be the noise of too few draws is checked again with enough."""
-    draws = int(np.clip(_FILL_STEPS // (steps * len(gaps)), _FEWEST_FILL_DRAWS, _MOST_FILL_DRAWS))
+    draws = int(np.clip(_FILL_CELLS // cells, _FEWEST_FILL_DRAWS, _MOST_FILL_DRAWS))
     enough = min(_ENOUGH_FILLS // sum(map(len, gaps.values())), _MOST_FILL_DRAWS)
     errors = list(quantile_errors("fill", answers.fills(gaps, draws)))
     if draws < enough and not all(each.is_stable for each in errors):

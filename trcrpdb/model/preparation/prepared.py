@@ -12,7 +12,7 @@ from ..crp.kernels.blocks import Blocks
 from ..protocol import Model
 from ..settings import Settings
 from .counts.kinds import is_whole
-from .counts.shared_noise import copula_weights
+from .counts.shared_noise import CopulaPart, copula_parts
 from .covariates.candidates import inputs_for
 from .days.rules import RecurringDay
 from .identification import Identified, identify
@@ -203,9 +203,9 @@ class PreparedData:
         return prepared
 
     @cached_property
-    def shared_noise(self) -> ndarray:
-        """For each modelled series, its weight in the copula of its peers that are low counts."""
-        settings, weights = self.modelled_settings, np.zeros(len(self.modelled))
+    def shared_noise(self) -> dict[int, CopulaPart | None]:
+        """By place, each low count's part in the copula of its peers."""
+        settings, parts = self.modelled_settings, dict[int, CopulaPart | None]()
         apart = {series for group in settings.independent for series in group}
         for peers in np.unique(settings.peers):
             own = {
@@ -214,8 +214,8 @@ class PreparedData:
                 if (working := self.series[place].working) and place not in apart
             }
             if own:
-                weights[list(own)] = copula_weights(list(own.values()))
-        return weights
+                parts |= zip(own, copula_parts(list(own.values())), strict=True)
+        return parts
 
     @cached_property
     def standard(self) -> ndarray:

@@ -19,9 +19,16 @@ def row_medians(rows: ndarray) -> ndarray:
     return (ranked[each, np.maximum(counts - 1, 0) // 2] + ranked[each, counts // 2]) / 2
 
 
+def sorted_within(values: ndarray, groups: ndarray) -> ndarray:
+    """By group and then by value. Narrow labels get a radix sort, which beats `np.lexsort`."""
+    order = np.argsort(values)
+    labels = groups.astype(np.min_scalar_type(groups.max()))[order]
+    return values[order[np.argsort(labels, kind="stable")]]
+
+
 def group_medians(values: ndarray, groups: ndarray) -> ndarray:
     """The median of each of some groups, which are numbered from 0 with none empty."""
-    ranked, counts = values[np.lexsort((values, groups))], np.bincount(groups)
+    ranked, counts = sorted_within(values, groups), np.bincount(groups)
     firsts = np.cumsum(counts) - counts
     return (ranked[firsts + (counts - 1) // 2] + ranked[firsts + counts // 2]) / 2
 

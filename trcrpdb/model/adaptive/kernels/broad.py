@@ -52,10 +52,8 @@ def update_broad_factors(
             first, stop = data.spans[series, FIRST], data.spans[series, STOP]
             system, inputs = series_model(data, arrays, series, first, stop)
             gains, _ = filter_covariances(system, inputs, data.known[series, first:stop])
-            y, disturbances = (
-                residuals_of(data, arrays, series, first, stop),
-                empty_disturbances(1, steps),
-            )
+            y = residuals_of(data, arrays, series, first, stop)
+            disturbances = empty_disturbances(1, steps)
             disturbances.spans[place, FIRST], disturbances.spans[place, STOP] = first, stop
             disturbances.exposures[place] = -arrays.broad_loadings[series, grouping]
             dynamics = arrays.idiosyncratic.dynamics[series]

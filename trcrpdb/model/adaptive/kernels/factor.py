@@ -145,9 +145,8 @@ def move_factor(factor: ndarray, band: ndarray, first: int, rng: Generator) -> n
     _draw_banded(delta, band, first + MARGIN, rng)
     for t in range(first, len(factor)):
         factor[t] += delta[t + MARGIN]
-    origin = factor[
-        len(factor) // 2
-    ]  # Every level is diffuse, so this only keeps the numbers small.
+    # Every level is diffuse, so this only keeps the numbers small.
+    origin = factor[len(factor) // 2]
     for t in range(len(factor)):
         factor[t] -= origin
     return delta

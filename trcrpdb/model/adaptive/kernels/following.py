@@ -122,10 +122,8 @@ def follow_parents(
     returns = np.zeros((len(paths), count), np.float64)
     for series in members:
         own, own_changes = paths[places[series]], changes[places[series]]
-        passed, stop = (
-            _passed_on(data, arrays, series, changes, returns, places, first),
-            data.spans[series, STOP],
-        )
+        passed = _passed_on(data, arrays, series, changes, returns, places, first)
+        stop = data.spans[series, STOP]
         if has_gaps:
             _add_revised_states(passed, own_changes, data, arrays, series, first)
         held, origin = _held(data, series, stop), max(stop, start)

@@ -214,10 +214,8 @@ def draw_broad_factor(
     origins, place, no_regime, no_floor = empty_origins(1, BROAD_JUMP_SHARE), 0, 0, 0.0
     origins.steps[place] = start
     fill_factor_origin(origins, arrays.broad_factors[row], arrays.broad, row, arrays.regimes[0])
-    paths, states = (
-        np.empty((count, stop - start), np.float64),
-        np.empty((1, STATE_SIZE), np.float64),
-    )
+    paths = np.empty((count, stop - start), np.float64)
+    states = np.empty((1, STATE_SIZE), np.float64)
     scratch = np.zeros(_SCRATCH_SHAPE, np.float64)
     for path in range(count):
         draw_origin_states(states, origins, rng)

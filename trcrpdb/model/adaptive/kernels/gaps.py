@@ -28,9 +28,8 @@ from .priors import SMOOTHING
 from .smoother import whiten_transposed
 from .state_space import ADDED_RHO1, INPUT_SIZE, SYSTEM_SIZE, residuals_of, series_model
 
-# The solver stops when the error is about 1% of a draw's own deviation, or else after so many
-# steps.
-_TOLERANCE, _MOST_STEPS = 1e-4, 500
+# The solver stops when the error is about 1% of a draw's own deviation.
+_TOLERANCE = 1e-4
 
 
 class _Filters(NamedTuple):
@@ -72,10 +71,8 @@ def _filters_of(data: AdaptiveData, arrays: AdaptiveArrays, cells: GapCells) -> 
             filters.systems[member, i] = system[i]
         for row in range(starts[member], starts[member + 1]):
             t = row - starts[member] + spans[member, FIRST] - first
-            filters.inputs[row, ADDED_RHO1], filters.whitened[row] = (
-                inputs[t, ADDED_RHO1],
-                own.values[t],
-            )
+            filters.inputs[row, ADDED_RHO1] = inputs[t, ADDED_RHO1]
+            filters.whitened[row] = own.values[t]
             for i in range(GAIN_SIZE):
                 filters.gains[row, i] = own.gains[t, i]
     return filters
@@ -218,8 +215,13 @@ def _inner(left: ndarray, right: ndarray):  # type: ignore[no-untyped-def]
 
 
 @kernel
-def draw_gaps(
-    data: AdaptiveData, arrays: AdaptiveArrays, cells: GapCells, count: int, rng: Generator
+def solve_gaps(
+    data: AdaptiveData,
+    arrays: AdaptiveArrays,
+    cells: GapCells,
+    count: int,
+    most_steps: int,
+    rng: Generator,
 ) -> tuple[ndarray, int]:
     """[1 + count, cells]: the mean of δ, and then draws of δ less that mean.
 
@@ -234,13 +236,11 @@ def draw_gaps(
     scratch = np.empty((2, size, LANES), np.float64)
     for done in range(0, len(draws), LANES):
         lanes, task = min(LANES, len(draws) - done), _DRAWS if done else _MEAN
-        solution, direction = (
-            np.zeros((size, LANES), np.float64),
-            np.zeros((size, LANES), np.float64),
-        )
+        solution = np.zeros((size, LANES), np.float64)
+        direction = np.zeros((size, LANES), np.float64)
         _apply(residual, task, direction, work, arrays, cells, filters, lanes, rng)
         energy = double(1.0)
-        for step in range(_MOST_STEPS):
+        for step in range(most_steps):
             precondition(image, residual, scratch, preconditioner)
             before, energy = energy, _inner(residual, image)
             if largest(energy) < _TOLERANCE * size:

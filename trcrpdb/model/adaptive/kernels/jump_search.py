@@ -13,7 +13,7 @@ from numpy import ndarray
 from ...compiled.jit import kernel, routine
 from .jumps import largest_size
 from .kalman import filter_covariances, filter_means
-from .layout import FIRST, JUMPING_KINDS, LEVEL, NOISE, STOP, AdaptiveArrays, AdaptiveData
+from .layout import FIRST, JUMPING_KINDS, STOP, AdaptiveArrays, AdaptiveData
 from .priors import (
     JUMP_PROBABILITIES,
     JUMP_PSEUDO_COUNTS,
@@ -21,8 +21,8 @@ from .priors import (
     JUMP_VARIANCES,
     NO_JUMP,
 )
-from .smoother import observe_backwards, step_backwards
-from .state_space import STATE_CYCLE, STATE_LEVEL, STATE_SIZE, residuals_of, series_model
+from .smoother import after_last_step, disturbance_of, observe_backwards, step_backwards
+from .state_space import residuals_of, series_model
 
 _MOST_ROUNDS = 30
 # Jumps this many steps apart hardly affect each other's odds, so one round can add both.
@@ -48,17 +48,14 @@ def _best_jumps(
     gains, _ = filter_covariances(system, inputs, data.observed[series, first:stop])
     innovations = residuals_of(data, arrays, series, first, stop)
     filter_means(innovations, system, inputs, gains, innovations)
-    r, n = np.zeros(STATE_SIZE, np.float64), np.zeros((STATE_SIZE, STATE_SIZE), np.float64)
-    covariance = np.empty(STATE_SIZE, np.float64)
+    now = after_last_step()
     best = np.zeros((stop - first, _COLUMNS), np.float64)
     is_last = True
     for t in range(stop - first - 1, -1, -1):
-        score, information = observe_backwards(r, n, covariance, gains, innovations[t], t)
+        now, noise = observe_backwards(now, gains, innovations[t], t)
         may_jump = offered[first + t] and data.observed[series, first + t]
         for kind in range(JUMPING_KINDS if may_jump else 0):
-            if kind != NOISE:
-                component = STATE_LEVEL if kind == LEVEL else STATE_CYCLE
-                score, information = r[component], n[component, component]
+            score, information, _ = disturbance_of(kind, noise, now)
             has_jump = arrays.idiosyncratic.jumps[series, kind, first + t] != NO_JUMP
             if has_jump or score * score < _LEAST_SQUARED_Z * information:
                 continue
@@ -71,7 +68,7 @@ def _best_jumps(
                 log_odds += math.log(prior_odds)
                 if log_odds > best[t, _LOG_ODDS]:
                     best[t, _LOG_ODDS], best[t, _KIND], best[t, _SIZE] = log_odds, kind, size
-        step_backwards(r, n, system, inputs, t)
+        now = step_backwards(now, system, inputs, t)
         is_last = is_last and not data.observed[series, first + t]
     return best
 

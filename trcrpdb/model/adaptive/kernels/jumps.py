@@ -21,7 +21,7 @@ from numpy.random import Generator
 from ...compiled.jit import inlined, leaf, routine
 from ...compiled.lanes import LANES, load, log, maximum, store
 from ...crp.kernels.draws import IMPOSSIBLE, normalise, pick
-from .kalman import INNOVATION_PRECISION
+from .kalman import INNOVATION_PRECISION, less_outer, update_mean
 from .layout import JUMPING_KINDS, LEVEL, NOISE
 from .priors import (
     JUMP_PROBABILITIES,
@@ -36,8 +36,15 @@ from .priors import (
     NO_JUMP,
     SMALLEST_JUMP,
 )
-from .smoother import observe_backwards, step_backwards
-from .state_space import ADDED_VARIANCES, STATE_CYCLE, STATE_LEVEL, STATE_SIZE
+from .smoother import (
+    Backward,
+    Disturbance,
+    after_last_step,
+    disturbance_of,
+    observe_backwards,
+    step_backwards,
+)
+from .state_space import ADDED_VARIANCES
 
 # No jump multiplies the likelihood by more than exp(½ u² / D). For a disturbance that is within two
 # standard errors of 0, as most are, that bound usually settles the draw.
@@ -95,20 +102,17 @@ def _draw_size(
     return pick(weights, len(weights), 1 - uniform)
 
 
-@leaf
-def _correct_smoother(
-    r: ndarray, n: ndarray, covariance: ndarray, score: float, information: float, change: float
-) -> None:
-    """Bring r and N up to date after Δ = `change` is added to the variance of one disturbance.
+@inlined
+def _corrected(now: Backward, own: Disturbance, change: float) -> Backward:
+    """r and N after Δ = `change` is added to the variance of one disturbance.
 
     With g = Cov(r, u) and w = Δ / (1 + Δ D), the Sherman-Morrison formula gives r ← r - w g u and
     N ← N - w g g'.
     """
-    weight = change / max(1 + change * information, _LEAST_VARIANCE_RATIO)
-    for i in range(STATE_SIZE):
-        r[i] -= weight * covariance[i] * score
-        for j in range(STATE_SIZE):
-            n[i, j] -= weight * covariance[i] * covariance[j]
+    w = change / max(1 + change * own.information, _LEAST_VARIANCE_RATIO)
+    return Backward(
+        update_mean(now.r, own.covariance, -w * own.score), less_outer(now.n, own.covariance, w)
+    )
 
 
 @routine
@@ -136,17 +140,13 @@ def draw_jumps(
     which alters the target unless that is SMALLEST_JUMP. Returns whether any jump changed, in which
     case the gains are out of date.
     """
-    r, n = np.zeros(STATE_SIZE, np.float64), np.zeros((STATE_SIZE, STATE_SIZE), np.float64)
-    covariance, weights = np.empty(STATE_SIZE, np.float64), np.empty(LANES, np.float64)
+    now, weights = after_last_step(), np.empty(LANES, np.float64)
     is_last, changed = True, False
     for t in range(len(innovations) - 1, -1, -1):
-        score, information = observe_backwards(r, n, covariance, gains, innovations[t], t)
+        now, noise = observe_backwards(now, gains, innovations[t], t)
         for kind in range(JUMPING_KINDS):
-            if kind != NOISE:
-                component = STATE_LEVEL if kind == LEVEL else STATE_CYCLE
-                score, information = r[component], n[component, component]
-                for i in range(STATE_SIZE):
-                    covariance[i] = n[i, component]
+            own = disturbance_of(kind, noise, now)
+            score, information, _ = own
             old, new = jumps[kind, first + t], NO_JUMP
             # Unless a gap is drawn, a jump inside it would say nothing that one at its end cannot.
             if gains[t, INNOVATION_PRECISION] > 0:
@@ -162,8 +162,8 @@ def draw_jumps(
                 added, removed = JUMP_VARIANCES[new], JUMP_VARIANCES[old]
                 column = ADDED_VARIANCES + kind
                 inputs[t, column] = max(inputs[t, column] + added - removed, 0.0)
-                _correct_smoother(r, n, covariance, score, information, added - removed)
-        step_backwards(r, n, system, inputs, t)
+                now = _corrected(now, own, added - removed)
+        now = step_backwards(now, system, inputs, t)
         is_last = is_last and not observed[t]
     return changed
 

@@ -95,25 +95,31 @@ def _predict_covariance(
     )
 
 
-@leaf
+@inlined
+def less_outer(p: StateCovariance, m: StateVector, weight: Any) -> StateCovariance:
+    """P - weight M M'."""
+    m_l, m_s, m_c, m_p = m
+    k_l, k_s, k_c, k_p = m_l * weight, m_s * weight, m_c * weight, m_p * weight
+    return StateCovariance(
+        ll=p.ll - k_l * m_l,
+        ls=p.ls - k_l * m_s,
+        lc=p.lc - k_l * m_c,
+        lp=p.lp - k_l * m_p,
+        ss=p.ss - k_s * m_s,
+        sc=p.sc - k_s * m_c,
+        sp=p.sp - k_s * m_p,
+        cc=p.cc - k_c * m_c,
+        cp=p.cp - k_c * m_p,
+        pp=p.pp - k_p * m_p,
+    )
+
+
+@inlined
 def _update_covariance(p: StateCovariance, precision: Any) -> tuple[StateCovariance, StateVector]:
     """P - K M' and the gain K = M / F, where M = P Z' and `precision` is 1 / F."""
-    ll, ls, lc, lp, ss, sc, sp, cc, cp, pp = p
-    m_l, m_s, m_c, m_p = ll + lc, ls + sc, lc + cc, lp + cp
-    k_l, k_s, k_c, k_p = m_l * precision, m_s * precision, m_c * precision, m_p * precision
-    updated = StateCovariance(
-        ll=ll - k_l * m_l,
-        ls=ls - k_l * m_s,
-        lc=lc - k_l * m_c,
-        lp=lp - k_l * m_p,
-        ss=ss - k_s * m_s,
-        sc=sc - k_s * m_c,
-        sp=sp - k_s * m_p,
-        cc=cc - k_c * m_c,
-        cp=cp - k_c * m_p,
-        pp=pp - k_p * m_p,
-    )
-    return updated, StateVector(k_l, k_s, k_c, k_p)
+    m_l, m_s, m_c, m_p = m = StateVector(p.ll + p.lc, p.ls + p.sc, p.lc + p.cc, p.lp + p.cp)
+    gain = StateVector(m_l * precision, m_s * precision, m_c * precision, m_p * precision)
+    return less_outer(p, m, precision), gain
 
 
 @inlined

@@ -80,15 +80,21 @@ def add_link(
     observed, moments = data.observed[parent], data.moments
     start, last = data.spans[parent, FIRST], data.spans[parent, STOP] - 1
     earliest, born = first_observed(observed), first_observed(data.observed[child])
-    # Most of the work is the plain steps within the parent's span, from `low` to `high`.
+    # Most of the work is the steps within the parent's span, from `low` to `high`.
     stop, average = first + len(term), 0.0
-    low = min(max(start + lag, first), stop) if form == PLAIN else stop
+    inner_start = max(start + lag, born + 1) if form == SMOOTHED else start + lag
+    low = min(max(inner_start, first), stop) if form != SQUARED else stop
     high = max(min(last + 1 + lag, stop), low)
     inner, taken = term[low - first : high - first], max(low - lag, 0)
     own_values, own_offsets, own_spikes = values[taken:], offsets[taken:], spikes[taken:]
-    for i in range(len(inner)):
+    for i in range(len(inner) if form == PLAIN else 0):
         inner[i] += coefficient * (own_values[i] - own_offsets[i] - is_clean * own_spikes[i])
-    for begin, end in ((min(born, first) if form == SMOOTHED else first, low), (high, stop)):
+    outer_start = min(born, first) if form == SMOOTHED else first
+    for is_after, begin, end in ((False, outer_start, low), (True, high, stop)):
+        for i in range(len(inner) if form == SMOOTHED and is_after else 0):
+            x = own_values[i] - own_offsets[i] - is_clean * own_spikes[i]
+            average = SMOOTHING * average + (1 - SMOOTHING) * x
+            inner[i] += coefficient * average
         for t in range(begin, end):
             step = earliest if t - lag < start else min(t - lag, last)
             x = values[step] - offsets[step] - is_clean * spikes[step]

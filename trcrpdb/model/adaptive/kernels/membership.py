@@ -198,10 +198,8 @@ def move_series(
                 data, arrays, series, offers[:alone], whitened_series(data, arrays, series)
             )
             for offer in range(alone):
-                precision, score = (
-                    posteriors[LOADING_PRECISION, offer],
-                    posteriors[LOADING_SCORE, offer],
-                )
+                precision = posteriors[LOADING_PRECISION, offer]
+                score = posteriors[LOADING_SCORE, offer]
                 precisions[member, offer], scores[member, offer] = precision, score
                 log_weights[offer] += 0.5 * (
                     score * score / precision - math.log(precision * LOADING_VARIANCE)

@@ -13,14 +13,14 @@ Between the two, u_t and D_t are the score and the information of ε_t, and r an
 """
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 from numpy import ndarray
 from numpy.random import Generator
 
 from ...compiled.jit import inlined, leaf
 from ...compiled.lanes import double, load, store
-from .kalman import INNOVATION_PRECISION, state_at, update_mean
+from .kalman import INNOVATION_PRECISION, StateCovariance, state_at, update_mean
 from .layout import CYCLE, KINDS, LEVEL, NOISE, SLOPE
 from .priors import INITIAL_LEVEL_VARIANCE
 from .state_space import (
@@ -33,11 +33,6 @@ from .state_space import (
     RHO1,
     RHO2,
     SLOPE_VARIANCE,
-    STATE_CYCLE,
-    STATE_LEVEL,
-    STATE_PREVIOUS_CYCLE,
-    STATE_SIZE,
-    STATE_SLOPE,
     StateVector,
     transition,
     transposed_transition,
@@ -59,49 +54,83 @@ def dot(k: StateVector, r: StateVector) -> Any:
     )
 
 
-@inlined
-def observe_backwards(
-    r: ndarray, n: ndarray, covariance: ndarray, gains: ndarray, innovation: float, t: int
-) -> tuple[float, float]:
-    """Take step t's value into `r` [STATE_SIZE] and `n` [STATE_SIZE, STATE_SIZE]; return u_t, D_t.
+class Backward(NamedTuple):
+    """r and N. They are values and not arrays, so that they stay in registers."""
 
-    `covariance` [STATE_SIZE] receives that of the new r with u_t, which is Z' D_t - N K_t for the
-    old N.
-    """
-    gain = state_at(gains, t)
-    information = gains[t, INNOVATION_PRECISION]
-    score = innovation * information
-    for i in range(STATE_SIZE):
-        covariance[i] = -dot(state_at(n, i), gain)
-        score -= gain[i] * r[i]
-        information -= gain[i] * covariance[i]
-    for i in range(STATE_SIZE):
-        n[i, STATE_LEVEL] += covariance[i]
-        n[i, STATE_CYCLE] += covariance[i]
-    covariance[STATE_LEVEL] += information
-    covariance[STATE_CYCLE] += information
-    for j in range(STATE_SIZE):
-        n[STATE_LEVEL, j] += covariance[j]
-        n[STATE_CYCLE, j] += covariance[j]
-    r[STATE_LEVEL] += score
-    r[STATE_CYCLE] += score
-    return score, information
+    r: StateVector
+    n: StateCovariance
+
+
+class Disturbance(NamedTuple):
+    """What the data say of one disturbance at one step."""
+
+    score: float
+    information: float
+    covariance: StateVector  # of r with the score
+
+
+@inlined
+def after_last_step() -> Backward:
+    r = StateVector(0.0, 0.0, 0.0, 0.0)
+    return Backward(r, StateCovariance(0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0))
 
 
 @inlined
-def step_backwards(r: ndarray, n: ndarray, system: ndarray, inputs: ndarray, t: int) -> None:
-    """Replace r with T_t' r, and N with T_t' N T_t."""
+def observe_backwards(
+    later: Backward, gains: ndarray, innovation: float, t: int
+) -> tuple[Backward, Disturbance]:
+    """Take in step t's value. The second result is its noise, with u_t, D_t and Z' D_t - N K_t."""
+    (r, (ll, ls, lc, lp, ss, sc, sp, cc, cp, pp)), k = later, state_at(gains, t)
+    m_l, m_s = dot(k, StateVector(ll, ls, lc, lp)), dot(k, StateVector(ls, ss, sc, sp))
+    m_c, m_p = dot(k, StateVector(lc, sc, cc, cp)), dot(k, StateVector(lp, sp, cp, pp))
+    u = innovation * gains[t, INNOVATION_PRECISION] - dot(k, r)
+    d = gains[t, INNOVATION_PRECISION] + dot(k, StateVector(m_l, m_s, m_c, m_p))
+    n = StateCovariance(
+        ll=ll - 2.0 * m_l + d,
+        ls=ls - m_s,
+        lc=lc - m_l - m_c + d,
+        lp=lp - m_p,
+        ss=ss,
+        sc=sc - m_s,
+        sp=sp,
+        cc=cc - 2.0 * m_c + d,
+        cp=cp - m_p,
+        pp=pp,
+    )
+    r = StateVector(r.level + u, r.slope, r.cycle + u, r.previous_cycle)
+    return Backward(r, n), Disturbance(u, d, StateVector(d - m_l, -m_s, d - m_c, -m_p))
+
+
+@inlined
+def disturbance_of(kind: int, noise: Disturbance, now: Backward) -> Disturbance:
+    """That of the noise, the level or the cycle, once a step has been observed."""
+    r, n = now
+    if kind == LEVEL:
+        return Disturbance(r.level, n.ll, StateVector(n.ll, n.ls, n.lc, n.lp))
+    if kind == CYCLE:
+        return Disturbance(r.cycle, n.cc, StateVector(n.lc, n.sc, n.cc, n.cp))
+    return noise
+
+
+@inlined
+def step_backwards(now: Backward, system: ndarray, inputs: ndarray, t: int) -> Backward:
+    """T_t' r and T_t' N T_t."""
     phi, rho1, rho2 = system[PHI], system[RHO1] + inputs[t, ADDED_RHO1], system[RHO2]
-    level, slope, cycle, previous = STATE_LEVEL, STATE_SLOPE, STATE_CYCLE, STATE_PREVIOUS_CYCLE
-    score = StateVector(r[level], r[slope], r[cycle], r[previous])
-    r[level], r[slope], r[cycle], r[previous] = transposed_transition(score, phi, rho1, rho2)
-    for i in range(STATE_SIZE):
-        row = transposed_transition(state_at(n, i), phi, rho1, rho2)
-        n[i, level], n[i, slope], n[i, cycle], n[i, previous] = row
-    for j in range(STATE_SIZE):
-        column = StateVector(n[level, j], n[slope, j], n[cycle, j], n[previous, j])
-        column = transposed_transition(column, phi, rho1, rho2)
-        n[level, j], n[slope, j], n[cycle, j], n[previous, j] = column
+    ll, ls, lc, lp, ss, sc, sp, cc, cp, pp = now.n
+    new_ls, with_cycle, new_cp = ll + phi * ls, lc + phi * sc, rho1 * cc + cp
+    n = StateCovariance(
+        ll=ll,
+        ls=new_ls,
+        lc=rho1 * lc + lp,
+        lp=rho2 * lc,
+        ss=new_ls + phi * (ls + phi * ss),
+        sc=rho1 * with_cycle + lp + phi * sp,
+        sp=rho2 * with_cycle,
+        cc=rho1 * (new_cp + cp) + pp,
+        cp=rho2 * new_cp,
+        pp=rho2 * rho2 * cc,
+    )
+    return Backward(transposed_transition(now.r, phi, rho1, rho2), n)
 
 
 @leaf

@@ -6,6 +6,7 @@ both have. Under independence that is χ² with one degree of freedom.
 """
 
 import math
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -23,21 +24,15 @@ from ..kernels.layout import (
 )
 from ..kernels.links import squares
 from ..kernels.priors import LONGEST_LAG
-from .lapses import has_just_broken, has_lapsed
+from .lapses import has_just_broken, is_lost
 from .ordering import ORDERS, ranks_of
+from .selection import LEAST_ROBUST_Z, MOST_CHOSEN, forward_selection, least_evidence
 
 # Parents are sought within pools of at most this many series in a row, so the cost is linear.
 _POOL = 256
 _STEPS_PER_LAG, _LONGEST_SQUARED_LAG = 6, 3
-# With m tries, the evidence must pass 2 log m by this much. About one unrelated series in 500 does.
-_MARGIN = 9.0
-# A further parent must add this much evidence to those before it.
-_LEAST_GAIN = 3.0
-# Series that are volatile at the same times have chance correlations, which this z score allows
-# for. It takes three large steps together to pass it.
-_LEAST_ROBUST_Z = 1.7
 _LEAST_COVERAGE = 0.5  # of a child's values by a parent's, and of the span that a parent would need
-_MOST_TRIED, _MOST_CHOSEN = 32, 8
+_MOST_TRIED = 32
 _LARGE_CHANGE, _LARGEST_SPIKE = 4.0, 10.0  # in errors
 
 # Of the spikes, weighted by their squares. So one vast typo outweighs any number of real events.
@@ -99,12 +94,14 @@ class _LinkScreen:
         longest = min(LONGEST_LAG, int(data.observed[pool].sum(axis=1).max()) // _STEPS_PER_LAG)
         self._tries = [(PLAIN, lag) for lag in range(longest + 1)]
         self._tries += [(SQUARED, lag) for lag in range(min(longest, _LONGEST_SQUARED_LAG) + 1)]
-        self._least = 2 * math.log(len(self._tries) * (len(pool) - 1)) + _MARGIN
+        self._least = least_evidence(len(self._tries) * (len(pool) - 1))
         # [tries, children, parents], and 0 unless it passes.
         self._passed = np.array([self._evidence(*one) for one in self._tries])
-        self._passed *= _covers(data, pool) & eligibility.may_follow[pool, None]
-        if eligibility.covariates:
-            self._keep_covariates_first(eligibility.covariates)
+        self._is_allowed = _covers(data, pool) & eligibility.may_follow[pool, None]
+        self._passed *= self._is_allowed
+        pairs = np.array(eligibility.covariates, np.int64).reshape(-1, 2).T
+        self._covariates = tuple(pool.searchsorted(pairs[:, np.isin(pairs, pool).all(axis=0)]))
+        self._keep_covariates_first(*pairs)
         self._is_raw: dict[tuple[int, int, int], bool] = {}
         self._drop_lapsed(residuals)
 
@@ -116,72 +113,76 @@ class _LinkScreen:
 
     def links_under(self, ranks: ndarray) -> dict[int, list[_Link]]:
         """By child, with the population's own numbers."""
-        evidence = self._passed * (ranks[:, None] > ranks)
+        is_earlier = ranks[:, None] > ranks
+        evidence, nearness = self._passed * is_earlier, self._nearness * is_earlier
         children = np.flatnonzero(evidence.any(axis=(0, 2))).tolist()
-        return {int(self._pool[one]): self._links_into(one, evidence[:, one]) for one in children}
+        return {
+            int(self._pool[one]): self._links_into(one, evidence[:, one], nearness[one])
+            for one in children
+        }
 
-    def _links_into(self, child: int, evidence: ndarray) -> list[_Link]:
+    def _links_into(self, child: int, evidence: ndarray, nearness: ndarray) -> list[_Link]:
         """By forward selection. Each parent's best plain link brings a smoothed one."""
-        passed = np.flatnonzero(evidence)
-        best = passed[np.argsort(-evidence.ravel()[passed], kind="stable")[:_MOST_TRIED]]
-        tries, parents = (one.tolist() for one in np.unravel_index(best, evidence.shape))
-        options = [(*self._tries[one], parent) for one, parent in zip(tries, parents, strict=True)]
-        own = self._residuals[child]
+        tries, parents = np.unravel_index(_strongest(evidence.ravel()), evidence.shape)
+        pairs = zip(tries.tolist(), parents.tolist(), strict=True)
+        passed = [(*self._tries[one], parent) for one, parent in pairs]
+        near = [(PLAIN, 0, parent) for parent in _strongest(nearness).tolist()]
+        options = list(dict.fromkeys(passed + near))
         columns = [_lagged(self._sources[form][parent], lag) for form, lag, parent in options]
-        chosen = [options[i] for i in _forward_selection(own, np.array(columns) * (own != 0))]
+        rows = forward_selection(self._residuals[child], np.array(columns), len(passed))
+        chosen = [options[row] for row in rows]
         firsts = {parent: lag for form, lag, parent in reversed(chosen) if form == PLAIN}
         # A square is taken about the mean, and needs a line to put its lowest point elsewhere.
         chosen += [(PLAIN, lag, parent) for form, lag, parent in chosen if form == SQUARED]
         chosen += [(SMOOTHED, lag, parent) for parent, lag in firsts.items()]
-        return [
-            (
-                int(self._pool[parent]),
-                lag,
-                form,
-                form != SQUARED and self._echoes(child, parent, lag),
-            )
-            for form, lag, parent in dict.fromkeys(chosen)
-        ]
+        return [self._link(child, *option) for option in dict.fromkeys(chosen)]
+
+    def _link(self, child: int, form: int, lag: int, parent: int) -> _Link:
+        is_raw = form != SQUARED and self._echoes(child, parent, lag)
+        return int(self._pool[parent]), lag, form, is_raw
 
     def _drop_lapsed(self, residuals: ndarray) -> None:
         """Each pair is judged by its best try, and then has no link in either direction."""
         best, tries = self._passed.max(axis=0), self._passed.argmax(axis=0)
-        strongest = np.argsort(-best, axis=1, kind="stable")[:, :_MOST_CHOSEN]
-        for child, parents in enumerate(strongest.tolist()):
-            for parent in (one for one in parents if best[child, one]):
-                (form, lag), pair = (
-                    self._tries[tries[child, parent]],
-                    self._pool[[child, parent]].tolist(),
-                )
-                is_broken = has_just_broken(self._data, pair[1], lag) and not self._echoes(
-                    child, parent, lag
-                )
-                if is_broken or (
-                    form == PLAIN and has_lapsed(self._data, residuals, pair[0], pair[1], lag)
-                ):
-                    self._passed[:, child, parent] = self._passed[:, parent, child] = 0
+        for child, series in enumerate(self._pool.tolist()):
+            for parent in _strongest(best[child])[:MOST_CHOSEN].tolist():
+                form, lag = self._tries[tries[child, parent]]
+                if is_lost(self._data, residuals, series, self._link(child, form, lag, parent)):
+                    self._is_allowed[[child, parent], [parent, child]] = False
+        self._passed *= self._is_allowed
 
-    def _keep_covariates_first(self, covariates: list[tuple[int, int]]) -> None:
+    @cached_property
+    def _nearness(self) -> ndarray:
+        """[children, parents] the order in which to try a further link at lag 0, or 0 if none.
+
+        A series can say nothing alone and much beside another, as a part does of the other parts
+        once their total is known. Pairs that one or two passed links join come first.
+        """
+        strengths = np.sqrt(self._passed.max(axis=0))
+        strengths = np.maximum(strengths, strengths.T)
+        is_sound = [not has_just_broken(self._data, parent, 0) for parent in self._pool.tolist()]
+        nearness = (1 + strengths**2 + strengths @ strengths) * self._is_allowed * is_sound
+        nearness[self._covariates] = 0
+        return nearness
+
+    def _keep_covariates_first(self, regressed: ndarray, covariates: ndarray) -> None:
         """A covariate's paths are drawn before the others, so no ancestor of it may have one."""
-        pairs = np.transpose(covariates)
-        has_one, is_one = (np.isin(self._pool, some) for some in pairs)
+        has_one, is_one = np.isin(self._pool, regressed), np.isin(self._pool, covariates)
         is_early = is_one | (~has_one & self._passed[1:, is_one].any(axis=(0, 1)))
-        self._passed *= ~is_early[:, None] | is_early
-        down, across = self._pool.searchsorted(pairs[:, np.isin(pairs, self._pool).all(axis=0)])
+        self._is_allowed &= ~is_early[:, None] | is_early
+        self._passed *= self._is_allowed
         for evidence, (_, lag) in zip(self._passed, self._tries, strict=True):
-            evidence[down, across] *= lag > 0  # The covariate is there already.
+            evidence[self._covariates] *= lag > 0  # The covariate is there already.
 
     def _evidence(self, form: int, lag: int) -> ndarray:
-        own, other = (
-            self._residuals[:, lag:],
-            self._sources[form][:, : self._residuals.shape[1] - lag],
-        )
+        own = self._residuals[:, lag:]
+        other = self._sources[form][:, : self._residuals.shape[1] - lag]
         has_own, has_other = (own != 0).astype(np.float32), (other != 0).astype(np.float32)
         products = (own @ other.T) ** 2
         shares = products / ((own**2 @ has_other.T) * (has_own @ other.T**2) + 1e-12)
         evidence = -(has_own @ has_other.T) * np.log1p(-shares.clip(max=0.9999))
         np.fill_diagonal(evidence, 0)
-        is_robust = products > _LEAST_ROBUST_Z**2 * (own**2 @ other.T**2)
+        is_robust = products > LEAST_ROBUST_Z**2 * (own**2 @ other.T**2)
         return evidence * ((evidence > self._least) & is_robust)
 
     def _echoes(self, child: int, parent: int, lag: int) -> bool:
@@ -193,6 +194,12 @@ class _LinkScreen:
         return self._is_raw[child, parent, lag]
 
 
+def _strongest(evidence: ndarray) -> ndarray:
+    """The places of the few largest, without any 0."""
+    some = np.flatnonzero(evidence)
+    return some[np.argsort(-evidence[some], kind="stable")[:_MOST_TRIED]]
+
+
 def _near_large_changes(data: AdaptiveData, series: int) -> ndarray:
     """[steps] booleans: within a step of one."""
     seen, is_large = np.flatnonzero(data.observed[series]), np.zeros(data.values.shape[1])
@@ -202,26 +209,10 @@ def _near_large_changes(data: AdaptiveData, series: int) -> ndarray:
     return np.convolve(is_large, np.ones(3))[1:-1] > 0
 
 
-def _forward_selection(values: ndarray, columns: ndarray) -> list[int]:
-    """The rows of `columns` that explain the values, each given those before it."""
-    both = np.vstack([columns, values]).astype(float)
-    gram, count, chosen = both @ both.T, np.count_nonzero(values), list[int]()
-    for _ in range(min(_MOST_CHOSEN, len(columns))):
-        shares = gram[-1, :-1] ** 2 / (gram.diagonal()[:-1].clip(1e-3) * max(gram[-1, -1], 1e-9))
-        best = int(shares.argmax())
-        if count * shares[best] < _LEAST_GAIN or best in chosen:
-            break
-        chosen.append(best)
-        gram = gram - np.outer(gram[best], gram[best]) / gram[best, best]
-    return chosen
-
-
 def _covers(data: AdaptiveData, pool: ndarray) -> ndarray:
     """[children, parents] whether few enough of a parent's values would have to be drawn."""
-    observed, (firsts, stops) = (
-        data.observed[pool].astype(np.float32),
-        data.spans[pool][:, [FIRST, STOP]].T,
-    )
+    observed = data.observed[pool].astype(np.float32)
+    firsts, stops = data.spans[pool][:, [FIRST, STOP]].T
     counts = observed.sum(axis=1)
     needed = np.maximum(stops[:, None], stops) - np.minimum(firsts[:, None], firsts)
     shared = observed @ observed.T

@@ -1,20 +1,27 @@
 """Data in which the gaps of linked series are filled in, and new draws of those gaps."""
 
+import warnings
 from functools import cached_property
 
 import numpy as np
 from numpy import ndarray
 from numpy.random import Generator
 
+from .... import errors
 from ...preparation.pilot import filled
 from ..kernels.gap_preconditioner import GapCells
-from ..kernels.gaps import draw_gaps
+from ..kernels.gaps import solve_gaps
 from ..kernels.layout import FIRST, PADDING, STOP, AdaptiveArrays, AdaptiveData
 from .graph import LinkGraph
 
 # Small groups of connected series are solved together, up to about this many values, or more if
 # there would be too many batches.
 _BATCH_VALUES, _MOST_BATCHES = 20_000, 32
+_MOST_STEPS = 2000  # of the solver. Real panels take about 100 at most.
+_UNSOLVED = (
+    "The gaps of some linked series could not be worked out in full, so answers near them may be "
+    "off and their intervals too narrow. If one series is an exact sum of others, leave it out."
+)
 
 
 class Completion:
@@ -48,9 +55,17 @@ class Completion:
 
     @classmethod
     def of_parents(
-        cls, data: AdaptiveData, arrays: AdaptiveArrays, graph: LinkGraph, stop: int = 0
+        cls,
+        data: AdaptiveData,
+        arrays: AdaptiveArrays,
+        graph: LinkGraph | None = None,
+        stop: int = 0,
     ) -> "Completion":
-        """Wherever a child needs its parent, and at least up to step `stop`."""
+        """Wherever a child needs its parent, and at least up to step `stop`.
+
+        A `graph` may have more links than the sample does.
+        """
+        graph = LinkGraph(arrays.links) if graph is None else graph
         if not graph:
             return cls(data, arrays, np.zeros(0, bool), data.spans)
         spans = data.spans.copy()
@@ -67,6 +82,8 @@ class Completion:
         """For each series the batch in which it is solved, or PADDING if it bears on no cell."""
         if not self.has_cells:
             return np.full(self.graph.size, PADDING)
+        if self.data.values.size <= _BATCH_VALUES:
+            return np.where(self.graph.is_linked | self.is_cell.any(axis=1), 0, PADDING)
         components = self.graph.components
         is_due = np.bincount(components, self.is_cell.any(axis=1)) > 0
         sizes = np.bincount(components) * is_due * self.data.values.shape[1]
@@ -83,10 +100,13 @@ class Completion:
         return GapCells(members, places, starts, steps + first, first)
 
     def solved(self, cells: GapCells, pairs: int, rng: Generator) -> ndarray:
-        """[1 + pairs, cells] as `draw_gaps` gives them, for `in_pairs`."""
+        """[1 + pairs, cells] as `solve_gaps` gives them, for `in_pairs`."""
         if not len(cells.steps):
             return np.zeros((1 + pairs, 0), np.float32)
-        return draw_gaps(self.data, self._arrays, cells, pairs, rng)[0]
+        solved, steps = solve_gaps(self.data, self._arrays, cells, pairs, _MOST_STEPS, rng)
+        if steps == _MOST_STEPS:
+            warnings.warn(_UNSOLVED, errors.Warning, stacklevel=1)
+        return solved
 
     def redrawn(self, first: int, rng: Generator) -> ndarray:
         """New `AdaptiveArrays.gaps`, drawn from step `first` on or else from the first guess."""

@@ -22,8 +22,7 @@ from ..kernels.layout import (
 from ..kernels.priors import SMOOTHING
 from .judging import is_replaced
 
-# A change of so many typical ones may be a fault, unless the parent has twice had one nearly as
-# big.
+# A change of so many typical ones may be a fault, unless two before it were nearly as big.
 _LARGE_CHANGE, _NEARLY, _PRECEDENTS = 5.0, 0.7, 2
 # The chance that it is, which rises to the second of these at twice that size.
 _FAULT_CHANCES = (0.2, 0.6)
@@ -34,22 +33,23 @@ def doubts(
     arrays: AdaptiveArrays,
     child: int,
     steps: range,
-    count: int,
+    paths_of: Callable[[int], ndarray],
     generator: Callable[[int], Generator],
 ) -> ndarray | float:
-    """[count, steps] changes to a child's paths. Each parent has its own stream."""
+    """[paths, steps] changes to a child's paths, given its parents'. Each has its own stream."""
     links, changes = arrays.links[child], 0.0
     first = max(steps.start, int(data.spans[child, STOP]))
-    for k in np.flatnonzero(
-        (links[:, LAG] > 0) & (links[:, FORM] != SQUARED) & (links[:, IS_RAW] == 0)
-    ):
+    is_open = (links[:, LAG] > 0) & (links[:, FORM] != SQUARED) & (links[:, IS_RAW] == 0)
+    for k in np.flatnonzero(is_open):
         parent, lag, form = links[k, [PARENT, LAG, FORM]].tolist()
-        pending = np.arange(max(first - lag, 1), min(steps.stop - lag, data.spans[parent, STOP]))
-        if (errors := _errors(data, parent, pending, count, generator)) is not None:
-            ages = np.arange(steps.start, steps.stop) - lag - pending[:, None]
-            discount = SMOOTHING * (form == SMOOTHED)
-            weights = (ages >= 0) * (1 - discount) * discount ** ages.clip(0)
-            changes = changes + arrays.link_coefficients[child, k] * errors @ weights
+        pending = np.arange(max(first - lag, 1), steps.stop - lag)
+        if (errors := _errors(data, parent, pending, steps, paths_of, generator)) is not None:
+            passed = np.zeros((len(errors), len(steps)))
+            passed[:, pending + lag - steps.start] = errors
+            for step in range(len(steps) if form == SMOOTHED else 0):
+                before = passed[:, step - 1] if step else 0.0
+                passed[:, step] = SMOOTHING * before + (1 - SMOOTHING) * passed[:, step]
+            changes = changes + arrays.link_coefficients[child, k] * passed
     return changes
 
 
@@ -57,28 +57,40 @@ def _errors(
     data: AdaptiveData,
     parent: int,
     pending: ndarray,
-    count: int,
+    steps: range,
+    paths_of: Callable[[int], ndarray],
     generator: Callable[[int], Generator],
 ) -> ndarray | None:
-    """[count, pending] what a parent's values may really have been, less what a link takes."""
-    x = data.values[parent] - data.offsets[parent] - data.spikes[parent]
+    """[paths, pending] what a parent's values may really be, less what a link takes."""
+    x = data.values[parent] - data.offsets[parent, : data.values.shape[1]] - data.spikes[parent]
+    past, ahead = np.split(pending, [pending.searchsorted(data.spans[parent, STOP])])
     has_change = data.observed[parent] & np.roll(data.known[parent], 1)
     sizes = np.abs(np.diff(x, prepend=x[0])) * has_change
-    is_guess, is_large = is_replaced(data, parent)[pending], sizes[pending] > _LARGE_CHANGE
-    if is_large.any():
-        start = int(pending[is_large.argmax()])
-        is_large &= np.count_nonzero(sizes[:start] > _NEARLY * sizes[start]) < _PRECEDENTS
-    if not (is_guess.any() or is_large.any()):
+    is_guess, start = is_replaced(data, parent)[past], _first_unprecedented(sizes, past)
+    if not is_guess.any() and start is None:
         return None
-    rng, (change, spread) = (
-        generator(parent),
-        data.moments[parent, [CHANGE_DEVIATION, VALUE_DEVIATION]],
+    rng, paths = generator(parent), paths_of(parent)
+    uniforms = rng.random((len(paths), 1))
+    normals = rng.standard_normal((len(paths), len(pending)))
+    guesses = normals * np.pad(is_guess, (0, len(ahead)))
+    if start is None:
+        return guesses
+    # From the large change on, a faulty parent has gone on unseen from its value before. Its own
+    # paths go on from the fault, so they are taken back too.
+    drawn = (
+        paths[:, (ahead - steps.start).clip(0)] - data.offsets[parent, ahead] - data.breaks[parent]
     )
-    normals = rng.standard_normal((count, len(pending)))
-    if not is_large.any():
-        return normals * is_guess
-    # From the large change on, a faulty parent has gone on unseen from its value before.
-    chance = np.interp(sizes[start], [_LARGE_CHANGE, 2 * _LARGE_CHANGE], _FAULT_CHANCES)
-    is_fault = (rng.random((count, 1)) < chance) & (pending >= start)
+    taken = np.hstack([np.tile(x[past], (len(paths), 1)), drawn])
+    change, spread = data.moments[parent, [CHANGE_DEVIATION, VALUE_DEVIATION]]
     deviations = np.minimum(change * np.sqrt((pending - start + 1).clip(0)), spread * 2**0.5)
-    return np.where(is_fault, x[start - 1] - x[pending] + deviations * normals, normals * is_guess)
+    chance = np.interp(sizes[start], [_LARGE_CHANGE, 2 * _LARGE_CHANGE], _FAULT_CHANCES)
+    is_fault = (uniforms < chance) & (pending >= start)
+    return np.where(is_fault, x[start - 1] - taken + deviations * normals, guesses)
+
+
+def _first_unprecedented(sizes: ndarray, steps: ndarray) -> int | None:
+    """The first of some steps to have a large change, unless earlier ones were like it."""
+    for step in steps[sizes[steps] > _LARGE_CHANGE][:1].tolist():
+        if np.count_nonzero(sizes[:step] > _NEARLY * sizes[step]) < _PRECEDENTS:
+            return int(step)
+    return None

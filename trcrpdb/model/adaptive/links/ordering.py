@@ -44,8 +44,6 @@ def _mixing(correlations: ndarray, is_clear: ndarray) -> ndarray:
     own = correlations * is_clear
     nearest = np.argsort(-own, axis=1, kind="stable")[:, :_NEIGHBOURS]
     own = np.take_along_axis(own, nearest, axis=1)
-    implied, actual = (
-        own[:, :, None] * own[:, None],
-        correlations[nearest[:, :, None], nearest[:, None]],
-    )
+    implied = own[:, :, None] * own[:, None]
+    actual = correlations[nearest[:, :, None], nearest[:, None]]
     return (implied / 2 - actual).clip(0).sum(axis=(1, 2))

@@ -102,10 +102,8 @@ def move_block(
 ) -> AdaptiveArrays | None:
     """None if nothing was proposed, and the same arrays if that was rejected."""
     members = target.blocks.series[slice(*target.blocks.starts[block : block + 2])]
-    follows, free = (
-        arrays.idiosyncratic.indicators[members].any(),
-        members[target.may_follow_regimes[members]],
-    )
+    follows = arrays.idiosyncratic.indicators[members].any()
+    free = members[target.may_follow_regimes[members]]
     if not (len(free) and (follows or rng.random() < reverse_rate)):
         return None
     options = _Options(target, arrays, block, members, outer)

@@ -44,10 +44,8 @@ class FactorEvidence(NamedTuple):
     @property
     def log_likelihoods(self) -> ndarray:
         """With each slot's factor. A wild draw of effects can overflow, and is then impossible."""
-        precisions, scores = (
-            self.posteriors[:, LOADING_PRECISION],
-            self.posteriors[:, LOADING_SCORE],
-        )
+        precisions = self.posteriors[:, LOADING_PRECISION]
+        scores = self.posteriors[:, LOADING_SCORE]
         with np.errstate(all="ignore"):
             gains = scores**2 / precisions - np.log(precisions * LOADING_VARIANCE)
             return np.nan_to_num(self.alone + gains.sum(axis=0) / 2, nan=-np.inf, posinf=-np.inf)
@@ -98,10 +96,8 @@ def set_effects(
     for place, kind in zip(*np.nonzero(indicators), strict=True):
         row, indicator = rows[place], indicators[place, kind]
         q, shape = np.exp(2.0 * processes.dynamics[row, kind]), _SHAPES[indicator]
-        variances, effects = (
-            shape * q / rng.standard_gamma(shape, count),
-            processes.effects[row, kind],
-        )
+        variances = shape * q / rng.standard_gamma(shape, count)
+        effects = processes.effects[row, kind]
         effects[:count, EFFECT_VARIANCE] = variances
         effects[:count, EFFECT_MEAN] = rng.normal(0, np.sqrt(variances / _KAPPAS[indicator]))
         effects[:count, EFFECT_RHO1] = rng.normal(

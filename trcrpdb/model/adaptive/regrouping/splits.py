@@ -98,13 +98,11 @@ class _Move:
         arrays: AdaptiveArrays,
         rng: Generator,
     ) -> None:
-        self._target, self._data, self._outer, self._arrays, self._rng = (
-            target,
-            data,
-            outer,
-            arrays,
-            rng,
-        )
+        self._target = target
+        self._data = data
+        self._outer = outer
+        self._arrays = arrays
+        self._rng = rng
         self._blocks = staying, leaving
         owners = np.repeat(np.arange(len(target.leaders)), np.diff(target.blocks.starts))
         self._staying, self._leaving = (

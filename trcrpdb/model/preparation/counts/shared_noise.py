@@ -2,22 +2,39 @@
 
 A low count's own dispersion has taken that in, so no factor is needed for it, but a total would be
 far too sure of itself. So each step's draws are tied by a Gaussian copula with one shared normal,
-which leaves every series' own distribution as it is.
+which leaves every series' own distribution as it is. That normal is an AR(1), since a busy spell
+can last for days.
 """
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from numpy import ndarray
+from numpy.random import Generator
 from scipy.special import ndtri
+
+from .distribution import SharedNoise
 
 _FEWEST_VALUES = 20
 _STANDARD_ERRORS = 2.0  # that a correlation must have to count
-_LARGEST_WEIGHT = 0.95
+_LARGEST_WEIGHT, _LARGEST_PERSISTENCE = 0.95, 0.9
 
 
-def copula_weights(residuals: Sequence[ndarray]) -> ndarray:
-    """Each series' correlation with the shared normal, from its Pearson residuals."""
+class CopulaPart(NamedTuple):
+    weight: float  # a series' correlation with the shared normal
+    persistence: float  # that normal's with its own last value
+
+    def drawn(self, shape: tuple[int, ...], rng: Generator) -> SharedNoise:
+        """[draws, steps]. Peers must be given the same stream."""
+        normals, fresh = rng.standard_normal(shape), np.sqrt(1 - self.persistence**2)
+        for step in range(1, shape[1]):
+            normals[:, step] = self.persistence * normals[:, step - 1] + fresh * normals[:, step]
+        return SharedNoise(self.weight, normals)
+
+
+def copula_parts(residuals: Sequence[ndarray]) -> list[CopulaPart | None]:
+    """For some peers, from their Pearson residuals."""
     scores, fidelities = np.zeros((len(residuals), len(residuals[0]))), np.ones(len(residuals))
     for row, own in enumerate(residuals):
         seen = own[is_seen := np.isfinite(own)]
@@ -27,9 +44,20 @@ def copula_weights(residuals: Sequence[ndarray]) -> ndarray:
             # less.
             normal = ndtri((np.arange(len(seen)) + 0.5) / len(seen))
             fidelities[row] = np.corrcoef(np.sort(seen), normal)[0, 1]
-    counts = np.count_nonzero(scores, axis=0)
-    pairs = float((counts * (counts - 1)).sum())
-    correlation = (scores.sum(axis=0) ** 2 - (scores**2).sum(axis=0)).sum() / max(pairs, 1)
-    if not pairs or correlation < _STANDARD_ERRORS * np.sqrt(2 / pairs):
-        return np.zeros(len(residuals))
-    return np.minimum(np.sqrt(correlation) / fidelities, _LARGEST_WEIGHT)
+    now, error = _mean_correlation(scores, scores)
+    if now < _STANDARD_ERRORS * error * np.sqrt(2):  # Each pair has been counted twice.
+        return [None] * len(residuals)
+    later, _ = _mean_correlation(scores[:, 1:], scores[:, :-1])
+    persistence = float(np.clip(later / now, 0, _LARGEST_PERSISTENCE))
+    weights = np.minimum(np.sqrt(now) / fidelities, _LARGEST_WEIGHT)
+    return [CopulaPart(weight, persistence) for weight in weights.tolist()]
+
+
+def _mean_correlation(first: ndarray, second: ndarray) -> tuple[float, float]:
+    """Between each row of one and the other rows of the other, and its standard error."""
+
+    def across(left: ndarray, right: ndarray) -> float:
+        return float(left.sum(axis=0) @ right.sum(axis=0) - (left * right).sum())
+
+    pairs = max(across(first != 0, second != 0), 1)
+    return across(first, second) / pairs, pairs**-0.5

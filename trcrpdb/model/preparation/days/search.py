@@ -15,6 +15,7 @@ import numpy as np
 from numpy import ndarray
 from scipy.special import fdtrc, ndtr, ndtri
 
+from ....names import counted
 from ...clock import DayBins, StepClock
 from ...settings import Holiday
 from ..phases.sharpness import recurring_lag
@@ -222,5 +223,5 @@ def _recurring_day(group: Candidates, members: ndarray, stride: int) -> Recurrin
     total, first = sum(weights[rule] for rule in rules), rules[0]
     label, offset = first.label, first.offset
     if offset and not (abs(offset) <= max(NEAR_DAYS, stride) and is_well_known(first)):
-        label += f" {'+' if offset > 0 else '-'} {abs(offset)} day" + "s" * (abs(offset) > 1)
+        label += f" {'+' if offset > 0 else '-'} {counted(abs(offset), 'day')}"
     return RecurringDay(label, tuple(rules), tuple(round(weights[r] / total, 3) for r in rules))

@@ -1,5 +1,6 @@
 """A series' steps arranged by phase, so that each can be compared with its other cycles."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -36,17 +37,19 @@ class Cycles:
         phases = self.phase_of(steps)
         self.order = np.argsort(phases, kind="stable")
         self.steps, self.phases = steps[self.order], phases[self.order]
-        self._firsts = self.phases.searchsorted(self.phases)
-        self._stops = self.phases.searchsorted(self.phases, "right")
+        self._counts = np.bincount(self.phases, minlength=math.ceil(period) + 1)
+        self._stops = self._counts.cumsum()[self.phases]
+        self._firsts = self._stops - self._counts[self.phases]
 
     def phase_of(self, steps: ndarray) -> ndarray:
         return ((steps + self.shift) % self.period).astype(np.int64)
 
     def around(self, values: ndarray, lags: Sequence[int]) -> ndarray:
         """[steps, lags] values so many cycles later at the same phase, or NaN if there is none."""
-        places = np.arange(len(values))[:, None] + np.array(lags)
-        inside = (places >= self._firsts[:, None]) & (places < self._stops[:, None])
-        return np.where(inside, values.take(places, mode="clip"), np.nan)
+        places = np.arange(len(values)) + np.array(lags)[:, None]
+        inside = (places >= self._firsts) & (places < self._stops)
+        # The lags come first in memory, since numpy is slow to reduce over a short last axis.
+        return np.where(inside, values.take(places, mode="clip"), np.nan).T
 
     def spells(self, changes: ndarray, values: ndarray) -> ndarray:
         """Number the runs of cycles into which the marked changes cut each phase.
@@ -75,5 +78,5 @@ class Cycles:
         """
         phases, stride = self.phase_of(steps), max(steps.max(), self.steps.max()) + 1
         places = (self.phases * stride + self.steps).searchsorted(phases * stride + steps, "right")
-        firsts, stops = self.phases.searchsorted(phases), self.phases.searchsorted(phases, "right")
-        return np.where(firsts < stops, np.maximum(places - 1, firsts), -1)
+        firsts = (self._counts.cumsum() - self._counts)[phases]
+        return np.where(self._counts[phases], np.maximum(places - 1, firsts), -1)

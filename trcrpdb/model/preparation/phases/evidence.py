@@ -4,7 +4,7 @@ import numpy as np
 from numpy import ndarray
 from scipy.special import ndtri, stdtr
 
-from ..robust import deviation_of, group_medians, row_medians
+from ..robust import deviation_of, group_medians, row_medians, sorted_within
 from .cycles import CONFIRMING, Cycles
 
 _FREEDOM = 8  # Noise is taken to have at least a Student-t's tails.
@@ -45,7 +45,7 @@ class Noise:
         sizes = np.maximum(rises, falls)
         changes = np.zeros(len(values), bool)
         if len(large := np.flatnonzero(sizes > _LEAST_CHANGE * self.deviation)):
-            phases = np.unique(cycles.phases, return_inverse=True)[1]
+            phases = np.cumsum(np.diff(cycles.phases, prepend=cycles.phases[0]) > 0)
             steps = np.nan_to_num(np.fmax.reduce(self._distances, axis=1))
             # A phase that wanders or grows from cycle to cycle has not changed all at once.
             large = large[
@@ -59,7 +59,7 @@ class Noise:
     def scores(self, values: ndarray, spells: ndarray) -> ndarray:
         """For each spell, a z-score for its values' mean being 0. No single value can sway it."""
         scores = -np.sign(values) * ndtri(self.tail(np.abs(values)))
-        scores, counts = scores[np.lexsort((scores, spells))], np.bincount(spells)
+        scores, counts = sorted_within(scores, spells), np.bincount(spells)
         lasts = np.cumsum(counts) - 1
         sums, firsts = np.bincount(spells, scores), lasts - counts + 1
         # The most telling value counts only as much as the next, and the most contrary not at all.

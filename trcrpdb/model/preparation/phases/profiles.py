@@ -5,6 +5,7 @@ will remain of the future, and a value is never scored with its own help.
 """
 
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -50,16 +51,24 @@ def profile_for(
         return Profile(means, variances)
     is_shut = _shut_steps(values, min(shape.period for shape in shapes), len(means))
     values = np.where(is_shut[: len(values)], np.nan, values)
-    for period, is_wide in shapes:
-        rest, every = values - means[: len(values)], np.arange(len(means))
-        likeliest, *others = best_cycles(rest, period, first_day)
-        profile = _profile_in(rest, likeliest, is_wide, every)
+    for shape in shapes:
+        rest = values - means[: len(values)]
+        profile = _profile_of(rest.tobytes(), shape, first_day, len(means))
         means, variances = means + profile.means, variances + profile.variances
-        is_unseen = np.append(np.isnan(values), np.ones(len(means) - len(values), bool))
-        for cycles in others if is_unseen.any() else ():
-            doubts = _profile_in(rest, cycles, is_wide, every).means - profile.means
-            variances += is_unseen * doubts**2 / (1 + len(others))
     return Profile(means * ~is_shut, variances * ~is_shut)
+
+
+@lru_cache(maxsize=4)
+def _profile_of(packed: bytes, shape: SeasonalShape, first_day: int | None, steps: int) -> Profile:
+    """The search for shapes asks for the same few again and again."""
+    values, every = np.frombuffer(packed), np.arange(steps)
+    likeliest, *others = best_cycles(values, shape.period, first_day)
+    means, variances = _profile_in(values, likeliest, shape.is_wide, every)
+    is_unseen = np.append(np.isnan(values), np.ones(steps - len(values), bool))
+    for cycles in others if is_unseen.any() else ():
+        doubts = _profile_in(values, cycles, shape.is_wide, every).means - means
+        variances += is_unseen * doubts**2 / (1 + len(others))
+    return Profile(means, variances)
 
 
 def _shut_steps(values: ndarray, period: float, steps: int) -> ndarray:
