@@ -32,6 +32,9 @@ from .selection import LEAST_ROBUST_Z, MOST_CHOSEN, forward_selection, least_evi
 _POOL = 256
 _STEPS_PER_LAG, _LONGEST_SQUARED_LAG = 6, 3
 _LEAST_COVERAGE = 0.5  # of a child's values by a parent's, and of the span that a parent would need
+# A parent that starts after its child is drawn back to the child's start, and so are its ancestors.
+# That takes hundreds of passes over all of them, so a pool with more values has no such links.
+_MOST_TO_DRAW_BACK = 50_000
 _MOST_TRIED = 32
 _LARGE_CHANGE, _LARGEST_SPIKE = 4.0, 10.0  # in errors
 
@@ -216,7 +219,9 @@ def _covers(data: AdaptiveData, pool: ndarray) -> ndarray:
     counts = observed.sum(axis=1)
     needed = np.maximum(stops[:, None], stops) - np.minimum(firsts[:, None], firsts)
     shared = observed @ observed.T
-    return (shared >= _LEAST_COVERAGE * counts[:, None]) & (counts >= _LEAST_COVERAGE * needed)
+    is_timely = (firsts <= firsts[:, None]) | (counts.sum() <= _MOST_TO_DRAW_BACK)
+    is_dense = counts >= _LEAST_COVERAGE * needed
+    return (shared >= _LEAST_COVERAGE * counts[:, None]) & is_dense & is_timely
 
 
 def _squared_residuals(data: AdaptiveData, pool: ndarray) -> ndarray:

@@ -55,11 +55,13 @@ class LinkGraph:
         return np.flatnonzero(is_reached)
 
     def needed_spans(self, spans: ndarray) -> ndarray:
-        """[series, 2] spans, with each parent's widened to all that its children's refer to."""
+        """[series, 2] spans, with each parent's widened to what its children's refer to.
+
+        A lag does not widen one backwards, just as it cannot at the first step of all.
+        """
         firsts, stops = spans.T.copy()
         while True:
-            earliest = np.maximum(firsts[self.children] - self.lags, 0)
-            latest = stops[self.children] - self.lags
+            earliest, latest = firsts[self.children], stops[self.children] - self.lags
             if (firsts[self.parents] <= earliest).all() and (stops[self.parents] >= latest).all():
                 return np.column_stack([firsts, stops])
             np.minimum.at(firsts, self.parents, earliest)
