@@ -107,7 +107,11 @@ def _smooth_year(values: ndarray, bins: DayBins) -> ndarray | float:
     seen = np.flatnonzero(~np.isnan(values))
     if bins.firsts[seen[-1]] - bins.firsts[seen[0]] < 2 * _YEAR or len(seen) < 10 * _ORDERS:
         return 0.0
-    waves = waveforms([Harmonic(_YEAR, k) for k in range(1, _ORDERS + 1)], bins.firsts)
+    # The fit is to changes, and a wave could have any height where half of its length has none.
+    dates = np.sort(bins.firsts[seen[1:][np.diff(seen) == 1]] % _YEAR)
+    longest = np.diff(dates, append=dates[:1] + _YEAR).max(initial=0) or _YEAR
+    orders = min(int(_YEAR / longest / 2), _ORDERS)
+    waves = waveforms([Harmonic(_YEAR, k) for k in range(1, orders + 1)], bins.firsts)
     return covariate_part(values, list(waves.T), [])
 
 

@@ -25,6 +25,7 @@ from .rules import NAMED, RecurringDay, dates_of
 _PASSES, _PASSES_FOR_COUNTS = 2, 5
 _LONGEST_STEP = 1.5  # of Fisher scoring, in a count's log intensity
 _SLOPE_DEVIATION = 0.35
+_ROUGHER, _FEWEST_CHANGES = 1.0, 50  # from bin to bin, at which the days are taken to harm a series
 _ABOVE_THE_LIMIT = 0.7  # how much further than the day as a whole one step of a count may rise
 # With no holiday seen to go by, one may change a series by so much: in logarithms, or deviations.
 _UNKNOWN_LOG, _UNKNOWN_DEVIATIONS = 0.3, 4.0
@@ -73,6 +74,11 @@ class DayEffect:
             return named.limits is None or bool(named.limits[series].any())
         is_clear = self.next_mean[series] ** 2 > self.next_variance[series]
         return bool(self.next_closure[series] or is_clear)
+
+    def clear(self, series: ndarray) -> None:
+        """Leave some series with no effect but their closures."""
+        for own in (self.means, self.variances, self.next_mean, self.next_variance, *self.slopes):
+            own[series] = 0.0
 
     def _ahead(self, stop: int) -> tuple[ndarray, ndarray, ndarray]:
         if self._future is None or self._future[0] != stop:
@@ -154,8 +160,28 @@ class DayPanel:
                 moved = np.where(counts, _LONGEST_STEP, np.inf)
                 effect.means = effect.applies * effect.means.clip(before - moved, before + moved)
                 total[:, steps] += effect.means - before
+        is_harmed = self._are_harmed(total, np.array([one.profile for one in baselines]))
+        for effect in effects:
+            effect.clear(is_harmed)
         _fill_unseen(effects)
         self._guess_unseen(effects, units)
+
+    def _are_harmed(self, effects: ndarray, profiles: ndarray) -> ndarray:
+        """Whether taking out the days' `effects` [series, steps] leaves each series rougher.
+
+        When days fill much of the year, a level that wanders between them passes for their effects.
+        """
+        is_harmed = np.zeros(len(effects), bool)
+        for series in np.flatnonzero(~self.is_count & effects.any(axis=1)).tolist():
+            values = np.where(self.values[series] == 0, np.nan, self.values[series])
+            values = (np.log(values) if self.is_log[series] else values) - profiles[series]
+            before, after = (
+                np.abs(np.diff(self.bins.means(one))) for one in (values, values - effects[series])
+            )
+            is_changed = np.abs(after - before) > 0
+            is_rougher = after[is_changed].sum() > _ROUGHER * before[is_changed].sum()
+            is_harmed[series] = is_rougher and is_changed.sum() >= _FEWEST_CHANGES
+        return is_harmed
 
     def _features(self, profiles: ndarray) -> list[ndarray]:
         """How far each step is from the same time on the quietest day, and the shape itself."""
