@@ -6,6 +6,7 @@ import sys
 
 SPEED = ("speed", "loops", "panels", "queries", "startup", "growth", "scale")
 ACCURACY = (
+    "suite",
     "flu_default",
     "flu_classic",
     "clustering",

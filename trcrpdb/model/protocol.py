@@ -61,6 +61,13 @@ class Components(NamedTuple):
     shared: ndarray
 
 
+class FixedEffects(NamedTuple):
+    """The parts of a standardised series that its own last values do not foretell."""
+
+    peaks: ndarray  # [steps] of its narrow sharp seasons
+    covariates: ndarray  # [terms, steps], with each held at its last value
+
+
 class Model(Protocol[State]):
     """A model of standardised series. Its methods never change a state that they are given.
 
@@ -105,6 +112,9 @@ class Model(Protocol[State]):
     def components(self, states: Sequence[State], series: int, stop: int) -> Components:
         """The mean over some states, up to a step past the data. Its family `decomposes`."""
 
+    def fixed_effects(self, states: Sequence[State], series: int, stop: int) -> FixedEffects:
+        """The mean over some states, up to a step past the data. Its family `pools_windows`."""
+
     def held_out(self, state: State, series: Sequence[int]) -> Iterator[StudentMixture]:
         """For some series of one cluster, each value's predictive without that value's help."""
 
@@ -135,6 +145,8 @@ class ModelFamily:
     extrapolates: bool
     allows_one_regime: bool
     decomposes: bool
+    # Its forecasts are combined with those of the regimes of all the series' windows.
+    pools_windows: bool
     # Its samples lack the long stretches in which no series runs, so that cost follows the rows.
     skips_idle_steps: bool
     # It keeps a table of every series at every lag, with parameters for each column. So they

@@ -17,6 +17,8 @@ class Purpose(IntEnum):
     INPUTS = 6
     JOINT_GAPS = 7
     SHARED_NOISE = 8
+    WINDOWS = 9
+    POOLING = 10
 
 
 def stream(seed: int, purpose: Purpose, *place: int) -> Generator:

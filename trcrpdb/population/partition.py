@@ -13,6 +13,9 @@ from ..errors import ProgrammingError
 from ..language.syntax import ChainRanges
 from ..model.mcmc.chain import Chain, start_chain
 from ..model.mcmc.updating import Updater
+from ..model.pooled.pooling import Pooling, pooled_regimes_of
+from ..model.pooled.regimes import PooledRegimes
+from ..model.predictive.pooled_part import pooling_of
 from ..model.predictive.posterior import Posterior
 from ..model.preparation.prepared import Earlier, PreparedData
 from ..model.sample import LARGE_CHANGE, Alignment
@@ -62,7 +65,9 @@ class Partition:
         records = (specification.to_record() for specification in self.prepared.specifications)
         by_name = dict(zip(names, records, strict=True))
         days = [day.to_record() for day in self.prepared.known_effects.days] if names else []
-        return StoredLayout({"window": self.prepared.window, "days": days}, by_name, times, digests)
+        choices = {"window": self.prepared.window, "days": days}
+        regimes = [sample.to_records() for sample in self._new_regimes]
+        return StoredLayout(choices, by_name, times, digests, regimes)
 
     @cached_property
     def is_as_stored(self) -> bool:
@@ -103,12 +108,33 @@ class Partition:
                 errors.Warning,
                 stacklevel=2,
             )
-        return Posterior(self.prepared, chains, self.definition.seed, self._updater)
+        prepared, seed, updater = self.prepared, self.definition.seed, self._updater
+        if (numbers := tuple(chain.number for chain in chains)) not in self._poolings:
+            self._poolings.clear()
+            self._poolings[numbers] = pooling_of(prepared, self._regimes, chains, updater, seed)
+        return Posterior(prepared, chains, seed, updater, self._poolings[numbers])
 
     def _is_only_padded(self) -> bool:
         """Whether the panel is far from the stored one only by its blank steps."""
         changed = self._changed[~np.isnan(self.panel.values).all(axis=0)]
         return bool(self.padding and self.prepared.kept.all() and changed.mean() <= LARGE_CHANGE)
+
+    @cached_property
+    def _regimes(self) -> list[PooledRegimes]:
+        """The pooled ones, as stored unless much has changed."""
+        if not (self.stored.regimes and self.stored.chains and len(self.prepared.modelled)):
+            return self._new_regimes
+        is_near = self._changed.mean() <= LARGE_CHANGE and self.prepared.kept.mean() >= 0.5
+        return self.stored.regimes if is_near else self._new_regimes
+
+    @cached_property
+    def _new_regimes(self) -> list[PooledRegimes]:
+        return pooled_regimes_of(self.prepared, self.definition.seed)
+
+    @cached_property
+    def _poolings(self) -> dict[tuple[int, ...], Pooling | None]:
+        """For the chains of the latest query, by their numbers."""
+        return {}
 
     @cached_property
     def _digest(self) -> PanelDigest:

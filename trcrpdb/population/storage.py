@@ -11,6 +11,7 @@ import numpy as np
 from ..data.spool import Key
 from ..errors import DatabaseError
 from ..model.mcmc.chain import Chain, generator_of
+from ..model.pooled.regimes import PooledRegimes, pooled_regimes_from
 from ..model.preparation.days.rules import RecurringDay, recurring_day_from
 from ..model.preparation.specification import Specification, specifications_from
 from ..model.protocol import MOVES, QUANTITIES, ModelFamily
@@ -33,7 +34,7 @@ class StoredChains:
 
     @classmethod
     def empty(cls, entry: Entry, key: Key) -> "StoredChains":
-        return cls(entry, StoredLayout({}, {}, [], []), {}, key)
+        return cls(entry, StoredLayout({}, {}, [], [], []), {}, key)
 
     @property
     def window(self) -> int:
@@ -48,6 +49,10 @@ class StoredChains:
         """None if they were not looked for."""
         records = self.layout.choices.get("days")
         return None if records is None else list(map(recurring_day_from, records))
+
+    @cached_property
+    def regimes(self) -> list[PooledRegimes]:
+        return list(map(pooled_regimes_from, self.layout.regimes))
 
 
 class DamagedError(DatabaseError):
@@ -86,6 +91,7 @@ def load(db: apsw.Connection, entry: Entry, family: ModelFamily, key: Key) -> St
         stored = StoredChains(entry, layout, chains, key)
         if chains:
             require(len(stored.specifications) > 0, "it has no series")
+            require(len(stored.regimes) < 100, "it has too many samples of the pooled regimes")
             require(len(stored.days or ()) < 100_000, "it has too many recurring days")
             require(
                 type(window := stored.window) is int and 0 <= window <= LONGEST_WINDOW,

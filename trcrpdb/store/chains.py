@@ -12,7 +12,7 @@ import apsw
 import numpy as np
 from numpy import ndarray
 
-from .format import CHAIN_TABLES, has_factors
+from .format import CHAIN_TABLES, has_table
 
 Record = dict[str, Any]
 _encode = json.JSONEncoder(separators=(",", ":"), allow_nan=False).encode
@@ -119,7 +119,7 @@ def _read_samples(
         sql = f"SELECT {names} FROM main.{table} WHERE {where} ORDER BY {order}"
         return zip(*db.execute(sql, (population, number, iteration)), strict=True)
 
-    samples, may_have_factors = {}, has_factors(db)
+    samples, may_have_factors = {}, has_table(db, "trcrp_factors")
     kept: list[Any] = db.execute(
         "SELECT iteration, concentration FROM main.trcrp_samples "
         "WHERE population = ? AND model = ? ORDER BY iteration",

@@ -6,7 +6,7 @@ import apsw
 
 from ..errors import DatabaseError, NotSupportedError
 
-VERSION = 4
+VERSION = 5
 
 # Formats 3 and 4 also add to the JSON what an earlier reader would pass over in silence.
 # An earlier format is read as it is, until it is written to.
@@ -36,6 +36,14 @@ _TABLES = {
         time,
         digest INTEGER NOT NULL,
         PRIMARY KEY (population, step)""",
+    "trcrp_pooled_regimes": """
+        population INTEGER NOT NULL,
+        sample INTEGER NOT NULL,
+        regime INTEGER NOT NULL,
+        size INTEGER NOT NULL,
+        means TEXT NOT NULL,
+        deviations TEXT NOT NULL,
+        PRIMARY KEY (population, sample, regime)""",
     "trcrp_models": """
         population INTEGER NOT NULL,
         model INTEGER NOT NULL,
@@ -80,8 +88,9 @@ _TABLES = {
         paths TEXT NOT NULL,
         PRIMARY KEY (population, model, iteration, factor)""",
 }
-_FIRST_VERSIONS = {"trcrp_partitions": 2, "trcrp_factors": 4}  # of the tables that format 1 lacks
-LAYOUT_TABLES = ("trcrp_series", "trcrp_steps")
+# Of the tables that format 1 lacks.
+_FIRST_VERSIONS = {"trcrp_partitions": 2, "trcrp_factors": 4, "trcrp_pooled_regimes": 5}
+LAYOUT_TABLES = ("trcrp_series", "trcrp_steps", "trcrp_pooled_regimes")
 CHAIN_TABLES = (
     "trcrp_models",
     "trcrp_samples",
@@ -96,12 +105,9 @@ def is_installed(db: apsw.Connection) -> bool:
     return _version(db) > 0
 
 
-def has_partitions(db: apsw.Connection) -> bool:
-    return "trcrp_partitions" in _tables_of(_version(db))
-
-
-def has_factors(db: apsw.Connection) -> bool:
-    return "trcrp_factors" in _tables_of(_version(db))
+def has_table(db: apsw.Connection, name: str) -> bool:
+    """Whether the database's format has one of ours."""
+    return name in _tables_of(_version(db))
 
 
 def install(db: apsw.Connection) -> None:

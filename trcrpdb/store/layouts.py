@@ -1,12 +1,13 @@
-"""The series and steps that a population's samples refer to."""
+"""The series and steps that a population's samples refer to, and what all its chains share."""
 
 import json
+from collections import defaultdict
 from dataclasses import dataclass
 from typing import Any
 
 import apsw
 
-from .format import LAYOUT_TABLES
+from .format import LAYOUT_TABLES, has_table
 from .partitions import table_of
 
 
@@ -16,6 +17,7 @@ class StoredLayout:
     series: dict[str, dict[str, Any]]  # the same for each modelled series, by name and in order
     times: list[Any]
     digests: list[int]  # of each step's values, to tell later which steps have changed
+    regimes: list[list[list[Any]]]  # by sample, each pooled regime's size, means and deviations
 
 
 def read_layout(db: apsw.Connection, population: int) -> StoredLayout:
@@ -26,11 +28,17 @@ def read_layout(db: apsw.Connection, population: int) -> StoredLayout:
     [(choices,)] = select("choices", table_of(population), "population")
     series = select("name, choices", "trcrp_series", "series")
     steps = select("time, digest", "trcrp_steps", "step")
+    regimes = defaultdict[int, list[list[Any]]](list)
+    if has_table(db, "trcrp_pooled_regimes"):
+        rows = select("sample, size, means, deviations", "trcrp_pooled_regimes", "sample, regime")
+        for sample, size, *traits in rows:
+            regimes[sample].append([size, *map(json.loads, traits)])
     return StoredLayout(
         dict(json.loads(choices)),
         {name: dict(json.loads(text)) for name, text in series},
         [time for time, _ in steps],
         [int(digest) for _, digest in steps],
+        list(regimes.values()),
     )
 
 
@@ -52,6 +60,14 @@ def write_layout(db: apsw.Connection, population: int, layout: StoredLayout) -> 
     db.executemany(
         "INSERT INTO main.trcrp_steps VALUES (?, ?, ?, ?)",
         ((population, step, time, digest) for step, (time, digest) in steps),
+    )
+    db.executemany(
+        "INSERT INTO main.trcrp_pooled_regimes VALUES (?, ?, ?, ?, ?, ?)",
+        (
+            (population, sample, regime, size, *map(json.dumps, traits))
+            for sample, regimes in enumerate(layout.regimes)
+            for regime, (size, *traits) in enumerate(regimes)
+        ),
     )
 
 

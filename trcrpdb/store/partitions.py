@@ -9,7 +9,7 @@ from typing import Any
 
 import apsw
 
-from .format import has_partitions
+from .format import has_table
 
 
 def key_text(key: Sequence[Any]) -> str:
@@ -21,7 +21,7 @@ def key_text(key: Sequence[Any]) -> str:
 def partitions_of(db: apsw.Connection, parent: int) -> dict[str, int]:
     """The number of each of a population's partitions, by key."""
     sql = "SELECT key, population FROM main.trcrp_partitions WHERE parent = ? ORDER BY key"
-    rows: Any = db.execute(sql, (parent,)) if has_partitions(db) else ()
+    rows: Any = db.execute(sql, (parent,)) if has_table(db, "trcrp_partitions") else ()
     return dict(rows)
 
 

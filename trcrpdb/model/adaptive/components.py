@@ -6,7 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 from numpy import ndarray
 
-from ..protocol import Components
+from ..preparation.covariates.pilot import covariate_effects
+from ..protocol import Components, FixedEffects
 from .design import AdaptiveDesign
 from .kernels.layout import PADDING, PARENT, STOP, AdaptiveArrays, AdaptiveData
 from .kernels.trend import level_and_shared
@@ -33,7 +34,7 @@ def components(
     coefficients = np.mean([arrays.coefficients[series] for _, arrays in samples], 0, dtype=float)
     terms = [term for term, _ in terms_of(series, design.series[series].specification)]
     rows = design.known_ahead(stop).design_matrix[design.terms[series, : len(terms)], :stop]
-    if any((arrays.links[series, :, PARENT] != PADDING).any() for _, arrays in samples):
+    if any(_has_parents(arrays, series) for _, arrays in samples):
         is_fixed = np.flatnonzero([not isinstance(term, SeasonalLagTerm) for term in terms])
         passed = _passed_on(shared, rows[is_fixed], samples[0][0].observed[series])
         coefficients[is_fixed] += passed
@@ -55,6 +56,27 @@ def components(
         seasons[shape.period] += means - before
         before = means
     return Components(trend, dict(seasons), effects[design.covariate_terms(series)], shared)
+
+
+def fixed_effects(
+    design: AdaptiveDesign, samples: Sequence[AdaptiveArrays], series: int, stop: int
+) -> FixedEffects:
+    """A child's coefficients leave out what its parents pass on, so it has a pilot's instead."""
+    known, own = design.known_ahead(stop), design.series[series]
+    terms, peaks = design.covariate_terms(series), known.offsets[series, :stop]
+    if len(rows := known.design_matrix[design.terms[series, terms], :stop]) and any(
+        _has_parents(arrays, series) for arrays in samples
+    ):
+        rest = own.values - peaks[: len(own.values)]
+        coefficients = covariate_effects(rest, own.columns(), own.specification.periods)
+    else:
+        coefficients = np.mean([arrays.coefficients[series, terms] for arrays in samples], axis=0)
+    is_narrow = not any(shape.is_wide for shape in design.phases[series].shapes)
+    return FixedEffects(peaks * is_narrow, coefficients[:, None] * rows)
+
+
+def _has_parents(arrays: AdaptiveArrays, series: int) -> bool:
+    return bool((arrays.links[series, :, PARENT] != PADDING).any())
 
 
 def _passed_on(shared: ndarray, rows: ndarray, observed: ndarray) -> ndarray:

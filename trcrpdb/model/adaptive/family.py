@@ -24,6 +24,7 @@ FAMILY = ModelFamily(
     extrapolates=True,
     allows_one_regime=True,
     decomposes=True,
+    pools_windows=True,
     skips_idle_steps=True,
     tabulates_lags=False,
     chooses_seasons_and_transforms=True,

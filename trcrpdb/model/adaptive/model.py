@@ -10,12 +10,20 @@ from numpy.random import Generator
 
 from ..crp.kernels.blocks import Blocks
 from ..mixtures import StudentMixture
-from ..protocol import Change, Components, ForecastRequest, Imputer, IterationReport, Sampler
+from ..protocol import (
+    Change,
+    Components,
+    FixedEffects,
+    ForecastRequest,
+    Imputer,
+    IterationReport,
+    Sampler,
+)
 from ..sample import UNASSIGNED, Sample
 from ..settings import Settings
 from . import samples
 from .broad_factors import broad_groups
-from .components import components
+from .components import components, fixed_effects
 from .coupling import Coupling
 from .design import AdaptiveDesign
 from .held_out import held_out
@@ -166,6 +174,11 @@ class AdaptiveModel:
         return components(
             self.design, [(self._completed(self._data, one), one) for one in samples], series, stop
         )
+
+    def fixed_effects(
+        self, states: Sequence[AdaptiveState], series: int, stop: int
+    ) -> FixedEffects:
+        return fixed_effects(self.design, [state.arrays for state in states], series, stop)
 
     def held_out(self, state: AdaptiveState, series: Sequence[int]) -> Iterator[StudentMixture]:
         mixtures = held_out(self._completed(self.target.data, state.arrays), state.arrays, series)

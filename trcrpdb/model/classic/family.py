@@ -22,6 +22,7 @@ FAMILY = ModelFamily(
     extrapolates=False,
     allows_one_regime=False,
     decomposes=False,
+    pools_windows=False,
     skips_idle_steps=False,
     tabulates_lags=True,
     chooses_seasons_and_transforms=False,

@@ -13,7 +13,15 @@ from ..crp.kernels.blocks import Blocks
 from ..crp.kernels.draws import relabel
 from ..crp.kernels.sweep import sweep_regimes
 from ..mixtures import StudentMixture
-from ..protocol import Change, Components, ForecastRequest, Imputer, IterationReport, Sampler
+from ..protocol import (
+    Change,
+    Components,
+    FixedEffects,
+    ForecastRequest,
+    Imputer,
+    IterationReport,
+    Sampler,
+)
 from ..sample import UNASSIGNED, Sample, parameter, shortened
 from . import grids, priors
 from .held_out import held_out
@@ -183,6 +191,11 @@ class Classic:
         )
 
     def components(self, states: Sequence[ClassicChainState], series: int, stop: int) -> Components:
+        raise NotImplementedError("This model has nothing but regimes.")
+
+    def fixed_effects(
+        self, states: Sequence[ClassicChainState], series: int, stop: int
+    ) -> FixedEffects:
         raise NotImplementedError("This model has nothing but regimes.")
 
     def held_out(self, state: ClassicChainState, series: Sequence[int]) -> Iterator[StudentMixture]:

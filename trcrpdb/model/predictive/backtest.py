@@ -9,9 +9,12 @@ from numpy import ndarray
 
 from ...workers.base import Workers
 from ..mcmc.runner import running
+from ..mcmc.updating import Updater
+from ..pooled.pooling import pooled_regimes_of
 from ..preparation.prepared import PreparedData
 from ..protocol import Sampler
 from ..settings import Settings
+from .pooled_part import pooling_of
 from .posterior import Posterior
 from .summaries import Summary, crps
 from .sums import Paths, sum_of
@@ -150,7 +153,10 @@ def _posterior_before(plan: BacktestPlan, workers: Workers, cutoff: int) -> Post
     with running(prepared.model, [], workers) as runner:
         runner.start(numbers, plan.seed)
         runner.advance(dict.fromkeys(numbers, Sampler(plan.sampler)), prepared.default_iterations)
-    return Posterior(prepared, list(runner.chains.values()), plan.seed)
+    chains, updater = list(runner.chains.values()), Updater(prepared, plan.seed)
+    regimes = pooled_regimes_of(prepared, plan.seed)
+    pooling = pooling_of(prepared, regimes, chains, updater, plan.seed)
+    return Posterior(prepared, chains, plan.seed, updater, pooling)
 
 
 def _naive_period(prepared: PreparedData, series: int) -> int:

@@ -11,6 +11,8 @@ from numpy import ndarray
 
 from ..mcmc.chain import Chain
 from ..mcmc.updating import Updater
+from ..pooled.combination import FEWEST_DRAWS, combined
+from ..pooled.pooling import Pooling
 from ..preparation.prepared import PreparedData
 from ..protocol import ForecastRequest, Imputer
 from ..randomness import Purpose, RandomStreams, stream
@@ -20,7 +22,8 @@ from .futures import CovariateFutures
 _PATHS_AT_ONCE = 256
 _FEWEST_PATHS = 40  # from each sample, once there are enough samples
 _FEWEST_SAMPLES = 24  # Each has one drift, and so fewer would sway a long forecast.
-_MOST_INFORMATION_SAMPLES = 32
+_MOST_INFORMATION_SAMPLES, _MOST_RELATED_SAMPLES = 32, 8
+_MOST_SPARE_DRAWS = 50_000_000  # that are made only so that a few can be pooled
 
 
 class Posterior:
@@ -32,8 +35,9 @@ class Posterior:
         chains: Sequence[Chain],
         seed: int,
         updater: Updater | None = None,
+        pooling: Pooling | None = None,
     ) -> None:
-        self.prepared, self.seed = prepared, seed
+        self.prepared, self.seed, self._pooling = prepared, seed, pooling
         # In the last forecast, each particle filter's effective sample size over its particles.
         self.effective_shares: list[float] = []
         # And by place and term, what a drawn covariate added on average to its last known effect.
@@ -57,7 +61,15 @@ class Posterior:
 
     def forecast(self, series: ndarray, start: int, horizon: int, draws: int) -> ndarray:
         """Joint paths [series, draws, horizon] from step `start`."""
-        prepared, steps = self.prepared, np.arange(start, start + horizon)
+        steps = np.arange(start, start + horizon)
+        needed = min(FEWEST_DRAWS, _MOST_SPARE_DRAWS // max(len(series) * horizon, 1))
+        if not self._pooling or draws >= needed:
+            return self._paths(series, steps, draws)
+        # The paths lie sample after sample, so those that are kept are spread through them.
+        return self._paths(series, steps, needed)[:, np.arange(draws) * needed // draws]
+
+    def _paths(self, series: ndarray, steps: ndarray, draws: int) -> ndarray:
+        prepared, horizon = self.prepared, len(steps)
         paths = np.empty((len(series), draws, horizon))
         places, self.effective_shares, self.drawn_effects = prepared.places[series], [], {}
         paths[places < 0] = prepared.lowest[series[places < 0], None, None]
@@ -77,9 +89,11 @@ class Posterior:
             drawn = np.empty((len(sources), draws, horizon))
             their_needs = self._with_ancestors(sources, shares)
             self._fill_paths(drawn, np.arange(len(sources)), sources, their_needs, futures, shares)
+            self._pool(drawn, np.arange(len(sources)), sources, steps)
             for place, one in zip(sources.tolist(), drawn, strict=True):
                 futures.take_series(place, self._finished(place, one, futures))
         self._fill_paths(paths, asked, own, needed, futures, shares)
+        self._pool(paths, asked, own, steps)
         for row in asked.tolist():
             paths[row] = self._finished(int(places[row]), paths[row], futures)
         return paths
@@ -197,6 +211,37 @@ class Posterior:
                 shared += own.sum(axis=1)[asked]
                 paths[rows, draws], done = own[asked], done + count
         self.shared_effects |= zip(places.tolist(), np.nan_to_num(shared / done), strict=True)
+
+    def _pool(self, paths: ndarray, rows: ndarray, places: ndarray, steps: ndarray) -> None:
+        """Bring the pooled regimes' forecast into the same rows."""
+        if self._pooling:
+            quantiles, trust = self._pooling.forecast(places, steps)
+            trust *= 1 - self._informed_shares(places, int(steps[0]))[:, None]
+            for one, row in enumerate(rows.tolist()):
+                paths[row] = combined(paths[row], quantiles[:, one], trust[one])
+
+    def _informed_shares(self, places: ndarray, start: int) -> ndarray:
+        """The share of samples in which each series depends on one that has values from `start` on.
+
+        The windows do not see those, and must not thin out their effect. They do see a covariate's.
+        """
+        prepared, shares = self.prepared, np.zeros(len(places))
+        later = np.flatnonzero(~np.isnan(prepared.values[prepared.modelled, start:]).all(axis=1))
+        if not len(later):
+            return shares
+        is_unseen = np.ones((len(places), len(later)), bool)
+        for row, place in enumerate(places.tolist()):
+            for _, source, _ in prepared.series[place].covariates():
+                is_unseen[row] &= later != source.series
+        states = self.states(_MOST_RELATED_SAMPLES)
+        for state in states:
+            shares += (self._are_joined(state, places, later) & is_unseen).any(axis=1)
+        return shares / len(states)
+
+    def _are_joined(self, state: Any, rows: ndarray, columns: ndarray) -> ndarray:
+        clusters = state.arrays.clusters
+        are_related = self.prepared.model.are_related(state, rows, columns)
+        return are_related | (clusters[rows, None] == clusters[columns])
 
     def _cluster_paths(self, state: Any, series: ndarray, request: ForecastRequest) -> ndarray:
         """[series, paths, steps], each drawn with the rest of its cluster."""

@@ -53,8 +53,7 @@ class Scaling:
     @cached_property
     def zero(self) -> float:
         """The standard value that stands for exactly 0, where there is no seasonal profile."""
-        zero = float(self.transform.forward(np.zeros(1))[0]) if self.transform else 0.0
-        return (zero - self.center) / self.scale
+        return float(self.transformed(np.zeros(1))[0])
 
     def unadjusted(self, standard: ndarray, steps: ndarray) -> ndarray:
         """[draws, steps] values in the data's units, before its known effects and its bounds."""
@@ -63,6 +62,16 @@ class Scaling:
             self.transform.backward(transformed) if self.transform else transformed
         )
         return self.total.restarted(values, steps) if self.total else values
+
+    def untransformed(self, standard: ndarray) -> ndarray:
+        """x / size for some standard values, where there is no seasonal profile."""
+        transformed = self.center + self.scale * standard
+        return self.transform.backward(transformed) if self.transform else transformed
+
+    def transformed(self, unitless: ndarray) -> ndarray:
+        """The reverse."""
+        transformed = self.transform.forward(unitless) if self.transform else unitless
+        return (transformed - self.center) / self.scale
 
     def restore(self, standard: ndarray, steps: ndarray) -> ndarray:
         """[draws, steps] values in the data's units, and within its bounds."""

@@ -1,0 +1,100 @@
+"""What the regimes emit at about one distance ahead, and how far off that has been.
+
+A scaled value is the sum of a regression that all windows share and of its regime's own, whose
+prior is near 0. The history is cut into folds of time, and each error here is that of a fit which
+has not seen its fold. So the intervals allow for overfitting, and for series that err together.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy import ndarray
+
+from .regression import (
+    FOLDS,
+    REGIME_RIDGE,
+    SHARED_RIDGE,
+    fits_by_fold,
+    robust_weights,
+    spread_fit,
+)
+
+LEVELS = (0.1, 0.5, 0.9)
+_SERIES_PSEUDO_COUNT = 10.0  # windows, which draw a series' own spread towards the population's
+_SPREAD_SAMPLES = 2  # whose regimes have spreads of their own
+
+
+class Customers(NamedTuple):
+    """Some windows as the regimes see them. Each array has a row for each."""
+
+    series: ndarray
+    traits: ndarray  # standardised
+    chances: Sequence[ndarray]  # for each sample, [windows, regimes]
+
+    def at(self, rows: ndarray) -> "Customers":
+        return Customers(self.series[rows], self.traits[rows], [own[rows] for own in self.chances])
+
+    @property
+    def spread_terms(self) -> ndarray:
+        constant = np.full(len(self.traits), 10, np.float32)  # It is large, to escape the ridge.
+        return np.column_stack([self.traits, 0.3 * self.traits**2, constant])
+
+
+class Examples(NamedTuple):
+    """Past windows, each with one later value."""
+
+    customers: Customers
+    seats: Sequence[ndarray]  # for each sample, the regime of each
+    regressors: ndarray  # [windows, regressors]
+    targets: ndarray
+    times: ndarray  # of the targets
+
+
+class Emission(NamedTuple):
+    """For the latest window of each series, with the regimes averaged over."""
+
+    coefficients: ndarray  # [series, regressors]
+    log_spreads: ndarray  # [series] where the center is 0
+    growth: float  # of a log spread with the size of the center
+    errors: ndarray  # [LEVELS] in units of the spread
+
+    def quantiles(self, series: ndarray, regressors: ndarray) -> ndarray:
+        """[LEVELS, rows]. No row's rounding depends on the others, as it would in a product."""
+        centers = np.einsum("ij,ij->i", regressors, self.coefficients[series], dtype=float)
+        spreads = np.exp((self.log_spreads[series] + self.growth * np.abs(centers)).clip(max=9))
+        return centers + spreads * self.errors[:, None]
+
+
+def fit_emission(examples: Examples, latest: Customers) -> Emission:
+    past, seats, x, y, times = examples
+    weights, variance = robust_weights(x, y, past.spread_terms)
+    folds = np.quantile(times, np.arange(1, FOLDS) / FOLDS).searchsorted(times)
+    table, origin = np.column_stack([x, y]) * np.sqrt(weights)[:, None], np.zeros(x.shape[1])
+    [shared] = fits_by_fold(table, folds, 0 * folds, 1, origin, SHARED_RIDGE * variance)
+    coefficients, by_sample = np.tile(shared[-1], (len(latest.series), 1)), []
+    for seat, chances in zip(seats, latest.chances, strict=True):
+        own = fits_by_fold(table, folds, seat, chances.shape[1], shared, REGIME_RIDGE * variance)
+        coefficients += chances @ own[:, -1] / len(seats)
+        by_sample.append(own / len(seats))
+    centers = np.empty(len(y), np.float32)
+    for fold in range(FOLDS):
+        rows = np.flatnonzero(folds == fold)
+        held_out = x[rows]
+        centers[rows] = held_out @ shared[fold]
+        for own, chances in zip(by_sample, past.chances, strict=True):
+            centers[rows] += np.einsum("ij,ij->i", held_out @ own[:, fold].T, chances[rows])
+
+    terms = np.column_stack([_with_regimes(past), np.abs(centers)])
+    slopes, rest = spread_fit(terms, y - centers)
+    size = len(latest.series)
+    counts = np.bincount(past.series, minlength=size) + _SERIES_PSEUDO_COUNT
+    by_series = np.bincount(past.series, rest, size) / counts
+    errors = (y - centers) / np.exp(terms @ slopes + by_series[past.series])
+    log_spreads = _with_regimes(latest) @ slopes[:-1] + by_series
+    return Emission(coefficients, log_spreads, float(slopes[-1]), np.quantile(errors, LEVELS))
+
+
+def _with_regimes(customers: Customers) -> ndarray:
+    chances = (own / 2 for own in customers.chances[:_SPREAD_SAMPLES])
+    return np.column_stack([customers.spread_terms, *chances])

@@ -1,0 +1,122 @@
+"""The pooled regimes' quantiles for any series and any step ahead.
+
+There is one emission for each of some distances ahead, the knots, which are ever further apart. It
+learns from the distances between its neighbours, and a forecast between two knots mixes theirs.
+"""
+
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from numpy import ndarray
+
+from ..randomness import Purpose, stream
+from .emissions import LEVELS, Customers, Emission, Examples, fit_emission
+from .histories import Histories
+from .regimes import PooledRegimes
+from .windows import FEWEST_WINDOWS, Standardiser, Windows, are_origins, past_windows
+
+_KNOT_RATIO = 1.5
+_FARTHEST = 3.0  # scaled values, which is ten scales
+# With so many stretches of the history that do not overlap, an emission has half its full weight.
+_HALF_TRUSTED = 40
+_ROWS_AT_ONCE = 50_000
+
+
+class PooledForecast(NamedTuple):
+    quantiles: ndarray  # [LEVELS, series, steps]
+    trust: ndarray  # [series, steps] from 0, where there is no forecast, to 1
+
+
+class PooledForecaster:
+    def __init__(self, histories: Histories, samples: Sequence[PooledRegimes], seed: int) -> None:
+        self._histories, self._samples, self._seed = histories, samples, seed
+        self._past = past_windows(histories, seed)
+        self._emissions: dict[int, tuple[Emission, float] | None] = {}
+
+    def forecast(self, series: ndarray, steps: ndarray) -> PooledForecast:
+        """Each series goes on from its own last value."""
+        quantiles, shape = (
+            np.zeros((len(LEVELS), len(series), len(steps))),
+            (len(series), len(steps)),
+        )
+        trust, shares = np.zeros((2, *shape))
+        if len(self._past) < FEWEST_WINDOWS:
+            return PooledForecast(quantiles, trust)
+        lasts = self._histories.lasts[series]
+        aheads = (steps - lasts[:, None]) * self._has_window[series, None]
+        for knots in _knots(min(int(aheads.max()), self._histories.steps)):
+            parts = np.interp(aheads, knots, [0, 1, 0])
+            if not parts.any():
+                continue
+            if not (fitted := self._emission(*knots)):
+                break
+            cells = np.argwhere(parts)
+            for some in np.split(cells, range(_ROWS_AT_ONCE, len(cells), _ROWS_AT_ONCE)):
+                at, own = tuple(some.T), series[some[:, 0]]
+                windows = Windows(self._histories, own, lasts[at[0]])
+                regressors = windows.regressors(aheads[at], self._latest.traits[own], knots[1])
+                scaled = fitted[0].quantiles(own, regressors).clip(-_FARTHEST, _FARTHEST)
+                quantiles[:, *at] += parts[at] * windows.restored(scaled)
+            shares, trust = shares + parts, trust + parts * fitted[1]
+        return PooledForecast(quantiles / np.where(shares > 0, shares, 1), trust)
+
+    def _emission(self, before: int, knot: int, after: int) -> tuple[Emission, float] | None:
+        """With the trust in it. None if too few windows have a value so far ahead."""
+        if knot not in self._emissions:
+            past, (customers, seats, uniforms) = self._past, self._seated
+            aheads = before + 1 + (uniforms * (after - before - 1)).astype(int)
+            targets = past.targets(aheads)
+            rows, fitted = np.flatnonzero(~np.isnan(targets)), None
+            if len(rows) >= FEWEST_WINDOWS // 2:
+                examples = Examples(
+                    customers.at(rows),
+                    [own[rows] for own in seats],
+                    past.regressors(aheads, customers.traits, knot)[rows],
+                    targets[rows],
+                    (past.origins + aheads)[rows],
+                )
+                stretches = past.series * self._histories.steps + past.origins // knot
+                count = len(np.unique(stretches[rows]))
+                fitted = fit_emission(examples, self._latest), count / (count + _HALF_TRUSTED)
+            self._emissions[knot] = fitted
+        return self._emissions[knot]
+
+    @cached_property
+    def _seated(self) -> tuple[Customers, list[ndarray], ndarray]:
+        """The past windows, their regimes in each sample, and where each looks among the knots."""
+        customers, rng = self._customers(self._past), stream(self._seed, Purpose.POOLING, 0)
+        uniforms, *others = rng.random((1 + len(self._samples), len(self._past)))
+        seats = [
+            (chances.cumsum(axis=1)[:, :-1] < own[:, None]).sum(axis=1)
+            for chances, own in zip(customers.chances, others, strict=True)
+        ]
+        return customers, seats, uniforms
+
+    @cached_property
+    def _latest_windows(self) -> Windows:
+        histories = self._histories
+        return Windows(histories, np.arange(len(histories.lasts)), histories.lasts)
+
+    @cached_property
+    def _latest(self) -> Customers:
+        return self._customers(self._latest_windows)
+
+    @cached_property
+    def _has_window(self) -> ndarray:
+        windows = self._latest_windows
+        return are_origins(self._histories)[windows.series, windows.origins] & ~windows.is_flat
+
+    def _customers(self, windows: Windows) -> Customers:
+        chances = [sample.chances(windows.traits) for sample in self._samples]
+        return Customers(windows.series, Standardiser(self._past.traits)(windows.traits), chances)
+
+
+def _knots(farthest: int) -> Iterator[tuple[int, int, int]]:
+    """Each with its neighbours, as many as reach so far ahead."""
+    before, knot = 0, 1
+    while before < farthest:
+        after = max(knot + 1, round(knot * _KNOT_RATIO))
+        yield before, knot, after
+        before, knot = knot, after

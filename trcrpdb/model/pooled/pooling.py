@@ -1,0 +1,56 @@
+"""A population's pooled regimes, as a posterior uses them."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+from numpy import ndarray
+
+from ..preparation.prepared import PreparedData
+from .forecaster import PooledForecast, PooledForecaster
+from .regimes import PooledRegimes, draw_pooled_regimes
+from .subjects import EffectsOf, PooledSeries
+from .windows import FEWEST_WINDOWS
+
+
+def pooled_regimes_of(prepared: PreparedData, seed: int) -> list[PooledRegimes]:
+    """New samples, or none if this population is not pooled."""
+    is_pooled = prepared.family.pools_windows and prepared.settings.regimes
+    if not is_pooled or prepared.counts[prepared.modelled].sum() < FEWEST_WINDOWS:
+        return []
+    series = PooledSeries(prepared)
+    return draw_pooled_regimes(series.histories, seed) if len(series.places) else []
+
+
+class Pooling:
+    """It keeps what it has fitted, for later forecasts."""
+
+    def __init__(
+        self,
+        prepared: PreparedData,
+        samples: Sequence[PooledRegimes],
+        effects_of: EffectsOf,
+        seed: int,
+    ) -> None:
+        self._prepared, self._samples, self._seed = prepared, samples, seed
+        self._series = PooledSeries(prepared, effects_of)
+
+    def forecast(self, places: ndarray, steps: ndarray) -> PooledForecast:
+        """For the modelled series at some `places`, in their standard units."""
+        pooled, rows = self._series, self._series.rows[places]
+        quantiles, trust = (
+            np.zeros((3, len(places), len(steps))),
+            np.zeros((len(places), len(steps))),
+        )
+        if len(some := np.flatnonzero(rows >= 0)):
+            own = self._forecaster.forecast(rows[some], steps - pooled.first)
+            quantiles[:, some], trust[some] = own
+        for one in np.flatnonzero(trust.any(axis=1)).tolist():
+            scaling, row = self._prepared.series[places[one]].scaling, int(rows[one])
+            quantiles[:, one] = scaling.transformed(quantiles[:, one]) + pooled.offsets(row, steps)
+            trust[one] *= pooled.are_as_at_first(row, steps)
+        return PooledForecast(quantiles, trust)
+
+    @cached_property
+    def _forecaster(self) -> PooledForecaster:
+        return PooledForecaster(self._series.histories, self._samples, self._seed)

@@ -1,0 +1,112 @@
+"""Which series of a population are pooled, with which periods, and in what units."""
+
+from collections import Counter
+from collections.abc import Callable, Mapping
+from functools import cached_property
+
+import numpy as np
+from numpy import ndarray
+
+from ..preparation.pilot import without_outliers
+from ..preparation.prepared import PreparedData
+from ..preparation.series import PreparedSeries
+from ..protocol import FixedEffects
+from .histories import Histories
+
+_COMMON, _SOME = 1 / 3, 0.05  # shares of the series: for any period, and for the calendar's
+_FEWEST_CYCLES, _MOST_PERIODS = 1.5, 3
+_MOST_VALUES, _LONGEST, _SHORTEST = 4_000_000, 100_000, 200  # Only the latest steps are read.
+_MOST_COVARIATES = 4
+
+# Those of the series at a place, over the steps before a stop.
+EffectsOf = Callable[[int, int], FixedEffects]
+
+
+class PooledSeries:
+    """They are the modelled series but for low counts, and are numbered by `rows`.
+
+    A pooled value is in its series' own units, without the effects of recurring days. With
+    `effects_of`, it is also without its sharp peaks and the covariates that are known ahead.
+    """
+
+    def __init__(self, prepared: PreparedData, effects_of: EffectsOf | None = None) -> None:
+        self._prepared, self._effects_of = prepared, effects_of
+        self.places = np.flatnonzero([not one.counts for one in prepared.specifications])
+        self.rows = np.full(len(prepared.modelled), -1)
+        self.rows[self.places] = np.arange(len(self.places))
+        self._series = [prepared.series[place] for place in self.places]
+        self._stop = prepared.values.shape[1]
+        longest = np.clip(_MOST_VALUES // max(len(self.places), 1), _SHORTEST, _LONGEST)
+        self.first = max(self._stop - int(longest), 0)  # the step at which the histories begin
+
+    @cached_property
+    def periods(self) -> list[float]:
+        """Those that many of the series have, with the main one first."""
+        specifications = [one.specification for one in self._series]
+        counts = Counter(p for one in specifications for p in {*one.periods, *one.borrowed})
+        usual, steps = self._prepared.settings.sharp_periods, self._stop - self.first
+        periods = sorted(
+            period
+            for period, count in counts.items()
+            if count >= (_SOME if period in usual else _COMMON) * len(specifications)
+            and _FEWEST_CYCLES * period < steps
+        )
+        most = max((counts[period] for period in periods), default=0)
+        return sorted(periods, key=lambda period: 2 * counts[period] < most)[:_MOST_PERIODS]
+
+    @cached_property
+    def histories(self) -> Histories:
+        steps = np.arange(self._stop)
+        values = np.empty((len(self._series), self._stop - self.first))
+        for row, one in enumerate(self._series):
+            rest = one.values - self.offsets(row, steps)
+            rest = rest if one.scaling.never_falls else without_outliers(rest)
+            values[row] = one.scaling.untransformed(rest[self.first :])
+        return Histories(values, self.periods, self._covariates() if self._effects_of else ())
+
+    def offsets(self, row: int, steps: ndarray) -> ndarray | float:
+        """What was taken out of a series' standard values at some steps."""
+        one = self._series[row]
+        if not self._effects_of or not (one.specification.shapes or self._known[row]):
+            return 0.0
+        effects = self._effects_of(int(self.places[row]), max(int(steps.max()) + 1, self._stop))
+        known = (effects.covariates[terms].sum(axis=0) for terms in self._known[row].values())
+        return sum(known, effects.peaks)[steps]
+
+    def are_as_at_first(self, row: int, steps: ndarray) -> ndarray:
+        """Whether the same covariates are known at some steps as just after the series' end."""
+        are_alike = np.ones(len(steps), bool)
+        for covariate, source, _ in self._series[row].covariates():
+            are_alike &= np.isnan(source.known(steps)) != (covariate.name in self._known[row])
+        return are_alike
+
+    @cached_property
+    def _known(self) -> list[Mapping[str, slice]]:
+        return list(map(_known_ahead, self._series))
+
+    def _covariates(self) -> list[ndarray]:
+        """[series, steps] for each of the commonest numbers that are known ahead, standardised."""
+        by_variable: dict[str, dict[int, ndarray]] = {}
+        for row, one in enumerate(self._series):
+            for covariate, source, _ in one.covariates():
+                is_number = not (covariate.levels or source.is_calendar)
+                if is_number and covariate.name in self._known[row]:
+                    column = covariate.columns(source, self._stop)[0][self.first :]
+                    by_variable.setdefault(source.variable, {})[row] = column
+        tables = []
+        for columns in sorted(by_variable.values(), key=len, reverse=True)[:_MOST_COVARIATES]:
+            tables.append(np.zeros((len(self._series), self._stop - self.first), np.float32))
+            tables[-1][list(columns)] = np.clip(list(columns.values()), -5, 5)
+        return tables
+
+
+def _known_ahead(series: PreparedSeries) -> dict[str, slice]:
+    """By name, the terms of the covariates that are known at the step after its last value."""
+    if not series.specification.covariates:
+        return {}
+    after = np.flatnonzero(~np.isnan(series.scaling.values))[-1:] + 1
+    return {
+        covariate.name: terms
+        for covariate, source, terms in series.covariates()
+        if not np.isnan(source.known(after)).any()
+    }
