@@ -7,27 +7,35 @@ import numpy as np
 from numpy import ndarray
 
 from .emissions import LEVELS
+from .forecaster import PooledForecast
 
 FEWEST_DRAWS = 200  # from which the structural quantiles are taken
 # The log odds on the pooled part are a r + b r³, where r is the log of the structural interval's
 # width over the pooled one's. The second term silences a part that knows far less than the other.
-_LINEAR, _CUBIC = 1.25, 1.0
+_LINEAR, _CUBIC = 1.0, 0.5
+# Only the pooled width is measured out of sample. The other assumes that drifts hold for ever, so in
+# r it grows by this many times the distance ahead over the length of the series.
+_EXTRAPOLATION = 3.0
 # Medians so many widths apart halve the pooled part's weight. The structural part can know of what
 # the windows do not show, such as a leader or a change of level.
 _FAR_APART = 1.0
 _DISAGREEMENT = 0.8  # how much of the medians' distance widens the intervals, as in a mixture
 
 
-def combined(paths: ndarray, pooled: ndarray, trust: ndarray) -> ndarray:
-    """`paths` is [draws, steps], `pooled` is [LEVELS, steps] and `trust` is [steps]."""
-    is_used = (trust > 0) & np.isfinite(paths).all(axis=0)
+def combined(paths: ndarray, pooled: PooledForecast) -> ndarray:
+    """For one series, whose `paths` are [draws, steps]."""
+    is_used = (pooled.trust > 0) & np.isfinite(paths).all(axis=0)
     if not is_used.any():
         return paths
-    own, theirs = np.quantile(paths[:, is_used], LEVELS, axis=0), pooled[:, is_used]
+    theirs, trust, reach = pooled.at(is_used)
+    own = np.quantile(paths[:, is_used], LEVELS, axis=0)
     own_sides, their_sides = (np.diff(one, axis=0).clip(1e-9) for one in (own, theirs))
     own_width, their_width = own_sides.sum(axis=0), their_sides.sum(axis=0)
-    ratio, distance = np.log(own_width / their_width).clip(-5, 5), theirs[1] - own[1]
-    weight = trust[is_used] / (1 + np.exp(-_LINEAR * ratio - _CUBIC * ratio**3))
+    ratio = np.log(own_width * (1 + _EXTRAPOLATION * reach) / their_width).clip(-5, 5)
+    weight, distance = (
+        trust / (1 + np.exp(-_LINEAR * ratio - _CUBIC * ratio**3)),
+        theirs[1] - own[1],
+    )
     weight /= 1 + (distance / np.maximum(own_width, their_width) / _FAR_APART) ** 4
     sides = own_sides + weight * (their_sides - own_sides)
     below, above = np.sqrt(sides**2 + _DISAGREEMENT * weight * (1 - weight) * distance**2)

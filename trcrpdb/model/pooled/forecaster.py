@@ -27,24 +27,27 @@ _ROWS_AT_ONCE = 50_000
 class PooledForecast(NamedTuple):
     quantiles: ndarray  # [LEVELS, series, steps]
     trust: ndarray  # [series, steps] from 0, where there is no forecast, to 1
+    reach: ndarray  # [series, steps] the distance ahead over the length of the series
+
+    @classmethod
+    def empty(cls, series: int, steps: int) -> "PooledForecast":
+        return cls(np.zeros((len(LEVELS), series, steps)), *np.zeros((2, series, steps)))
+
+    def at(self, index: int | ndarray) -> "PooledForecast":
+        """Along the first axis of `trust`."""
+        return PooledForecast(self.quantiles[:, index], self.trust[index], self.reach[index])
 
 
 class PooledForecaster:
     def __init__(self, histories: Histories, samples: Sequence[PooledRegimes], seed: int) -> None:
         self._histories, self._samples, self._seed = histories, samples, seed
-        self._past = past_windows(histories, seed)
+        self._past = past_windows(histories, seed, is_phased=True)
         self._emissions: dict[int, tuple[Emission, float] | None] = {}
 
     def forecast(self, series: ndarray, steps: ndarray) -> PooledForecast:
         """Each series goes on from its own last value."""
-        quantiles, shape = (
-            np.zeros((len(LEVELS), len(series), len(steps))),
-            (len(series), len(steps)),
-        )
-        trust, shares = np.zeros((2, *shape))
-        if len(self._past) < FEWEST_WINDOWS:
-            return PooledForecast(quantiles, trust)
-        lasts = self._histories.lasts[series]
+        quantiles, trust, shares = PooledForecast.empty(len(series), len(steps))
+        firsts, lasts = self._histories.firsts[series], self._histories.lasts[series]
         aheads = (steps - lasts[:, None]) * self._has_window[series, None]
         for knots in _knots(min(int(aheads.max()), self._histories.steps)):
             parts = np.interp(aheads, knots, [0, 1, 0])
@@ -60,7 +63,8 @@ class PooledForecaster:
                 scaled = fitted[0].quantiles(own, regressors).clip(-_FARTHEST, _FARTHEST)
                 quantiles[:, *at] += parts[at] * windows.restored(scaled)
             shares, trust = shares + parts, trust + parts * fitted[1]
-        return PooledForecast(quantiles / np.where(shares > 0, shares, 1), trust)
+        reach = aheads / (lasts - firsts + 1)[:, None]
+        return PooledForecast(quantiles / np.where(shares > 0, shares, 1), trust, reach)
 
     def _emission(self, before: int, knot: int, after: int) -> tuple[Emission, float] | None:
         """With the trust in it. None if too few windows have a value so far ahead."""

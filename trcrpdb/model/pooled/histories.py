@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy import ndarray
-from scipy.signal import lfilter
 
 from ..preparation.pilot import filled
 
@@ -26,10 +26,16 @@ class RunningSums:
         return (self._sums[rows, stops] - self._sums[rows, starts]) / (stops - starts)
 
 
+class CovariateSums(NamedTuple):
+    levels: RunningSums
+    products: RunningSums  # of its seasonal changes and the series'
+    squares: RunningSums  # of its seasonal changes
+
+
 class Histories:
     """`values` is [series, steps], with NaN at gaps. The first of the `periods` is the main one.
 
-    `covariates` is [variables, series, steps], has no gaps, and may run further than the values.
+    Each of the `covariates` has the same shape, and no gaps.
     """
 
     def __init__(
@@ -72,8 +78,12 @@ class Histories:
         return self._changes_over(self.cycle) if self.cycle > 1 else self.changes
 
     @cached_property
-    def covariate_levels(self) -> list[RunningSums]:
-        return list(map(RunningSums, self.covariates))
+    def covariate_sums(self) -> list[CovariateSums]:
+        own, sums = self._differences(self.filled, self.cycle), []
+        for values in self.covariates:
+            changes = self._differences(values, self.cycle)
+            sums.append(CovariateSums(*map(RunningSums, (values, own * changes, changes**2))))
+        return sums
 
     @cached_property
     def profiles(self) -> list[tuple[int, ndarray]]:
@@ -88,10 +98,21 @@ class Histories:
             both = np.array([deviations * is_whole, is_whole], np.float32)
             both = np.pad(both, ((0, 0), (0, 0), (0, -steps % period))).reshape(2, size, -1, period)
             for discount in _DISCOUNTS:
-                totals, weights = lfilter([1], [1, -discount], both, axis=2).reshape(2, size, -1)
-                profiles.append((period, (totals / (weights + 1e-9)).astype(np.float32)))
+                totals, weights = _discounted_sums(both, discount).reshape(2, size, -1)
+                profiles.append((period, totals / (weights + 1e-9)))
         return profiles
 
     def _changes_over(self, lag: int) -> RunningSums:
-        earlier = self.filled[:, (np.arange(self.steps) - lag).clip(0)]
-        return RunningSums(np.abs(self.filled - earlier))
+        return RunningSums(np.abs(self._differences(self.filled, lag)))
+
+    def _differences(self, values: ndarray, lag: int) -> ndarray:
+        return values - values[:, (np.arange(self.steps) - lag).clip(0)]
+
+
+def _discounted_sums(table: ndarray, discount: float) -> ndarray:
+    """Along the last axis but one, by doubling. scipy.signal would take a second to import."""
+    sums, lag = table.copy(), 1
+    while lag < table.shape[-2] and discount**lag > 1e-6:
+        sums[..., lag:, :] += discount**lag * sums[..., :-lag, :]
+        lag *= 2
+    return sums

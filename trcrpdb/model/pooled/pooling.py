@@ -38,18 +38,15 @@ class Pooling:
     def forecast(self, places: ndarray, steps: ndarray) -> PooledForecast:
         """For the modelled series at some `places`, in their standard units."""
         pooled, rows = self._series, self._series.rows[places]
-        quantiles, trust = (
-            np.zeros((3, len(places), len(steps))),
-            np.zeros((len(places), len(steps))),
-        )
+        quantiles, trust, reach = forecast = PooledForecast.empty(len(places), len(steps))
         if len(some := np.flatnonzero(rows >= 0)):
             own = self._forecaster.forecast(rows[some], steps - pooled.first)
-            quantiles[:, some], trust[some] = own
+            quantiles[:, some], trust[some], reach[some] = own
         for one in np.flatnonzero(trust.any(axis=1)).tolist():
             scaling, row = self._prepared.series[places[one]].scaling, int(rows[one])
             quantiles[:, one] = scaling.transformed(quantiles[:, one]) + pooled.offsets(row, steps)
             trust[one] *= pooled.are_as_at_first(row, steps)
-        return PooledForecast(quantiles, trust)
+        return forecast
 
     @cached_property
     def _forecaster(self) -> PooledForecaster:

@@ -64,7 +64,7 @@ def pooled_regimes_from(records: list[list[Any]]) -> PooledRegimes:
 
 def draw_pooled_regimes(histories: Histories, seed: int) -> list[PooledRegimes]:
     """There are none if the windows are too few to learn from."""
-    windows = past_windows(histories, seed)
+    windows = past_windows(histories, seed, is_phased=False)
     if len(windows) < FEWEST_WINDOWS:
         return []
     aheads = sorted({1, max(2, histories.cycle // 2), histories.window // 2})

@@ -17,6 +17,8 @@ from .histories import Histories, RunningSums
 FEWEST_WINDOWS, MOST_WINDOWS = 200, 10_000  # to learn from
 _SCALE = 2.0  # times the sum of a window's mean deviation and two mean seasonal changes
 _FARTHEST_TRAIT = 4.0  # deviations
+_SAME_PHASE = 2.0  # the von Mises concentration of the sample about the phase of the last value
+_SLOPE_WINDOWS = (2, 16)  # over which a series is regressed on a covariate
 _LEAST_SEEN = 0.5  # of a window's steps
 _YOUNGEST, _LONGEST_WAIT = 4, 30  # A window needs a cycle of values, within these limits.
 _FEWEST_LAGS, _MOST_LAGS, _MOST_SPREAD_LAGS = 12, 26, 128
@@ -62,8 +64,11 @@ def are_origins(histories: Histories) -> ndarray:
     return histories.is_seen & is_old & (seen >= _LEAST_SEEN * ages.clip(max=window))
 
 
-def past_windows(histories: Histories, seed: int) -> "Windows":
-    """All that have a later value, or else a sample in which recent ones are likelier."""
+def past_windows(histories: Histories, seed: int, *, is_phased: bool) -> "Windows":
+    """All that have a later value, or else a sample in which recent ones are likelier.
+
+    If it `is_phased`, so are those at about the same time of the cycle as their series' last value.
+    """
     series, origins = np.nonzero(are_origins(histories))
     has_future = origins < histories.lasts[series]
     series, origins = series[has_future], origins[has_future]
@@ -72,7 +77,9 @@ def past_windows(histories: Histories, seed: int) -> "Windows":
         keys = stream(seed, Purpose.WINDOWS).exponential(size=histories.values.shape[::-1])
         counts = np.bincount(series)[series]
         distances = histories.lasts[series] - origins + counts / 10
-        chosen = np.argpartition(keys[origins, series] * distances**2, MOST_WINDOWS)
+        angles = 2 * np.pi * (histories.lasts[series] - origins) / histories.cycle
+        rarities = distances**2 * np.exp(-_SAME_PHASE * np.cos(angles) * is_phased)
+        chosen = np.argpartition(keys[origins, series] * rarities, MOST_WINDOWS)
         chosen = np.sort(chosen[:MOST_WINDOWS])
         series, origins = series[chosen], origins[chosen]
     return Windows(histories, series, origins)
@@ -187,18 +194,27 @@ class Windows:
         return rows
 
     def _covariates(self, ahead: ndarray) -> list[ndarray]:
-        """Each at the target, at the steps that other regressors are from, and with two bends."""
+        """Each at the target, at the steps that other regressors are from, and with two bends.
+
+        Then its changes from those steps, times the series' own recent slopes on it.
+        """
         histories, rows, cycle = self.histories, [], self.histories.cycle
-        longest = round(min(histories.periods[-1:] or [1]))
-        for values, levels in zip(histories.covariates, histories.covariate_levels, strict=True):
-            targets = (self.origins + ahead).clip(max=values.shape[1] - 1)
+        longer = round(histories.periods[:2][-1]) if histories.periods else 1
+        for values, sums in zip(histories.covariates, histories.covariate_sums, strict=True):
+            targets = (self.origins + ahead).clip(max=histories.steps - 1)
             steps = [targets, targets - 1, self.origins]
-            steps += [self.origins - (-ahead % period) for period in {cycle, longest}]
-            usual = self._mean(levels, 0, histories.window)
+            steps += [self.origins - (-ahead % period) for period in (cycle, longer)]
+            usual = self._mean(sums.levels, 0, histories.window)
             own = values[self.series, np.clip(steps, 0, None)] - usual
-            coming = levels.mean(self.series, (targets + 1 - cycle).clip(0), targets + 1)
-            rows += [*own, coming - usual, self._mean(levels, 0, cycle) - usual]
-            rows += [own[0].clip(0), own[0] * (own[0] + usual)]
+            then, _, now, *cycles_before = own
+            coming = sums.levels.mean(self.series, (targets + 1 - cycle).clip(0), targets + 1)
+            rows += [*own, coming - usual, self._mean(sums.levels, 0, cycle) - usual]
+            rows += [then.clip(0), then * (then + usual)]
+            changes = np.array([then, now, *(then - before for before in cycles_before)])
+            for span in _SLOPE_WINDOWS:
+                products = self._mean(sums.products, 0, span * histories.window)
+                squares = self._mean(sums.squares, 0, span * histories.window) + 1e-3
+                rows += [*np.arcsinh(changes * products / squares / self.scales)]
         return rows
 
     def _at(self, steps: ndarray) -> ndarray:

@@ -215,10 +215,10 @@ class Posterior:
     def _pool(self, paths: ndarray, rows: ndarray, places: ndarray, steps: ndarray) -> None:
         """Bring the pooled regimes' forecast into the same rows."""
         if self._pooling:
-            quantiles, trust = self._pooling.forecast(places, steps)
-            trust *= 1 - self._informed_shares(places, int(steps[0]))[:, None]
+            pooled = self._pooling.forecast(places, steps)
+            pooled.trust[:] *= 1 - self._informed_shares(places, int(steps[0]))[:, None]
             for one, row in enumerate(rows.tolist()):
-                paths[row] = combined(paths[row], quantiles[:, one], trust[one])
+                paths[row] = combined(paths[row], pooled.at(one))
 
     def _informed_shares(self, places: ndarray, start: int) -> ndarray:
         """The share of samples in which each series depends on one that has values from `start` on.
