@@ -65,7 +65,9 @@ class FixedEffects(NamedTuple):
     """The parts of a standardised series that its own last values do not foretell."""
 
     peaks: ndarray  # [steps] of its narrow sharp seasons
-    covariates: ndarray  # [terms, steps], with each held at its last value
+    columns: ndarray  # [terms, steps] of its covariates, with each held at its last value
+    coefficients: ndarray  # [states, terms]
+    noise_floors: ndarray  # [steps] variances, with the doubt about its peaks and its days
 
 
 class Model(Protocol[State]):
@@ -113,7 +115,12 @@ class Model(Protocol[State]):
         """The mean over some states, up to a step past the data. Its family `decomposes`."""
 
     def fixed_effects(self, states: Sequence[State], series: int, stop: int) -> FixedEffects:
-        """The mean over some states, up to a step past the data. Its family `pools_windows`."""
+        """Up to a step past the data. Its family `pools_windows`."""
+
+    def leads(self, state: State) -> ndarray:
+        """[series] the share of its surprises that each has in common with another at a lag, or
+        through a curve. Its family `pools_windows`.
+        """
 
     def held_out(self, state: State, series: Sequence[int]) -> Iterator[StudentMixture]:
         """For some series of one cluster, each value's predictive without that value's help."""

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import trcrpdb
-from trcrpdb.model.adaptive.links import completion
+from trcrpdb.model.adaptive.links import candidates, completion
 
 from ... import synthetic
 from ...helpers import autoregression, population, spread
@@ -115,6 +115,20 @@ def test_a_series_that_helps_only_beside_another_is_linked():
     frame.loc[100:139, "signal"] = np.nan
     fills = fitted(frame).execute("INFER MISSING signal FROM p").df()
     assert np.abs(fills.value - signal[100:140]).mean() < 0.3
+
+
+@pytest.mark.parametrize(("most", "parents"), [(50_000, {0, 1}), (100, {0})])
+def test_a_large_pool_has_no_parent_that_starts_late(monkeypatch, most, parents):
+    monkeypatch.setattr(candidates, "_MOST_TO_DRAW_BACK", most)
+    rng = np.random.default_rng(0)
+    early, late = (autoregression(rng, 303, 0.7) for _ in range(2))
+    child = early[:-3] + late[1:-2] + 0.2 * rng.normal(size=300)
+    late[:60] = np.nan
+    db = population({"early": early[3:], "late": late[3:], "child": child}, models=1)
+    [text] = db.execute(
+        "SELECT parameters ->> 'parents' FROM trcrp_assignments WHERE series = 2"
+    ).fetchone()
+    assert set(json.loads(text)) == parents
 
 
 def test_gaps_that_could_not_be_solved_are_warned_of(monkeypatch):

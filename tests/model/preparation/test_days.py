@@ -173,6 +173,17 @@ def test_the_top_of_a_smooth_season_is_no_holiday():
     assert described(panel(times, winters * walks, 0.01), "SERIES BY (shop)") == {"none"}
 
 
+def test_days_that_fill_most_of_the_year_do_not_wreck_weekly_series(db):
+    times, rng = pd.date_range("2012-01-07", periods=420, freq="7D"), np.random.default_rng(0)
+    walks = 100 * np.exp(0.02 * rng.normal(size=(3, 420)).cumsum(axis=1))
+    days = times[(times.month > 3) | (times.day > 20)]
+    db.load(pd.DataFrame({"date": days, "name": days.strftime("%B")}), "h")
+    population(panel(times, walks, 0.001), "SERIES BY (shop), HOLIDAYS FROM h", db=db, models=2)
+    rows = db.execute("FORECAST FROM p HORIZON 4").df()
+    assert rows.value.to_numpy() == pytest.approx(walks[:, -1].repeat(4), rel=0.04)
+    assert (rows.upper / rows.lower).max() < 1.25
+
+
 def test_series_share_the_evidence_for_a_faint_day():
     times = pd.date_range("2021-01-01", "2024-03-25")
     table = panel(times, np.tile(100 + 20 * times.isin(EASTERS), (30, 1)), noise=0.15)

@@ -64,15 +64,13 @@ def fixed_effects(
     """A child's coefficients leave out what its parents pass on, so it has a pilot's instead."""
     known, own = design.known_ahead(stop), design.series[series]
     terms, peaks = design.covariate_terms(series), known.offsets[series, :stop]
-    if len(rows := known.design_matrix[design.terms[series, terms], :stop]) and any(
-        _has_parents(arrays, series) for arrays in samples
-    ):
-        rest = own.values - peaks[: len(own.values)]
-        coefficients = covariate_effects(rest, own.columns(), own.specification.periods)
-    else:
-        coefficients = np.mean([arrays.coefficients[series, terms] for arrays in samples], axis=0)
+    rows = known.design_matrix[design.terms[series, terms], :stop]
+    coefficients = np.array([arrays.coefficients[series, terms] for arrays in samples], float)
+    if len(rows) and any(_has_parents(arrays, series) for arrays in samples):
+        rest, periods = own.values - peaks[: len(own.values)], own.specification.periods
+        coefficients += covariate_effects(rest, own.columns(), periods) - coefficients.mean(axis=0)
     is_narrow = not any(shape.is_wide for shape in design.phases[series].shapes)
-    return FixedEffects(peaks * is_narrow, coefficients[:, None] * rows)
+    return FixedEffects(peaks * is_narrow, rows, coefficients, known.noise_floors[series, :stop])
 
 
 def _has_parents(arrays: AdaptiveArrays, series: int) -> bool:

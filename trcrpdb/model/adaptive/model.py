@@ -38,6 +38,7 @@ from .links.candidates import Eligibility
 from .links.completion import Completion
 from .links.graph import LinkGraph
 from .links.imputation import LinkedGaps
+from .links.leads import leads
 from .links.ordering import ORDERS
 from .sampler import SamplerStage, iterate, run
 from .states import AdaptiveState
@@ -179,6 +180,9 @@ class AdaptiveModel:
         self, states: Sequence[AdaptiveState], series: int, stop: int
     ) -> FixedEffects:
         return fixed_effects(self.design, [state.arrays for state in states], series, stop)
+
+    def leads(self, state: AdaptiveState) -> ndarray:
+        return leads(self.target.data, state.arrays)
 
     def held_out(self, state: AdaptiveState, series: Sequence[int]) -> Iterator[StudentMixture]:
         mixtures = held_out(self._completed(self.target.data, state.arrays), state.arrays, series)

@@ -198,6 +198,9 @@ class Classic:
     ) -> FixedEffects:
         raise NotImplementedError("This model has nothing but regimes.")
 
+    def leads(self, state: ClassicChainState) -> ndarray:
+        raise NotImplementedError("This model has no links.")
+
     def held_out(self, state: ClassicChainState, series: Sequence[int]) -> Iterator[StudentMixture]:
         return held_out(self.target.data, state.arrays, series)
 

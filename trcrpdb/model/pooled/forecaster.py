@@ -20,7 +20,7 @@ from .windows import FEWEST_WINDOWS, Standardiser, Windows, are_origins, past_wi
 _KNOT_RATIO = 1.5
 _FARTHEST = 3.0  # scaled values, which is ten scales
 # With so many stretches of the history that do not overlap, an emission has half its full weight.
-_HALF_TRUSTED = 40
+_HALF_TRUSTED = 60
 _ROWS_AT_ONCE = 50_000
 
 

@@ -5,12 +5,16 @@ from functools import cached_property
 
 import numpy as np
 from numpy import ndarray
+from scipy.special import ndtri
 
 from ..preparation.prepared import PreparedData
+from .emissions import LEVELS
 from .forecaster import PooledForecast, PooledForecaster
 from .regimes import PooledRegimes, draw_pooled_regimes
 from .subjects import EffectsOf, PooledSeries
 from .windows import FEWEST_WINDOWS
+
+_SCORES = ndtri(LEVELS)[:, None]
 
 
 def pooled_regimes_of(prepared: PreparedData, seed: int) -> list[PooledRegimes]:
@@ -40,11 +44,13 @@ class Pooling:
         pooled, rows = self._series, self._series.rows[places]
         quantiles, trust, reach = forecast = PooledForecast.empty(len(places), len(steps))
         if len(some := np.flatnonzero(rows >= 0)):
-            own = self._forecaster.forecast(rows[some], steps - pooled.first)
-            quantiles[:, some], trust[some], reach[some] = own
+            parts = self._forecaster.forecast(rows[some], steps - pooled.first)
+            quantiles[:, some], trust[some], reach[some] = parts
         for one in np.flatnonzero(trust.any(axis=1)).tolist():
             scaling, row = self._prepared.series[places[one]].scaling, int(rows[one])
-            quantiles[:, one] = scaling.transformed(quantiles[:, one]) + pooled.offsets(row, steps)
+            own = scaling.transformed(quantiles[:, one])
+            sides = np.sqrt((own - own[1]) ** 2 + _SCORES**2 * pooled.doubts(row, steps))
+            quantiles[:, one] = own[1] + np.sign(_SCORES) * sides + pooled.offsets(row, steps)
             trust[one] *= pooled.are_as_at_first(row, steps)
         return forecast
 

@@ -9,6 +9,7 @@ from numpy import ndarray
 
 from ..preparation.pilot import without_outliers
 from ..preparation.prepared import PreparedData
+from ..preparation.robust import median
 from ..preparation.series import PreparedSeries
 from ..protocol import FixedEffects
 from .histories import Histories
@@ -66,12 +67,30 @@ class PooledSeries:
 
     def offsets(self, row: int, steps: ndarray) -> ndarray | float:
         """What was taken out of a series' standard values at some steps."""
-        one = self._series[row]
-        if not self._effects_of or not (one.specification.shapes or self._known[row]):
+        if not (effects := self._effects(row, steps)):
             return 0.0
+        return (effects.peaks + effects.coefficients.mean(axis=0) @ effects.columns)[steps]
+
+    def doubts(self, row: int, steps: ndarray) -> ndarray | float:
+        """The variance of all that was taken out there, beyond what is usual."""
+        if not (effects := self._effects(row, steps)):
+            return 0.0
+        is_seen = ~np.isnan(self._series[row].values)
+        usual = effects.columns[:, : len(is_seen)][:, is_seen].mean(axis=1, keepdims=True)
+        floors = effects.noise_floors[steps] - median(effects.noise_floors[: len(is_seen)][is_seen])
+        return floors.clip(0) + (effects.coefficients @ (effects.columns[:, steps] - usual)).var(0)
+
+    def _effects(self, row: int, steps: ndarray) -> FixedEffects | None:
+        """With only the covariates that are known ahead."""
+        one = self._series[row]
+        has_any = one.specification.shapes or one.scaling.adjustment.effects or self._known[row]
+        if not (self._effects_of and has_any):
+            return None
         effects = self._effects_of(int(self.places[row]), max(int(steps.max()) + 1, self._stop))
-        known = (effects.covariates[terms].sum(axis=0) for terms in self._known[row].values())
-        return sum(known, effects.peaks)[steps]
+        is_known = np.zeros(len(effects.columns), bool)
+        for terms in self._known[row].values():
+            is_known[terms] = True
+        return effects._replace(coefficients=effects.coefficients * is_known)
 
     def are_as_at_first(self, row: int, steps: ndarray) -> ndarray:
         """Whether the same covariates are known at some steps as just after the series' end."""

@@ -14,7 +14,7 @@ from numpy import ndarray
 from ..randomness import Purpose, stream
 from .histories import Histories, RunningSums
 
-FEWEST_WINDOWS, MOST_WINDOWS = 200, 10_000  # to learn from
+FEWEST_WINDOWS, MOST_WINDOWS = 300, 10_000  # to learn from
 _SCALE = 2.0  # times the sum of a window's mean deviation and two mean seasonal changes
 _FARTHEST_TRAIT = 4.0  # deviations
 _SAME_PHASE = 2.0  # the von Mises concentration of the sample about the phase of the last value

@@ -17,6 +17,7 @@ from ..preparation.prepared import PreparedData
 from ..protocol import ForecastRequest, Imputer
 from ..randomness import Purpose, RandomStreams, stream
 from .futures import CovariateFutures
+from .pooled_part import freedoms
 
 # Bounds the memory of the particles that are alive at once.
 _PATHS_AT_ONCE = 256
@@ -216,32 +217,10 @@ class Posterior:
         """Bring the pooled regimes' forecast into the same rows."""
         if self._pooling:
             pooled = self._pooling.forecast(places, steps)
-            pooled.trust[:] *= 1 - self._informed_shares(places, int(steps[0]))[:, None]
+            states = self.states(_MOST_RELATED_SAMPLES)
+            pooled.trust[:] *= freedoms(self.prepared, states, places, int(steps[0]))[:, None]
             for one, row in enumerate(rows.tolist()):
                 paths[row] = combined(paths[row], pooled.at(one))
-
-    def _informed_shares(self, places: ndarray, start: int) -> ndarray:
-        """The share of samples in which each series depends on one that has values from `start` on.
-
-        The windows do not see those, and must not thin out their effect. They do see a covariate's.
-        """
-        prepared, shares = self.prepared, np.zeros(len(places))
-        later = np.flatnonzero(~np.isnan(prepared.values[prepared.modelled, start:]).all(axis=1))
-        if not len(later):
-            return shares
-        is_unseen = np.ones((len(places), len(later)), bool)
-        for row, place in enumerate(places.tolist()):
-            for _, source, _ in prepared.series[place].covariates():
-                is_unseen[row] &= later != source.series
-        states = self.states(_MOST_RELATED_SAMPLES)
-        for state in states:
-            shares += (self._are_joined(state, places, later) & is_unseen).any(axis=1)
-        return shares / len(states)
-
-    def _are_joined(self, state: Any, rows: ndarray, columns: ndarray) -> ndarray:
-        clusters = state.arrays.clusters
-        are_related = self.prepared.model.are_related(state, rows, columns)
-        return are_related | (clusters[rows, None] == clusters[columns])
 
     def _cluster_paths(self, state: Any, series: ndarray, request: ForecastRequest) -> ndarray:
         """[series, paths, steps], each drawn with the rest of its cluster."""
