@@ -46,6 +46,7 @@ def ours(task, table, starts, seed=0, clauses=""):
         )
         rows["time"] = rows.time.astype(str)
         yield table.astype({"time": str}).merge(rows).dropna(subset=["value", "q50"])
+    db.close()
 
 
 def scaled_mean(task, table, starts, windows, column):

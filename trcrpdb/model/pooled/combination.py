@@ -21,9 +21,9 @@ _EXTRAPOLATION = 3.0
 # the windows do not show, such as a leader or a change of level.
 _FAR_APART = 1.0
 _DISAGREEMENT = 0.8  # how much of the medians' distance widens the intervals, as in a mixture
-# Draws have two modes if they are so many times thinner somewhere than on both sides of it. From
-# the first number to the second the pooled part, which has one mode, loses its weight.
-_DIPS = (2.0, 3.5)
+# Draws have two modes if they are so many times thinner somewhere than on both sides of it, or so
+# many times wider on one side. The pooled part has one, and loses its weight over these ranges.
+_DIPS, _SKEWS = (2.0, 3.5), (1.7, 2.5)
 _NARROWEST = 0.5  # times the structural interval
 
 
@@ -41,6 +41,7 @@ def combined(paths: ndarray, pooled: PooledForecast) -> ndarray:
     weight, distance = trust * expit(_LINEAR * ratio + _CUBIC * ratio**3), theirs[1] - own[1]
     weight /= 1 + (distance / np.maximum(own_width, their_width) / _FAR_APART) ** 4
     weight *= np.interp(_deepest_dip(ranked), _DIPS, [1, 0])
+    weight *= np.interp(own_sides.max(axis=0) / own_sides.min(axis=0), _SKEWS, [1, 0])
     # A vague part is expected to be far from a sharp one, and that is no disagreement.
     surprise = distance * np.minimum(own_width / their_width, 1)
     sides = own_sides * np.maximum((their_sides / own_sides) ** weight, _NARROWEST)
