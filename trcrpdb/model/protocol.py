@@ -117,9 +117,9 @@ class Model(Protocol[State]):
     def fixed_effects(self, states: Sequence[State], series: int, stop: int) -> FixedEffects:
         """Up to a step past the data. Its family `pools_windows`."""
 
-    def leads(self, state: State) -> ndarray:
-        """[series] the share of its surprises that each has in common with another at a lag, or
-        through a curve. Its family `pools_windows`.
+    def hidden_shares(self, state: State, series: ndarray, horizon: int) -> ndarray:
+        """[series, horizon] about how much of each coming step rests on what a regression on the
+        series' own window cannot follow. Its family `pools_windows`.
         """
 
     def held_out(self, state: State, series: Sequence[int]) -> Iterator[StudentMixture]:

@@ -106,19 +106,17 @@ def test_damaged_regimes_are_refused(db, damage):
 
 
 def test_a_given_value_of_a_related_series_has_its_full_effect():
+    """Step 1 is that of the given value if `b` is asked for alone, and otherwise the next."""
     rng = np.random.default_rng(0)
-    shared = autoregression(rng, 400, 0.8)
-    a, b = 20 + shared + 0.5 * rng.normal(size=(2, 400))
-    query = "FORECAST b FROM p HORIZON 1 GIVEN (SELECT 400 AS step, ? AS a)"
-    effects = []
-    for clause in ("", ", REGIMES NONE"):
-        db = population(
-            {"step": range(400), "a": a, "b": b}, f"TIME step{clause}", BUDGET, models=4
-        )
+    a, b = 20 + autoregression(rng, 400, 0.8) + 0.5 * rng.normal(size=(2, 400))
+    frame = pd.DataFrame({"step": range(400), "a": a, "b": b}).melt("step", var_name="k")
+    db = population(frame, "TIME step, SERIES BY (k)", BUDGET, models=4)
+    given = "GIVEN (SELECT 400 AS step, 'a' AS k, ? AS value) WHERE k = 'b'"
+    gain = 0.81  # of the Kalman filter
+    for asked, kept in (("'b'", 1), ("'a', 'b'", 0.8)):
+        query = f"FORECAST {asked} FROM p HORIZON 1 {given}"
         low, high = (db.execute(query, (a[-1] + d,)).df().value[0] for d in (-1.5, 1.5))
-        effects.append(high - low)
-    assert effects[0] == pytest.approx(effects[1], rel=0.1)
-    assert effects[0] > 1.5
+        assert high - low == pytest.approx(3 * gain * kept, rel=0.15)
 
 
 def test_covariates_of_opposite_signs_keep_their_effects():

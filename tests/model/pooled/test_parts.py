@@ -92,7 +92,7 @@ def test_trust_ends_where_the_history_does():
     values = np.random.default_rng(0).normal(size=(30, 40))
     values[0, :-3], values[1] = np.nan, 5.0
     trust = forecast_of(values, 80).trust
-    assert (trust[2:, 0] > 0.9).all()
+    assert trust[2:, 0].mean() > 0.7
     assert not trust[:2].any()
     assert not trust[:, 60:].any()
 
@@ -118,3 +118,20 @@ def test_a_part_that_knows_less_changes_little(center, deviation):
 def test_draws_with_two_modes_are_left_alone():
     paths = np.random.default_rng(0).normal([[-3], [3]] * 500, 0.3)
     assert combined(paths, pooled_normal(1, 2)) == pytest.approx(paths)
+
+
+def test_series_that_err_together_count_as_one():
+    rng = np.random.default_rng(0)
+    own, shared = rng.normal(size=(30, 48)).cumsum(axis=1), rng.normal(size=48).cumsum()
+    assert forecast_of(own, 6).trust[:, -1].mean() > 0.6
+    assert forecast_of(0.25 * own + shared, 6).trust[:, -1].mean() < 0.3
+
+
+def test_a_kind_of_window_that_has_never_been_followed_up_is_not_trusted():
+    rng, steps = np.random.default_rng(0), np.arange(30)
+    rates = np.repeat([1.08, 0.93], [40, 15])[:, None]
+    values = rates**steps * rng.normal(1, 0.01, (55, 30))
+    values[40:, :-6] = np.nan
+    trust = forecast_of(values, 5).trust[:, -1]
+    assert trust[:40].mean() > 0.6
+    assert trust[40:].mean() < 0.2

@@ -33,7 +33,7 @@ from .initialisation import initial_arrays
 from .kernels.forecast import draw_forecasts
 from .kernels.impute import draw_missing
 from .kernels.layout import FIRST, STOP, YOUNG, AdaptiveArrays, AdaptiveData
-from .kernels.priors import ABSENT
+from .kernels.priors import ABSENT, EFFECT_PRIORS
 from .links.candidates import Eligibility
 from .links.completion import Completion
 from .links.graph import LinkGraph
@@ -50,6 +50,9 @@ from .warm_up import warm_up
 
 # A forecast here weights no particles, so all of its paths are effective.
 _ALL_EFFECTIVE = 1.0
+# The first mixture indicator under which the regimes' means differ by more than their noise.
+_STRONG_EFFECTS = next(index for index, prior in enumerate(EFFECT_PRIORS) if prior.kappa < 1)
+_FADING = 0.25  # of what such a regime says, with each further step
 
 
 class AdaptiveModel:
@@ -181,8 +184,12 @@ class AdaptiveModel:
     ) -> FixedEffects:
         return fixed_effects(self.design, [state.arrays for state in states], series, stop)
 
-    def leads(self, state: AdaptiveState) -> ndarray:
-        return leads(self.target.data, state.arrays)
+    def hidden_shares(self, state: AdaptiveState, series: ndarray, horizon: int) -> ndarray:
+        indicators = state.arrays.idiosyncratic.indicators[series]
+        switches = np.outer(
+            indicators.max(axis=1) >= _STRONG_EFFECTS, _FADING ** np.arange(horizon)
+        )
+        return np.maximum(leads(self.target.data, state.arrays)[series, None], switches)
 
     def held_out(self, state: AdaptiveState, series: Sequence[int]) -> Iterator[StudentMixture]:
         mixtures = held_out(self._completed(self.target.data, state.arrays), state.arrays, series)

@@ -198,8 +198,8 @@ class Classic:
     ) -> FixedEffects:
         raise NotImplementedError("This model has nothing but regimes.")
 
-    def leads(self, state: ClassicChainState) -> ndarray:
-        raise NotImplementedError("This model has no links.")
+    def hidden_shares(self, state: ClassicChainState, series: ndarray, horizon: int) -> ndarray:
+        raise NotImplementedError("This model has nothing but regimes.")
 
     def held_out(self, state: ClassicChainState, series: Sequence[int]) -> Iterator[StudentMixture]:
         return held_out(self.target.data, state.arrays, series)

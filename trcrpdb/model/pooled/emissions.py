@@ -22,6 +22,9 @@ from .regression import (
 
 LEVELS = (0.1, 0.5, 0.9)
 _SERIES_PSEUDO_COUNT = 10.0  # windows, which draw a series' own spread towards the population's
+# Half of the full trust is earned by so many stretches of the history that do not overlap, and by
+# so many examples in a window's own regime.
+_HALF_TRUSTED_STRETCHES, _HALF_TRUSTED_EXAMPLES = 60, 15
 _SPREAD_SAMPLES = 2  # whose regimes have spreads of their own
 
 
@@ -49,6 +52,7 @@ class Examples(NamedTuple):
     regressors: ndarray  # [windows, regressors]
     targets: ndarray
     times: ndarray  # of the targets
+    ahead: int  # about how far those are from the windows
 
 
 class Emission(NamedTuple):
@@ -58,6 +62,7 @@ class Emission(NamedTuple):
     log_spreads: ndarray  # [series] where the center is 0
     growth: float  # of a log spread with the size of the center
     errors: ndarray  # [LEVELS] in units of the spread
+    trust: ndarray  # [series] from 0 to 1
 
     def quantiles(self, series: ndarray, regressors: ndarray) -> ndarray:
         """[LEVELS, rows]. No row's rounding depends on the others, as it would in a product."""
@@ -67,7 +72,7 @@ class Emission(NamedTuple):
 
 
 def fit_emission(examples: Examples, latest: Customers) -> Emission:
-    past, seats, x, y, times = examples
+    past, seats, x, y, times, _ = examples
     weights, variance = robust_weights(x, y, past.spread_terms)
     folds = np.quantile(times, np.arange(1, FOLDS) / FOLDS).searchsorted(times)
     table, origin = np.column_stack([x, y]) * np.sqrt(weights)[:, None], np.zeros(x.shape[1])
@@ -92,7 +97,34 @@ def fit_emission(examples: Examples, latest: Customers) -> Emission:
     by_series = np.bincount(past.series, rest, size) / counts
     errors = (y - centers) / np.exp(terms @ slopes + by_series[past.series])
     log_spreads = _with_regimes(latest) @ slopes[:-1] + by_series
-    return Emission(coefficients, log_spreads, float(slopes[-1]), np.quantile(errors, LEVELS))
+    trust = _support(examples, latest) * _evidence(examples, errors)
+    return Emission(
+        coefficients, log_spreads, float(slopes[-1]), np.quantile(errors, LEVELS), trust
+    )
+
+
+def _support(examples: Examples, latest: Customers) -> ndarray:
+    """[series] near 0 where no window of the same kind has been followed so far ahead."""
+    shares = []
+    for seat, chances in zip(examples.seats, latest.chances, strict=True):
+        counts = np.bincount(seat, minlength=chances.shape[1])
+        shares.append(chances @ (counts**2 / (counts**2 + _HALF_TRUSTED_EXAMPLES**2)))
+    return np.mean(shares, axis=0)
+
+
+def _evidence(examples: Examples, errors: ndarray) -> float:
+    """Near 0 for a short history. The part of the errors that all the series share has been seen
+    only once in each stretch of time, however many series there are.
+    """
+    times, stretches = examples.times, examples.times // examples.ahead
+    signs, counts = np.sign(errors - np.median(errors)), np.bincount(times)
+    agreement = ((np.bincount(times, signs) ** 2).sum() - signs @ signs) / max(
+        counts @ (counts - 1), 1
+    )
+    shared = np.sin(np.pi / 2 * np.clip(agreement, 0, 1))  # The correlation, if they are normal.
+    by_series = examples.customers.series * (stretches.max() + 1) + stretches
+    seen = np.array([len(np.unique(stretches)), len(np.unique(by_series))])
+    return float([shared, 1 - shared] @ (seen / (seen + _HALF_TRUSTED_STRETCHES)))
 
 
 def _with_regimes(customers: Customers) -> ndarray:

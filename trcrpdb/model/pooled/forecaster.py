@@ -19,8 +19,6 @@ from .windows import FEWEST_WINDOWS, Standardiser, Windows, are_origins, past_wi
 
 _KNOT_RATIO = 1.5
 _FARTHEST = 3.0  # scaled values, which is ten scales
-# With so many stretches of the history that do not overlap, an emission has half its full weight.
-_HALF_TRUSTED = 60
 _ROWS_AT_ONCE = 50_000
 
 
@@ -42,7 +40,7 @@ class PooledForecaster:
     def __init__(self, histories: Histories, samples: Sequence[PooledRegimes], seed: int) -> None:
         self._histories, self._samples, self._seed = histories, samples, seed
         self._past = past_windows(histories, seed, is_phased=True)
-        self._emissions: dict[int, tuple[Emission, float] | None] = {}
+        self._emissions: dict[int, Emission | None] = {}
 
     def forecast(self, series: ndarray, steps: ndarray) -> PooledForecast:
         """Each series goes on from its own last value."""
@@ -60,14 +58,14 @@ class PooledForecaster:
                 at, own = tuple(some.T), series[some[:, 0]]
                 windows = Windows(self._histories, own, lasts[at[0]])
                 regressors = windows.regressors(aheads[at], self._latest.traits[own], knots[1])
-                scaled = fitted[0].quantiles(own, regressors).clip(-_FARTHEST, _FARTHEST)
+                scaled = fitted.quantiles(own, regressors).clip(-_FARTHEST, _FARTHEST)
                 quantiles[:, *at] += parts[at] * windows.restored(scaled)
-            shares, trust = shares + parts, trust + parts * fitted[1]
+            shares, trust = shares + parts, trust + parts * fitted.trust[series, None]
         reach = aheads / (lasts - firsts + 1)[:, None]
         return PooledForecast(quantiles / np.where(shares > 0, shares, 1), trust, reach)
 
-    def _emission(self, before: int, knot: int, after: int) -> tuple[Emission, float] | None:
-        """With the trust in it. None if too few windows have a value so far ahead."""
+    def _emission(self, before: int, knot: int, after: int) -> Emission | None:
+        """None if too few windows have a value so far ahead."""
         if knot not in self._emissions:
             past, (customers, seats, uniforms) = self._past, self._seated
             aheads = before + 1 + (uniforms * (after - before - 1)).astype(int)
@@ -80,10 +78,9 @@ class PooledForecaster:
                     past.regressors(aheads, customers.traits, knot)[rows],
                     targets[rows],
                     (past.origins + aheads)[rows],
+                    knot,
                 )
-                stretches = past.series * self._histories.steps + past.origins // knot
-                count = len(np.unique(stretches[rows]))
-                fitted = fit_emission(examples, self._latest), count / (count + _HALF_TRUSTED)
+                fitted = fit_emission(examples, self._latest)
             self._emissions[knot] = fitted
         return self._emissions[knot]
 

@@ -18,6 +18,7 @@ _COMMON, _SOME = 1 / 3, 0.05  # shares of the series: for any period, and for th
 _FEWEST_CYCLES, _MOST_PERIODS = 1.5, 3
 _MOST_VALUES, _LONGEST, _SHORTEST = 4_000_000, 100_000, 200  # Only the latest steps are read.
 _MOST_COVARIATES = 4
+_LARGEST = 1e12  # times a series' size, so that float32 can hold any scaled value
 
 # Those of the series at a place, over the steps before a stop.
 EffectsOf = Callable[[int, int], FixedEffects]
@@ -62,7 +63,7 @@ class PooledSeries:
         for row, one in enumerate(self._series):
             rest = one.values - self.offsets(row, steps)
             rest = rest if one.scaling.never_falls else without_outliers(rest)
-            values[row] = one.scaling.untransformed(rest[self.first :])
+            values[row] = one.scaling.untransformed(rest[self.first :]).clip(-_LARGEST, _LARGEST)
         return Histories(values, self.periods, self._covariates() if self._effects_of else ())
 
     def offsets(self, row: int, steps: ndarray) -> ndarray | float:
@@ -101,7 +102,13 @@ class PooledSeries:
 
     @cached_property
     def _known(self) -> list[Mapping[str, slice]]:
-        return list(map(_known_ahead, self._series))
+        return list(
+            map(
+                _known_ahead,
+                self._series,
+                self._prepared.lasts[self._prepared.modelled][self.places],
+            )
+        )
 
     def _covariates(self) -> list[ndarray]:
         """[series, steps] for each of the commonest numbers that are known ahead, standardised."""
@@ -119,13 +126,10 @@ class PooledSeries:
         return tables
 
 
-def _known_ahead(series: PreparedSeries) -> dict[str, slice]:
+def _known_ahead(series: PreparedSeries, last: int) -> dict[str, slice]:
     """By name, the terms of the covariates that are known at the step after its last value."""
-    if not series.specification.covariates:
-        return {}
-    after = np.flatnonzero(~np.isnan(series.scaling.values))[-1:] + 1
     return {
         covariate.name: terms
         for covariate, source, terms in series.covariates()
-        if not np.isnan(source.known(after)).any()
+        if not np.isnan(source.known(np.array([last + 1]))).any()
     }

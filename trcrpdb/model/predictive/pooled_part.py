@@ -13,8 +13,9 @@ from ..pooled.regimes import PooledRegimes
 from ..preparation.prepared import PreparedData
 from ..protocol import FixedEffects
 
-# A series leaves the pool as the share of its surprises that a lead explains rises between these.
-_LEADS = (0.15, 0.4)
+# A series leaves the pool as the share of it that is hidden from its windows rises between these.
+_HIDDEN = (0.15, 0.4)
+_PAIRS_AT_ONCE = 4_000_000
 
 
 def pooling_of(
@@ -33,25 +34,31 @@ def pooling_of(
     return Pooling(prepared, regimes, effects_of, seed) if regimes and chains else None
 
 
-def freedoms(prepared: PreparedData, states: Sequence[Any], places: ndarray, start: int) -> ndarray:
-    """From 0 to 1, how freely each of some series may be moved towards the pooled forecast.
+def freedoms(
+    prepared: PreparedData, states: Sequence[Any], places: ndarray, horizon: int
+) -> ndarray:
+    """[series, horizon] from 0 to 1, how freely each may be moved towards the pooled forecast.
 
-    A window shows only its own series. So it must not thin out what others' values from `start` on
-    say, nor part a follower's paths from its leader's.
+    A window shows only its own series. So it must not thin out what the later values of others say,
+    part a follower's paths from its leader's, or blur a switch of regime.
     """
-    leads = np.mean([prepared.model.leads(state)[places] for state in states], axis=0)
-    return np.interp(leads, _LEADS, [1, 0]) * (1 - _informed(prepared, states, places, start))
+    hidden = np.mean(
+        [prepared.model.hidden_shares(state, places, horizon) for state in states], axis=0
+    )
+    informed, lasts = np.zeros(len(places)), prepared.lasts[prepared.modelled]
+    early, size = np.flatnonzero(lasts[places] < lasts.max()), _PAIRS_AT_ONCE // len(lasts)
+    for first in range(0, len(early), size):
+        rows = early[first : first + size]
+        informed[rows] = _informed(prepared, states, places[rows], lasts)
+    return np.interp(hidden, _HIDDEN, [1, 0]) * (1 - informed[:, None])
 
 
 def _informed(
-    prepared: PreparedData, states: Sequence[Any], places: ndarray, start: int
+    prepared: PreparedData, states: Sequence[Any], places: ndarray, lasts: ndarray
 ) -> ndarray:
-    """The share of states in which each depends on a later value that is not its covariate's."""
-    shares = np.zeros(len(places))
-    later = np.flatnonzero(~np.isnan(prepared.values[prepared.modelled, start:]).all(axis=1))
-    if not len(later):
-        return shares
-    is_unseen = np.ones((len(places), len(later)), bool)
+    """The share of states in which each depends on a series that ends later, covariates aside."""
+    shares, later = np.zeros(len(places)), np.flatnonzero(lasts > lasts[places].min())
+    is_unseen = lasts[later] > lasts[places, None]
     for row, place in enumerate(places.tolist()):
         for _, source, _ in prepared.series[place].covariates():
             is_unseen[row] &= later != source.series

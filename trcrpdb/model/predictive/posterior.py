@@ -218,7 +218,7 @@ class Posterior:
         if self._pooling:
             pooled = self._pooling.forecast(places, steps)
             states = self.states(_MOST_RELATED_SAMPLES)
-            pooled.trust[:] *= freedoms(self.prepared, states, places, int(steps[0]))[:, None]
+            pooled.trust[:] *= freedoms(self.prepared, states, places, len(steps))
             for one, row in enumerate(rows.tolist()):
                 paths[row] = combined(paths[row], pooled.at(one))
 

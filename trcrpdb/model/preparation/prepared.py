@@ -85,6 +85,11 @@ class PreparedData:
         self.modelled_settings = settings.among(self.modelled)
 
     @cached_property
+    def lasts(self) -> ndarray:
+        """The step of each series' last value."""
+        return self.values.shape[1] - 1 - np.isnan(self.values[:, ::-1]).argmin(axis=1)
+
+    @cached_property
     def active(self) -> ndarray:
         """The steps that a sample has."""
         return active_steps(self.values[self.modelled], self.settings)
