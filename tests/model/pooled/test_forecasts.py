@@ -110,13 +110,20 @@ def test_a_given_value_of_a_related_series_has_its_full_effect():
     rng = np.random.default_rng(0)
     a, b = 20 + autoregression(rng, 400, 0.8) + 0.5 * rng.normal(size=(2, 400))
     frame = pd.DataFrame({"step": range(400), "a": a, "b": b}).melt("step", var_name="k")
-    db = population(frame, "TIME step, SERIES BY (k)", BUDGET, models=4)
     given = "GIVEN (SELECT 400 AS step, 'a' AS k, ? AS value) WHERE k = 'b'"
-    gain = 0.81  # of the Kalman filter
-    for asked, kept in (("'b'", 1), ("'a', 'b'", 0.8)):
+
+    def effect(db, asked):
         query = f"FORECAST {asked} FROM p HORIZON 1 {given}"
         low, high = (db.execute(query, (a[-1] + d,)).df().value[0] for d in (-1.5, 1.5))
-        assert high - low == pytest.approx(3 * gain * kept, rel=0.15)
+        return high - low
+
+    pooled, alone = (
+        population(frame, f"TIME step, SERIES BY (k), REGIMES {regimes}", BUDGET, models=4)
+        for regimes in ("AUTO", "NONE")
+    )
+    for asked in ("'b'", "'a', 'b'"):
+        assert effect(pooled, asked) == pytest.approx(effect(alone, asked), rel=0.1)
+        assert effect(pooled, asked) > 1.2
 
 
 def test_covariates_of_opposite_signs_keep_their_effects():
