@@ -13,7 +13,7 @@ from ..errors import ProgrammingError
 from ..language.syntax import ChainRanges
 from ..model.mcmc.chain import Chain, start_chain
 from ..model.mcmc.updating import Updater
-from ..model.pooled.pooling import Pooling, pooled_regimes_of
+from ..model.pooled.pooling import Pooling, is_pooled, pooled_regimes_of
 from ..model.pooled.regimes import PooledRegimes
 from ..model.predictive.pooled_part import pooling_of
 from ..model.predictive.posterior import Posterior
@@ -122,7 +122,7 @@ class Partition:
     @cached_property
     def _regimes(self) -> list[PooledRegimes]:
         """The pooled ones, as stored unless much has changed."""
-        if not (self.stored.regimes and self.stored.chains and len(self.prepared.modelled)):
+        if not (self.stored.regimes and self.stored.chains and is_pooled(self.prepared)):
             return self._new_regimes
         is_near = self._changed.mean() <= LARGE_CHANGE and self.prepared.kept.mean() >= 0.5
         return self.stored.regimes if is_near else self._new_regimes

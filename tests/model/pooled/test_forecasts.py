@@ -3,8 +3,11 @@
 import numpy as np
 import pandas as pd
 import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import trcrpdb
+from trcrpdb.model.pooled import forecaster
+from trcrpdb.model.pooled.emissions import fit_emission
 
 from ...helpers import autoregression, forecast, population
 
@@ -144,6 +147,21 @@ def test_one_series_keeps_a_peak_that_the_others_lack():
     db = population(columns | {"month": pd.date_range("2015", periods=96, freq="MS")}, "", BUDGET)
     rows = db.execute("FORECAST s0 FROM p HORIZON 3").df()
     assert list(rows.value) == pytest.approx([100, 108, 100], abs=1)
+
+
+def test_blas_is_held_to_one_thread_and_then_let_go(db, monkeypatch):
+    def threads():
+        return {one["num_threads"] for one in threadpool_info() if "numpy" in one["filepath"]}
+
+    def spy(*arguments):
+        seen.update(threads())
+        return fit_emission(*arguments)
+
+    seen = set()
+    monkeypatch.setattr(forecaster, "fit_emission", spy)
+    with threadpool_limits(2):
+        db.execute(QUERY)
+        assert (seen, threads()) == ({1}, {2})
 
 
 def test_five_points_get_a_sane_forecast():

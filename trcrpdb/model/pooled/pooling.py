@@ -12,18 +12,24 @@ from .emissions import LEVELS
 from .forecaster import PooledForecast, PooledForecaster
 from .regimes import PooledRegimes, draw_pooled_regimes
 from .subjects import EffectsOf, PooledSeries
+from .threads import one_blas_thread
 from .windows import FEWEST_WINDOWS
 
 _SCORES = ndtri(LEVELS)[:, None]
 
 
+def is_pooled(prepared: PreparedData) -> bool:
+    has_enough = prepared.counts[prepared.modelled].sum() >= FEWEST_WINDOWS
+    return bool(prepared.family.pools_windows and prepared.settings.regimes and has_enough)
+
+
 def pooled_regimes_of(prepared: PreparedData, seed: int) -> list[PooledRegimes]:
     """New samples, or none if this population is not pooled."""
-    is_pooled = prepared.family.pools_windows and prepared.settings.regimes
-    if not is_pooled or prepared.counts[prepared.modelled].sum() < FEWEST_WINDOWS:
+    if not is_pooled(prepared):
         return []
     series = PooledSeries(prepared)
-    return draw_pooled_regimes(series.histories, seed) if len(series.places) else []
+    with one_blas_thread():
+        return draw_pooled_regimes(series.histories, seed) if len(series.places) else []
 
 
 class Pooling:
@@ -39,6 +45,7 @@ class Pooling:
         self._prepared, self._samples, self._seed = prepared, samples, seed
         self._series = PooledSeries(prepared, effects_of)
 
+    @one_blas_thread()
     def forecast(self, places: ndarray, steps: ndarray) -> PooledForecast:
         """For the modelled series at some `places`, in their standard units."""
         pooled, rows = self._series, self._series.rows[places]
