@@ -33,7 +33,7 @@ def test_the_standard_sqlite3_module_reads_everything(path):
         )
         assert joined.fetchone() == (80,)
     assert len(tables) == 11
-    assert tables["trcrp_format"] == [(4,)]
+    assert tables["trcrp_format"] == [(5,)]
     assert tables.pop("trcrp_partitions") == []
     assert [name for name, rows in tables.items() if not rows] == ["trcrp_factors"]
     assert not any(
