@@ -35,7 +35,8 @@ def test_the_standard_sqlite3_module_reads_everything(path):
     assert len(tables) == 11
     assert tables["trcrp_format"] == [(5,)]
     assert tables.pop("trcrp_partitions") == []
-    assert [name for name, rows in tables.items() if not rows] == ["trcrp_factors"]
+    empty = [name for name, rows in tables.items() if not rows]
+    assert empty == ["trcrp_pooled_regimes", "trcrp_factors"]  # The population is too small.
     assert not any(
         isinstance(cell, bytes) for rows in tables.values() for row in rows for cell in row
     )
