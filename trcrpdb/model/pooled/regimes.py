@@ -68,13 +68,14 @@ def draw_pooled_regimes(histories: Histories, seed: int) -> list[PooledRegimes]:
     if len(windows) < FEWEST_WINDOWS:
         return []
     aheads = sorted({1, max(2, histories.cycle // 2), histories.window // 2})
-    table = np.column_stack([windows.traits, *(_errors(windows, ahead) for ahead in aheads)])
+    traits = Standardiser(windows.traits)(windows.traits)
+    table = np.column_stack([windows.traits, *(_errors(windows, traits, one) for one in aheads)])
     return [_run_chain(table, stream(seed, Purpose.POOLING, 1 + one)) for one in range(SAMPLES)]
 
 
-def _errors(windows: Windows, ahead: int) -> ndarray:
+def _errors(windows: Windows, traits: ndarray, ahead: int) -> ndarray:
     """Those of the shared regression, with NaN where a window has no value so far ahead."""
-    aheads, traits = np.full(len(windows), ahead), Standardiser(windows.traits)(windows.traits)
+    aheads = np.full(len(windows), ahead)
     errors = windows.targets(aheads)
     if len(rows := np.flatnonzero(~np.isnan(errors))):
         x, y = windows.regressors(aheads, traits, ahead)[rows], errors[rows]

@@ -25,7 +25,7 @@ from .rules import NAMED, RecurringDay, dates_of
 _PASSES, _PASSES_FOR_COUNTS = 2, 5
 _LONGEST_STEP = 1.5  # of Fisher scoring, in a count's log intensity
 _SLOPE_DEVIATION = 0.35
-_ROUGHER, _FEWEST_CHANGES = 1.0, 50  # from bin to bin, at which the days are taken to harm a series
+_FEWEST_CHANGES = 50  # from bin to bin, to show that the days harm a series
 _ABOVE_THE_LIMIT = 0.7  # how much further than the day as a whole one step of a count may rise
 # With no holiday seen to go by, one may change a series by so much: in logarithms, or deviations.
 _UNKNOWN_LOG, _UNKNOWN_DEVIATIONS = 0.3, 4.0
@@ -179,7 +179,7 @@ class DayPanel:
                 np.abs(np.diff(self.bins.means(one))) for one in (values, values - effects[series])
             )
             is_changed = np.abs(after - before) > 0
-            is_rougher = after[is_changed].sum() > _ROUGHER * before[is_changed].sum()
+            is_rougher = after[is_changed].sum() > before[is_changed].sum()
             is_harmed[series] = is_rougher and is_changed.sum() >= _FEWEST_CHANGES
         return is_harmed
 
