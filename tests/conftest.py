@@ -2,6 +2,7 @@ import os
 import signal
 from pathlib import Path
 
+import numpy as np
 import pytest
 from hypothesis import settings
 
@@ -66,3 +67,8 @@ def pair(db, model):
 def shop(db):
     """Population p, analysed, on the long table t (month, store, item, units)."""
     return population(long_shop(), "SERIES BY (store, item)", "FOR 10 ITERATIONS", db, models=2)
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(0)

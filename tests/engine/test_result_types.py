@@ -75,7 +75,7 @@ def test_times_and_keys_are_typed_as_the_source(db):
 
 @pytest.mark.parametrize("name", FUNCTIONS)
 def test_every_function_has_its_types_without_rows(db, name):
-    adaptive_only = name == "trcrp_decompose"
+    adaptive_only = name in ("trcrp_decompose", "trcrp_changes", "trcrp_episodes")
     signature = signature_of(db._session, name)
     arguments = [
         "'q'" if adaptive_only else "'p'",

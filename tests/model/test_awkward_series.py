@@ -1,17 +1,16 @@
 """The default model stays sane on series that trip forecasters up."""
 
+from contextlib import nullcontext
+
 import numpy as np
 import pandas as pd
 import pytest
 
+import trcrpdb
+
 from ..helpers import autoregression, forecast, population
 
 FIGURES = ["value", "mean", "lower", "upper"]
-
-
-@pytest.fixture
-def rng():
-    return np.random.default_rng(0)
 
 
 @pytest.mark.parametrize(("start", "slope", "steps"), [(3, 2, 50), (100, -0.37, 120), (1, 1, 12)])
@@ -100,7 +99,8 @@ def test_a_horizon_of_a_thousand_does_not_explode(rng, kind):
         "switching": np.tile([0, 1, 2, 4, 8.0], 40) * rng.choice([1, 2], 200)
         + 0.1 * rng.normal(size=200),
     }[kind]
-    rows = forecast(values, 1000, options="USING 200 SAMPLES")
+    with pytest.warns(trcrpdb.Warning, match="straight") if kind == "growth" else nullcontext():
+        rows = forecast(values, 1000, options="USING 200 SAMPLES")
     assert np.isfinite(rows[FIGURES]).all(axis=None)
     assert rows[FIGURES].abs().max(axis=None) < 200 * np.abs(values).max()
     if kind == "stationary":

@@ -95,3 +95,24 @@ def test_the_shell_plots_saves_and_lists(tmp_path, capsys, monkeypatch):
         in capsys.readouterr().out
     )
     assert (tmp_path / "a.png").read_bytes()[1:4] == b"PNG"
+
+
+@pytest.mark.parametrize("count", [3, 14])
+@pytest.mark.parametrize(
+    ("query", "key"),
+    [
+        ("DETECT CHANGES", {"level"}),
+        ("DETECT EPISODES", {"up"}),
+        ("ESTIMATE REGIMES", {"regime 0", "regime 1"}),
+    ],
+)
+def test_structure_has_a_chart_for_each_of_a_few_series_and_lanes_for_many(rng, count, query, key):
+    values = rng.normal(size=(120, count)) + 12 * (np.arange(120) >= 70)[:, None]
+    columns = {f"s{n}": own for n, own in enumerate(values.T)}
+    cursor = population(columns, budget="FOR 2 ITERATIONS", models=1).execute(f"{query} FROM p")
+    figure = cursor.plot()
+    assert key <= {text.get_text() for text in figure.legends[0].get_texts()}
+    names = [axes.get_title("left") for axes in figure.axes]
+    lanes = [label.get_text() for label in figure.axes[0].get_yticklabels()]
+    assert (names if count == 3 else lanes) == list(columns)
+    assert f"s{count - 1}" in text_of(cursor._picture(), 70, coloured=True)

@@ -13,12 +13,14 @@ QUERIES = [
     "ESTIMATE MUTUAL INFORMATION FROM p",
     "ESTIMATE CORRELATION FROM p",
     "ESTIMATE CLUSTERS FROM p",
+    "ESTIMATE CLUSTERS FROM p INTO 2",
     "ESTIMATE REGIMES FROM p",
     "ESTIMATE PREDICTIVE PROBABILITY FROM p",
     "DETECT ANOMALIES FROM p",
     "DIAGNOSE p",
     "DESCRIBE p",
 ]
+STRUCTURE = ["DETECT CHANGES FROM p THRESHOLD 0.01", "DETECT EPISODES FROM p"]
 CLAUSES = [
     "SEED 1",
     "WINDOW 0",
@@ -57,8 +59,8 @@ def strange_series(rng, steps):
     return np.where(gaps[rng.integers(6)], np.nan, values)
 
 
-def check_every_query(db):
-    for query in QUERIES:
+def check_every_query(db, model):
+    for query in QUERIES + STRUCTURE * (model == "ADAPTIVE"):
         rows = db.execute(query).df()
         assert not np.isinf(rows.select_dtypes("number").to_numpy(float)).any(), query
         if "upper" in rows:
@@ -79,7 +81,7 @@ def test_every_query_is_sound(model, seed):
     )
     frame = frame.assign(time=range(steps), always=rng.normal(size=steps))
     db = population(frame[:-1], f"MODEL {model}, {CLAUSES[seed % 7]}", "FOR 5 ITERATIONS", models=2)
-    check_every_query(db)
+    check_every_query(db, model)
     db.load(frame[1:].assign(a=strange_series(rng, steps - 1)), "t", if_exists="replace")
-    check_every_query(db)
+    check_every_query(db, model)
     db.execute("ANALYZE p FOR 2 ITERATIONS")

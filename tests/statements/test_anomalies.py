@@ -46,3 +46,22 @@ def test_a_value_that_only_the_other_series_contradict_is_found():
         .df()
     )
     assert rows.time.tolist() == [str(frame.week[150].date())]
+
+
+def test_a_logarithm_does_not_hide_a_spike(rng):
+    values = rng.gamma(1.5, 40, 2000)
+    values[1200] = 800
+    db = population({"x": values}, "TRANSFORM LOG", "FOR 10 ITERATIONS", models=2)
+    tails = db.execute("ESTIMATE PREDICTIVE PROBABILITY FROM p").df().tail_probability
+    assert tails[1200] < 1e-4
+    rows = db.execute("DETECT ANOMALIES FROM p LEVEL 0.98").df()
+    assert 10 <= (rows.actual > rows.upper).sum() <= 30
+    assert ((rows.actual > rows.upper) | (rows.actual < rows.lower)).all()
+
+
+@pytest.mark.parametrize("floor", [0, 50])
+def test_skewed_noise_is_no_surprise(rng, floor):
+    db = population({"x": floor + rng.exponential(20, 1500)}, budget="FOR 10 ITERATIONS", models=2)
+    tails = db.execute("ESTIMATE PREDICTIVE PROBABILITY FROM p").df().tail_probability
+    assert tails.min() > 1e-5
+    assert 0.03 < (tails < 0.05).mean() < 0.07

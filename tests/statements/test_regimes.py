@@ -1,7 +1,10 @@
 import numpy as np
 import pytest
 
+from ..benchmarks.clustering import adjusted_rand_index
+from ..benchmarks.structure import wave_order
 from ..helpers import population
+from ..structures import with_regimes, without_structure
 
 
 @pytest.mark.parametrize("model", ["CLASSIC", "ADAPTIVE"])
@@ -16,3 +19,45 @@ def test_consensus_regimes_keep_two_levels_apart(model):
     assert rows.change_probability[[40, 41, 80, 81]].sum() > 1.8
     assert rows.change_probability[settled].mean() < 0.35
     assert rows.probability.between(0, 1).all()
+
+
+def regimes(values, clauses=""):
+    db = population({"x": values}, clauses, "FOR 10 ITERATIONS", models=2)
+    return db.execute("ESTIMATE REGIMES FROM p").df()
+
+
+@pytest.mark.parametrize("name", with_regimes(np.random.default_rng(0)))
+def test_a_series_that_switches_gets_its_regimes(name):
+    values, labels = with_regimes(np.random.default_rng(3))[name]
+    found = regimes(values).regime
+    assert (found.max(), adjusted_rand_index(found, labels) >= 0.8) == (labels.max(), True)
+
+
+@pytest.mark.parametrize("name", without_structure(np.random.default_rng(0)))
+def test_a_series_with_no_regimes_has_one(name):
+    rows = regimes(without_structure(np.random.default_rng(3))[name])
+    assert (rows.regime.max(), rows.change_probability.max() < 0.5) == (0, True)
+
+
+def test_gaps_keep_the_regime_before_them_and_none_can_be_asked_for(rng):
+    high = np.arange(200) // 70 == 1
+    values = np.where(rng.random(200) < 0.3, np.nan, 6 * high + rng.normal(size=200))
+    values[[0, 70, 140]] = 0, 6, 0
+    assert regimes(values).regime.tolist() == high.tolist()
+    assert regimes(values, "REGIMES NONE").regime.max() == 0
+
+
+@pytest.mark.parametrize("is_clockwork", [False, True])
+def test_waves_have_four_regimes_unless_they_are_only_a_season(rng, is_clockwork):
+    steps, jitter = np.arange(416), 0 if is_clockwork else 1
+    peaks = np.arange(26, 416, 52) + jitter * rng.integers(-9, 10, 8)
+    heights = 6 * np.exp(jitter * 0.4 * rng.normal(size=8))
+    values = 1 + heights @ np.exp(-(((steps - peaks[:, None]) / 6) ** 2))
+    values *= np.exp(0.05 * rng.normal(size=416))
+    rows = regimes(values)
+    assert rows.regime.max() == 0 if is_clockwork else wave_order(rows, values)
+
+
+def test_a_season_that_saturates_has_one_regime(rng):
+    load = 80 + 35 * np.sin(np.arange(720) * np.pi / 12) + 4 * rng.normal(size=720)
+    assert regimes(load.clip(max=100)).regime.max() == 0

@@ -33,10 +33,11 @@ def signature_of(session: Session, name: str) -> Signature:
 
         given = _as_text(arguments, function.text)
         if not given.keys() >= set(parameters[:required]):
-            raise ProgrammingError(
-                f"{name} needs ({', '.join(parameters[:required])}), and may take "
-                f"({', '.join(parameters[required:])})."
+            needed, optional = (
+                ", ".join(own) for own in (parameters[:required], parameters[required:])
             )
+            more = f", and may take ({optional})" if optional else ""
+            raise ProgrammingError(f"{name} needs ({needed}){more}.")
         text = _OPTIONAL.sub(
             lambda part: part[1] if given.keys() >= set(_ARGUMENT.findall(part[1])) else "",
             function.text,

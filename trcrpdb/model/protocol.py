@@ -1,9 +1,10 @@
 """What chains and queries ask of a model, whatever its regimes emit."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol, TypeVar
 
+import numpy as np
 from numpy import ndarray
 from numpy.random import Generator
 
@@ -70,6 +71,43 @@ class FixedEffects(NamedTuple):
     noise_floors: ndarray  # [steps] variances, with the doubt about its peaks and its days
 
 
+class Residuals(NamedTuple):
+    """A standardised series less all that the calendar and its covariates foretell."""
+
+    values: ndarray  # [steps] with NaN at its gaps and its closed steps
+    # The rest may reach past the data.
+    noise_floors: ndarray  # the variances that are known
+    foretold: ndarray  # what was taken off
+    by_covariates: ndarray  # the part of that which is theirs, with each held at its last value
+
+    def with_effects(self, effects: Iterable[ndarray], steps: ndarray) -> "Residuals":
+        """With what drawn covariates add, on average, at some steps."""
+        added = np.zeros(len(self.foretold))
+        added[steps] = sum(effects)
+        return self._replace(
+            foretold=self.foretold + added, by_covariates=self.by_covariates + added
+        )
+
+
+class Shift(NamedTuple):
+    """A lasting jump in a series' level or in its slope."""
+
+    step: int
+    is_slope: bool
+    size: float
+    first: int
+    chances: ndarray  # that it is at each step from `first` on
+
+
+class Account(NamedTuple):
+    """One way to explain a series, as some dynamics and the shifts that those cannot explain."""
+
+    log_evidence: float
+    shifts: list[Shift]
+    wanders: bool  # Each error moves the level for good, or nearly so.
+    drift: float  # the slope at first
+
+
 class Model(Protocol[State]):
     """A model of standardised series. Its methods never change a state that they are given.
 
@@ -117,6 +155,16 @@ class Model(Protocol[State]):
     def fixed_effects(self, states: Sequence[State], series: int, stop: int) -> FixedEffects:
         """Up to a step past the data. Its family `pools_windows`."""
 
+    def residuals(self, states: Sequence[State], series: int, stop: int) -> Residuals:
+        """The mean over some states, up to any step. Its family `follows_volatility`."""
+
+    def accounts(
+        self, values: ndarray, floors: ndarray, scales: ndarray, *, has_slopes: bool
+    ) -> list[Account]:
+        """The likelier accounts of any [steps] values, best first. Their noise has known `floors`,
+        and their errors go with the `scales`. Its family `finds_structure`.
+        """
+
     def hidden_shares(self, state: State, series: ndarray, horizon: int) -> ndarray:
         """[series, horizon] about how much of each coming step rests on what a regression on the
         series' own window cannot follow. Its family `pools_windows`.
@@ -154,6 +202,11 @@ class ModelFamily:
     decomposes: bool
     # Its forecasts are combined with those of the regimes of all the series' windows.
     pools_windows: bool
+    # Its forecasts are stretched to the size that its errors have lately had, at each phase.
+    follows_volatility: bool
+    # Its chains have many small regimes that serve its forecasts, so those that are reported are
+    # found from its adjusted series. So are changes and episodes.
+    finds_structure: bool
     # Its samples lack the long stretches in which no series runs, so that cost follows the rows.
     skips_idle_steps: bool
     # It keeps a table of every series at every lag, with parameters for each column. So they

@@ -4,7 +4,10 @@ import hashlib
 from enum import IntEnum
 
 import numpy as np
+from numpy import ndarray
 from numpy.random import Generator
+
+_GOLDEN = (5**0.5 - 1) / 2
 
 
 class Purpose(IntEnum):
@@ -19,10 +22,18 @@ class Purpose(IntEnum):
     SHARED_NOISE = 8
     WINDOWS = 9
     POOLING = 10
+    TIES = 11
+    REGIMES = 12
+    LIKENESS = 13
 
 
 def stream(seed: int, purpose: Purpose, *place: int) -> Generator:
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(purpose, *place)))
+
+
+def evenly_spread(draws: int) -> ndarray:
+    """Uniforms that are the same for every series, and of which any run has its share of each."""
+    return (0.5 + _GOLDEN * np.arange(draws)) % 1
 
 
 class RandomStreams:

@@ -19,7 +19,15 @@ def figure_of(picture: Picture) -> Any:
         return figure
     columns = 1 if len(picture.charts) <= 3 else 2 if len(picture.charts) <= 8 else 3
     rows = -(-len(picture.charts) // columns)
-    figure.set_size_inches(5.5 + 3 * columns, 1.2 + 2.1 * rows)
+    figure.set_size_inches(
+        5.5 + 3 * columns, 1.2 + 2.1 * rows + min(0.14 * len(picture.charts[0].lanes), 8)
+    )
+    if key := picture.key:
+        patch = plotting_library("matplotlib.patches").Patch
+        handles = [patch(color=colour, label=label) for label, colour in key.items()]
+        figure.legend(
+            handles=handles, loc="outside lower center", ncols=min(len(key), 7), frameon=False
+        )
     for place, chart in enumerate(picture.charts, start=1):
         _draw_chart(
             figure.add_subplot(rows, columns, place),
@@ -47,6 +55,12 @@ def _draw_chart(axes: Any, chart: Chart, labels: Sequence[str], ticks: int) -> N
                 alpha=0.4,
                 linewidth=3,
             )
+        elif mark.kind == "bars":
+            height = min(8.0, 560 / len(chart.lanes))
+            axes.plot(
+                mark.steps, mark.values, color=mark.colour, linewidth=height, solid_capstyle="butt"
+            )
+            axes.plot(mark.steps, mark.values, "|", color=mark.colour, markersize=height, mew=2)
         elif mark.kind == "dots":
             axes.plot(mark.steps, mark.values, ".", color=mark.colour, markersize=6)
         else:
@@ -62,6 +76,10 @@ def _draw_chart(axes: Any, chart: Chart, labels: Sequence[str], ticks: int) -> N
     axes.set_xticks(
         chart.ticks(ticks), [labels[step][:16] for step in chart.ticks(ticks)], parse_math=False
     )
+    if chart.lanes:
+        axes.set_yticks(*chart.named_lanes(_MOST_NAMES), parse_math=False)
+        axes.set_ylim(len(chart.lanes), -1)
+        axes.set_xlim(-0.01 * len(labels), 1.01 * len(labels))
     axes.tick_params(labelsize=8)
     axes.spines[["top", "right"]].set_visible(False)
 

@@ -19,19 +19,25 @@ PALETTE = (
 
 @dataclass(frozen=True)
 class Mark:
-    """A line, dots, or a band up to `upper`, over steps. NaN breaks a line or a band."""
+    """A line, dots, bars in lanes, or a band up to `upper`, over steps. NaN breaks any of them."""
 
     kind: str
     steps: ndarray
     values: ndarray
     colour: str
     upper: ndarray | None = None
+    label: str = ""  # for the key
 
 
 @dataclass(frozen=True)
 class Chart:
     title: str
     marks: list[Mark]
+    lanes: Sequence[str] = ()  # the names of the values 0, 1, ..., which then run downwards
+
+    def named_lanes(self, most: int) -> tuple[list[int], list[str]]:
+        places = list(range(0, len(self.lanes), -(-len(self.lanes) // most)))
+        return places, [self.lanes[place][:24] for place in places]
 
     def ticks(self, count: int) -> list[int]:
         steps = np.concatenate([mark.steps for mark in self.marks])
@@ -54,6 +60,12 @@ class Picture:
     charts: list[Chart] = field(default_factory=list)
     labels: Sequence[str] = ()  # of the steps
     heatmap: Heatmap | None = None
+
+    @property
+    def key(self) -> dict[str, str]:
+        """The colour of each label."""
+        labelled = {m.label: m.colour for chart in self.charts for m in chart.marks if m.label}
+        return dict(sorted(labelled.items(), key=lambda item: (len(item[0]), item[0])))
 
 
 def plotting_library(name: str) -> Any:

@@ -18,8 +18,10 @@ from ..results.result import Result
 from ..session import Session
 from ..statements.anomalies import Anomalies
 from ..statements.backtest import Backtest
+from ..statements.changes import Changes
 from ..statements.clusters import Clusters
 from ..statements.decompose import Decompose
+from ..statements.episodes import Episodes
 from ..statements.forecast import Forecast
 from ..statements.infer_missing import InferMissing
 from ..statements.predictive_probability import PredictiveProbability
@@ -28,10 +30,17 @@ from ..statements.similarity import Similarity
 from ..statements.simulate import Simulate
 from ..statements.simulate_missing import SimulateMissing
 from .heatmaps import heatmap_of
-from .picture import ALARM, ESTIMATE, FAINT, INK, PALETTE, Chart, Mark, Picture
+from .marks import MOST_CHARTS, Columns, grouped, line_of
+from .picture import ALARM, ESTIMATE, FAINT, INK, Chart, Mark, Picture
+from .structure import (
+    Span,
+    change_spans,
+    cluster_charts,
+    episode_spans,
+    regime_spans,
+    spans_picture,
+)
 
-Columns = dict[str, list[Any]]
-_MOST_CHARTS = 12
 _MOST_PATHS = 40
 _LINE_COLUMNS = ("series", "sample", "cutoff")
 _HISTORIES, _LEAST_HISTORY = 5, 60
@@ -42,7 +51,7 @@ def picture_of(session: Session, result: Result) -> Picture:
     if query is None or not (type(query) in _CHARTS or isinstance(query, _OTHERS)):
         raise NotSupportedError(
             "There is no picture of this result. Plot a FORECAST, DECOMPOSE, INFER MISSING, "
-            "SIMULATE, ESTIMATE, DETECT ANOMALIES or BACKTEST."
+            "SIMULATE, ESTIMATE, DETECT or BACKTEST."
         )
     if not size_of(result.blocks) or not result.columns:
         raise NotSupportedError("The result has no rows, so there is nothing to draw.")
@@ -82,11 +91,18 @@ def _charts_of(query: Query, columns: Columns, population: Population) -> Pictur
         return _limited(
             "Clusters, each series scaled to its own range",
             "clusters",
-            _clusters(columns, histories),
+            cluster_charts(columns, histories),
             labels,
         )
     ends = panel.times_observed(every).tolist() if query.options.from_each_end else []
-    columns["at"] = _places(columns, times, dict(zip(names, ends, strict=False)), past)
+    if isinstance(query, Episodes):
+        for part in ("first", "last", "peak"):
+            columns[part] = _places({"time": columns[f"{part}_time"]}, times, {}, past)
+    else:
+        columns["at"] = _places(columns, times, dict(zip(names, ends, strict=False)), past)
+    if spans_of := _SPANS.get(type(query)):
+        spans = {name: spans_of(rows) for name, rows in grouped(columns, "series").items()}
+        return spans_picture(type(query).__name__, spans, histories, labels)
     if isinstance(query, Similarity):
         line = Mark("line", np.array(columns["at"]), np.array(columns["value"], float), ESTIMATE)
         return Picture(f"Similarity to {query.moment}", [Chart(query.context.name, [line])], labels)
@@ -98,10 +114,10 @@ def _charts_of(query: Query, columns: Columns, population: Population) -> Pictur
         title, histories = f"{title} of sums", _summed(histories, query, population)
     if query.options.cumulative:
         title, marks_of = f"{title}, cumulative", _CUMULATIVE_MARKS[type(query)]
-    groups = list(_grouped(columns, "series").items())
+    groups = list(grouped(columns, "series").items())
     charts = [
         Chart(name, marks_of(rows, histories.get(name, np.full(1, np.nan))))
-        for name, rows in groups[:_MOST_CHARTS]
+        for name, rows in groups[:MOST_CHARTS]
     ]
     return _limited(title, "series", charts, labels, len(groups))
 
@@ -142,32 +158,16 @@ def _limited(
 ) -> Picture:
     total = max(total, len(charts))
     note = (
-        f" ({_MOST_CHARTS} of {total} {things}; choose others with WHERE)"
-        if total > _MOST_CHARTS
+        f" ({MOST_CHARTS} of {total} {things}; choose others with WHERE)"
+        if total > MOST_CHARTS
         else ""
     )
-    return Picture(title + note, charts[:_MOST_CHARTS], labels)
-
-
-def _grouped(columns: Columns, by: str) -> dict[Any, Columns]:
-    rows = defaultdict(list)
-    for row, key in enumerate(columns[by]):
-        rows[key].append(row)
-    return {
-        key: {name: [cells[row] for row in own] for name, cells in columns.items()}
-        for key, own in rows.items()
-    }
-
-
-def _history(values: ndarray, first: int = 0, colour: str = INK) -> Mark:
-    return Mark("line", np.arange(first, len(values)), values[first:], colour)
+    return Picture(title + note, charts[:MOST_CHARTS], labels)
 
 
 def _recent(rows: Columns, values: ndarray) -> Mark:
     reach = max(_HISTORIES * (max(rows["at"]) - min(rows["at"]) + 1), _LEAST_HISTORY)
-    return _history(
-        values[: max(rows["at"]) + 1], min(max(min(rows["at"]) - reach, 0), len(values))
-    )
+    return line_of(values[: max(rows["at"]) + 1], min(max(min(rows["at"]) - reach, 0), len(values)))
 
 
 def _along(rows: Columns, name: str) -> tuple[ndarray, ndarray]:
@@ -194,34 +194,26 @@ def _estimate(rows: Columns) -> list[Mark]:
 
 
 def _paths(rows: Columns) -> list[Mark]:
-    paths = _grouped(rows, "sample").values()
+    paths = grouped(rows, "sample").values()
     return [Mark("line", *_along(path, "value"), FAINT) for path in paths]
-
-
-def _regimes(rows: Columns, values: ndarray) -> list[Mark]:
-    dots = [
-        Mark("dots", np.array(own["at"]), values[own["at"]], PALETTE[regime % len(PALETTE)])
-        for regime, own in _grouped(rows, "regime").items()
-    ]
-    return [_history(values, colour=FAINT), *dots]
 
 
 def _anomalies(rows: Columns, values: ndarray) -> list[Mark]:
     band = Mark("band", *_along(rows, "lower"), ESTIMATE, _along(rows, "upper")[1])
-    return [_history(values), band, Mark("dots", *_along(rows, "actual"), ALARM)]
+    return [line_of(values), band, Mark("dots", *_along(rows, "actual"), ALARM)]
 
 
 def _backtest(rows: Columns, values: ndarray) -> list[Mark]:
     return [
         _recent(rows, values),
-        *(mark for fold in _grouped(rows, "cutoff").values() for mark in _estimate(fold)),
+        *(mark for fold in grouped(rows, "cutoff").values() for mark in _estimate(fold)),
     ]
 
 
 def _cumulative_backtest(rows: Columns, values: ndarray) -> list[Mark]:
     return [
         mark
-        for fold in _grouped(rows, "cutoff").values()
+        for fold in grouped(rows, "cutoff").values()
         for mark in (Mark("line", *_along(fold, "actual"), INK), *_estimate(fold))
     ]
 
@@ -229,16 +221,16 @@ def _cumulative_backtest(rows: Columns, values: ndarray) -> list[Mark]:
 def _components(columns: Columns, histories: dict[str, ndarray], past: int) -> list[Chart]:
     """For each series in turn, its values over their fit, and then its largest parts."""
     charts = list[Chart]()
-    for name, rows in _grouped(columns, "series").items():
-        parts = {part: _along(own, "value") for part, own in _grouped(rows, "component").items()}
+    for name, rows in grouped(columns, "series").items():
+        parts = {part: _along(own, "value") for part, own in grouped(rows, "component").items()}
         sizes = {part: np.nan_to_num(np.abs(values)).max() for part, (_, values) in parts.items()}
-        largest = sorted(sizes, key=sizes.__getitem__)[1 - _MOST_CHARTS :]
+        largest = sorted(sizes, key=sizes.__getitem__)[1 - MOST_CHARTS :]
         shown = [part for part in parts if part in largest and sizes[part]]
         if {TREND, REMAINDER} <= parts.keys():
             steps, fit = parts[TREND][0], np.zeros(max(rows["at"]) + 1)
             for part in parts.keys() - {REMAINDER}:
                 fit[parts[part][0]] += np.nan_to_num(parts[part][1])
-            history = _history(histories[name][: steps[-1] + 1], steps[0], FAINT)
+            history = line_of(histories[name][: steps[-1] + 1], steps[0], FAINT)
             charts.append(Chart(name, [history, Mark("line", steps, fit[steps], ESTIMATE)]))
         charts += [Chart(f"{name}: {part}", _past_and_future(*parts[part], past)) for part in shown]
     return charts
@@ -249,33 +241,17 @@ def _past_and_future(steps: ndarray, values: ndarray, past: int) -> list[Mark]:
     return [Mark("line", steps[own], values[own], colour) for own, colour in spans if own.any()]
 
 
-def _clusters(columns: Columns, histories: dict[str, ndarray]) -> list[Chart]:
-    charts = []
-    for cluster, rows in sorted(
-        _grouped(columns, "cluster").items(), key=lambda item: -len(item[1]["series"])
-    ):
-        marks = []
-        for index, name in enumerate(rows["series"]):
-            low, high = np.fmin.reduce(histories[name]), np.fmax.reduce(histories[name])
-            marks.append(
-                _history(
-                    (histories[name] - low) / ((high - low) or 1),
-                    colour=PALETTE[index % len(PALETTE)],
-                )
-            )
-        more = f" and {len(marks) - 2} more" if len(marks) > 2 else ""
-        charts.append(
-            Chart(f"{cluster}: {', '.join(name[:16] for name in rows['series'][:2])}{more}", marks)
-        )
-    return charts
-
-
-_OTHERS = (PairwiseQuery, Clusters, Decompose, Similarity)
+_SPANS: dict[type, Callable[[Columns], list[Span]]] = {
+    Regimes: regime_spans,
+    Changes: change_spans,
+    Episodes: episode_spans,
+}
+_OTHERS = (PairwiseQuery, Clusters, Decompose, Similarity, *_SPANS)
 _CHARTS: dict[type, tuple[str, Callable[[Columns, ndarray], list[Mark]]]] = {
     Forecast: ("Forecast", lambda rows, values: [_recent(rows, values), *_estimate(rows)]),
     InferMissing: (
         "Imputed gaps",
-        lambda rows, values: [_history(values), *_estimate(rows)],
+        lambda rows, values: [line_of(values), *_estimate(rows)],
     ),
     Simulate: (
         "Simulated paths",
@@ -283,9 +259,8 @@ _CHARTS: dict[type, tuple[str, Callable[[Columns, ndarray], list[Mark]]]] = {
     ),
     SimulateMissing: (
         "Simulated gaps",
-        lambda rows, values: [*_paths(rows), _history(values)],
+        lambda rows, values: [*_paths(rows), line_of(values)],
     ),
-    Regimes: ("Regimes", _regimes),
     Anomalies: ("Anomalies", _anomalies),
     PredictiveProbability: (
         "Log density",

@@ -8,7 +8,7 @@ import numpy as np
 from .picture import FAINT, INK, Chart, Heatmap, Picture, plotting_library
 
 _SHADES = " ░▒▓█"
-_CHART_LINES = 14
+_CHART_LINES, _MOST_LANES = 14, 50
 _NAME_WIDTH = 16
 
 
@@ -20,6 +20,8 @@ def text_of(picture: Picture, width: int, coloured: bool) -> str:
     charts = "\n".join(
         _chart(plotext, chart, picture.labels, width).rstrip("\n") for chart in picture.charts
     )
+    if coloured and picture.key:
+        charts += "\n" + "  ".join(_keyed(*entry) for entry in picture.key.items())
     return f"{picture.title}\n{charts if coloured else plotext.uncolorize(charts)}\n"
 
 
@@ -27,7 +29,7 @@ def _chart(plotext: Any, chart: Chart, labels: Sequence[str], width: int) -> str
     figure = plotext.figure
     figure.clear()
     figure.theme("colorless")
-    figure.plot_size(width, _CHART_LINES)
+    figure.plot_size(width, max(_CHART_LINES, min(len(chart.lanes), _MOST_LANES) + 4))
     figure.title(chart.title)
     for mark in chart.marks:
         colour = FAINT if mark.upper is not None else mark.colour
@@ -40,13 +42,23 @@ def _chart(plotext: Any, chart: Chart, labels: Sequence[str], width: int) -> str
             for run in (
                 np.split(present, np.flatnonzero(np.diff(present) > 1) + 1) if len(present) else ()
             ):
-                signal = figure.signal(
-                    mark.steps[run].tolist(), values[run].tolist(), marker=marker
-                )
+                heights = -values[run] if chart.lanes else values[run]
+                signal = figure.signal(mark.steps[run].tolist(), heights.tolist(), marker=marker)
                 figure.draw(signal if mark.kind == "dots" else signal.lines())
     ticks = chart.ticks(max(width // 22, 2))
     figure.ruler("x").ticks(ticks, [labels[step][:16] for step in ticks])
+    if chart.lanes:
+        places, names = chart.named_lanes(_MOST_LANES)
+        figure.ruler("y").ticks(
+            [-place for place in places], [name[:_NAME_WIDTH] for name in names]
+        )
+        figure.ruler("x").lim(0, len(labels) - 1)
     return str(figure.build().string())
+
+
+def _keyed(label: str, colour: str) -> str:
+    red, green, blue = bytes.fromhex(colour[1:])
+    return f"\x1b[38;2;{red};{green};{blue}m●\x1b[0m {label}"
 
 
 def _heatmap(heatmap: Heatmap, width: int) -> str:

@@ -73,3 +73,8 @@ def check_horizon(horizon: int) -> None:
 def check_positive(count: int, clause: str) -> None:
     if count < 1:
         raise ProgrammingError(f"{clause} must be 1 or more.")
+
+
+def check_threshold(threshold: float) -> None:
+    if not 0 < threshold <= 1:
+        raise ProgrammingError("THRESHOLD is a probability above 0, such as 0.8.")

@@ -26,6 +26,14 @@ def observed_at(panel: Panel, series: int, steps: ndarray) -> tuple[Timeline, nd
     return history[is_seen], values[is_seen], steps.searchsorted(history.steps[is_seen])
 
 
+def times_at(panel: Panel, series: int, steps: Sequence[int]) -> list[Any]:
+    """Those of some steps at which a series has values. Of two laps, it is the first."""
+    distinct, places = np.unique(np.array(steps, int), return_inverse=True)
+    seen, _, own = observed_at(panel, series, distinct)
+    times = seen.times
+    return [times[first] for first in np.unique(own, return_index=True)[1][places]]
+
+
 def series_block(series: Series, *columns: Sequence[Any] | ndarray) -> Block:
     return Block(len(columns[0]), partial(series_rows, series, *columns), series.name)
 

@@ -27,14 +27,20 @@ class Anomalies(Query):
     def partition_rows(self, request: PartitionRequest) -> list[Block]:
         panel, wanted = request.partition.panel, request.wanted
         posterior = request.partition.posterior(self.options.chains)
-        level, steps, tails = level_of(self.options, _DEFAULT_LEVEL), {}, {}
+        level, steps, tails, ends = level_of(self.options, _DEFAULT_LEVEL), {}, {}, {}
         for series, scores in zip(
             wanted.tolist(), predictive_scores(posterior, wanted), strict=True
         ):
             if (is_anomaly := scores.tails < 1 - level).any():
                 steps[series], tails[series] = scores.steps[is_anomaly], scores.tails[is_anomaly]
+                ends[series] = {
+                    tail.is_upper: tail.end((1 - level) / 2)[is_anomaly]
+                    for tail in scores.empirical
+                }
         intervals, blocks = predictive_intervals(posterior, steps, level), []
         for series, own in steps.items():
+            for is_upper, end in ends[series].items():
+                np.copyto(intervals[series][1 + is_upper], end, where=~np.isnan(end))
             seen, actual, places = observed_at(panel, series, own)
             value, lower, upper = intervals[series][:, places]
             # Two laps are scored by their mean, and one of them may be usual.

@@ -2,24 +2,22 @@
 
 from dataclasses import dataclass
 
-import apsw
 import numpy as np
 
-from ..errors import NotSupportedError
 from ..model.predictive.decomposition import REMAINDER, decomposed
-from ..population.definition import definition_of
 from ..query.draws import paths_of
 from ..query.future import future_of
 from ..query.options import DRAW_OPTIONS, check_horizon, check_rows, draw_count, summary_of
-from ..query.protocol import Query, TableFunction
+from ..query.protocol import TableFunction
 from ..query.request import Extent, PartitionRequest
+from ..query.structural import StructuralQuery
 from ..results.blocks import Block
-from ..results.columns import Column, declare
-from ..store import catalog
+from ..results.columns import declare
 
 
 @dataclass(frozen=True, kw_only=True)
-class Decompose(Query):
+class Decompose(StructuralQuery):
+    NAME = "DECOMPOSE"
     COLUMNS = declare("series TEXT, time TIME, component TEXT, value")
     OPTIONS = DRAW_OPTIONS
     EXTENT = Extent.ORIGIN
@@ -32,15 +30,6 @@ class Decompose(Query):
     )
 
     horizon: int = 0
-
-    def columns(self, db: apsw.Connection) -> list[Column]:
-        definition = definition_of(catalog.require(db, self.population))
-        if not definition.family.decomposes:
-            raise NotSupportedError(
-                f"DECOMPOSE does not apply to MODEL {definition.model}, which has no trend or "
-                "seasons of its own. Create the population without the MODEL clause."
-            )
-        return super().columns(db)
 
     def partition_rows(self, request: PartitionRequest) -> list[Block]:
         partition, past, blocks = request.partition, request.times_past, list[Block]()

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..model.predictive.consensus import consensus_regimes
+from ..model.structure.regimes import regime_draws
 from ..query.options import POSTERIOR_OPTIONS
 from ..query.protocol import Query, TableFunction
 from ..query.request import PartitionRequest
@@ -25,7 +26,7 @@ class Regimes(Query):
         posterior = request.partition.posterior(self.options.chains)
         history, blocks = request.partition.panel.calendar.history, []
         for series in request.wanted:
-            regimes = posterior.regimes(series)[:, history.steps]
+            regimes = regime_draws(posterior, series)[:, history.steps]
             changes = np.append(0.0, (regimes[:, 1:] != regimes[:, :-1]).mean(axis=0))
             blocks.append(
                 request.block(series, history.times, *consensus_regimes(regimes), changes)

@@ -5,6 +5,7 @@ from typing import Any
 
 from ..errors import ProgrammingError
 from ..language.syntax import Reference
+from ..model.structure.regimes import regime_draws
 from ..population.selection import select_one
 from ..query.options import POSTERIOR_OPTIONS
 from ..query.protocol import Query, TableFunction
@@ -45,6 +46,6 @@ class Similarity(Query):
         place = (
             times.index(self.moment) if self.moment in times else spelled.index(str(self.moment))
         )
-        regimes = partition.posterior(self.options.chains).regimes(int(request.asked[0]))
+        regimes = regime_draws(partition.posterior(self.options.chains), int(request.asked[0]))
         shares = (regimes == regimes[:, [history.steps[place]]]).mean(axis=0)[history.steps]
         return [listed(list(zip(times, shares.tolist(), strict=True)))]

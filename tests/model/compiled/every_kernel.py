@@ -34,6 +34,7 @@ def answers(model):
         FORECAST,
         "INFER MISSING FROM p USING 40 SAMPLES",
         "DETECT ANOMALIES FROM p",
+        "ESTIMATE CLUSTERS FROM p INTO 2",
         "UPDATE t SET b = b + 1 WHERE step = 40",
         "INSERT INTO t VALUES (48, 31, 30, 19, 0), (49, 32, 31, 20, 0)",
         FORECAST,
@@ -41,6 +42,8 @@ def answers(model):
     if model == "ADAPTIVE":  # The new series leaves a long stretch in which none runs.
         statements += [
             "DECOMPOSE a FROM p HORIZON 2",
+            "DETECT CHANGES FROM p",
+            "ESTIMATE REGIMES OF c FROM p",
             "INSERT INTO t (step, c) VALUES (300, 19), (301, 20)",
             "CREATE VIEW v AS SELECT step, a, b, iif(step > 99, c, NULL) AS c FROM t",
             "CREATE POPULATION q FOR v (TIME step EVERY 1 STEP, DEPENDENT (a, b))",

@@ -140,6 +140,24 @@ def test_covariates_of_opposite_signs_keep_their_effects():
     assert list(high - low) == pytest.approx(list(4 * slopes), rel=0.1)
 
 
+def test_load_follows_the_heat_only_in_working_hours():
+    rng, times = np.random.default_rng(0), pd.date_range("2024-01-01", periods=24 * 71, freq="h")
+    heat = 20 + autoregression(rng, len(times), 0.97)
+    is_open = (times.hour >= 8) & (times.hour < 18)
+    truth = 100 + is_open * (30 + 4 * (heat - 20))
+    load = np.where(times < times[-24], truth + rng.normal(size=len(times)), np.nan)
+    pooled, alone = (
+        population({"time": times, "load": load, "heat": heat}, clauses, BUDGET, models=2)
+        .execute("FORECAST load FROM p HORIZON 24")
+        .df()
+        .value.sub(truth[-24:])
+        .abs()
+        .mean()
+        for clauses in ("COVARIATES (heat)", "COVARIATES (heat), REGIMES NONE")
+    )
+    assert pooled < 0.4 * alone
+
+
 def test_one_series_keeps_a_peak_that_the_others_lack():
     values = 100 + np.random.default_rng(0).normal(size=(12, 96))
     values[0, 1::12] += 8

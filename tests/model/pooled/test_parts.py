@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy.stats import norm
 
+from trcrpdb.model.pooled.analogs import analog_forecasts
 from trcrpdb.model.pooled.combination import combined
 from trcrpdb.model.pooled.forecaster import PooledForecast, PooledForecaster
 from trcrpdb.model.pooled.histories import Histories
@@ -58,8 +59,28 @@ def test_a_window_reads_nothing_after_its_origin_and_has_no_units(periods):
     for own in (values, other):
         histories = Histories(own, periods, [covariate])
         windows = Windows(histories, np.repeat([0, 1], 60), np.full(120, 120))
-        tables.append(windows.regressors(aheads, windows.traits, 10))
+        regressors = windows.regressors(
+            aheads, windows.traits, 10, analog_forecasts(windows, aheads)
+        )
+        tables.append(np.column_stack([regressors, windows.volatilities(aheads)]))
     assert tables[0] == pytest.approx(tables[1], abs=1e-4)
+
+
+def test_analogs_find_a_slope_that_differs_by_phase():
+    rng, slopes = np.random.default_rng(0), np.tile([3.0, 3, 3, 3, 3, -2, -2], 40)
+    heat = rng.normal(size=(1, 280))
+    histories = Histories(slopes * heat + 0.1 * rng.normal(size=280), [7], [heat])
+    windows, aheads = Windows(histories, np.zeros(7, int), np.full(7, 272)), np.arange(1, 8)
+    _, fitted, nearest = map(windows.restored, analog_forecasts(windows, aheads))
+    assert fitted == pytest.approx((slopes * heat[0])[273:], abs=0.8)
+    assert nearest == pytest.approx((slopes * heat[0])[273:], abs=0.8)
+
+
+def test_a_noisy_phase_has_wider_intervals():
+    deviations = np.tile([1.0, 1, 1, 1, 1, 4, 4], 30)
+    values = deviations * np.random.default_rng(0).normal(size=(20, 210))
+    low, _, high = forecast_of(values, 7, periods=[7]).quantiles.mean(axis=1)
+    assert high - low == pytest.approx(2 * DECILES[2] * deviations[:7], rel=0.3)
 
 
 def test_intervals_of_random_walks_are_the_true_ones():

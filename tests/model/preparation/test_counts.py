@@ -1,6 +1,7 @@
 """Counts, intermittent demand, readings that never fall, and percentages."""
 
 import warnings
+from contextlib import nullcontext
 
 import numpy as np
 import pandas as pd
@@ -13,11 +14,6 @@ from trcrpdb.model.preparation.counts.regression import count_regression
 
 from ...helpers import population
 from ...retail import DECILES, LEVELS, quantile_losses, quantile_names
-
-
-@pytest.fixture
-def rng():
-    return np.random.default_rng(0)
 
 
 def analysed(values, clauses="", name="x"):
@@ -84,7 +80,8 @@ def test_a_low_count_has_its_weekday_and_its_promotion(rng):
 def test_a_low_count_follows_a_new_level_at_once(rng, before, after, steps):
     db = analysed(rng.poisson(before, 300))
     db.executemany("INSERT INTO t VALUES (?)", [(n,) for n in rng.poisson(after, steps).tolist()])
-    [(mean,)] = db.execute("SELECT mean FROM (FORECAST FROM p HORIZON 1)")
+    with nullcontext() if after else pytest.warns(trcrpdb.Warning, match="all 0"):
+        [(mean,)] = db.execute("SELECT mean FROM (FORECAST FROM p HORIZON 1)")
     assert mean == pytest.approx(after, rel=0.35, abs=0.25)
 
 

@@ -11,11 +11,6 @@ from ...helpers import autoregression, population
 STEPS = 160
 
 
-@pytest.fixture
-def rng():
-    return np.random.default_rng(0)
-
-
 def planned(truth, horizon, clauses, rng, **inputs):
     """A population whose inputs are known through the horizon."""
     x = truth * np.exp(0.03 * rng.normal(size=len(truth)))
@@ -82,6 +77,21 @@ def test_a_price_what_if_is_right_across_the_range_and_warns_beyond_it(rng):
         assert medians(db, 1, given.format(tried)) == pytest.approx([900 / tried**2], rel=0.04)
     with pytest.warns(trcrpdb.Warning, match="price far outside"):
         medians(db, 1, given.format(199))
+
+
+def test_a_far_number_warns_in_a_panel_too(rng):
+    days, prices = pd.date_range("2024-01-01", periods=STEPS), rng.uniform(2, 3, (6, STEPS))
+    prices[1:] *= 40
+    units = 900 * prices**-1 * np.exp(0.03 * rng.normal(size=prices.shape))
+    columns = {"day": np.tile(days, 6), "item": np.repeat(list("abcdef"), STEPS)}
+    columns |= {"price": prices.ravel(), "units": units.ravel()}
+    db = population(columns, "SERIES BY (item), COVARIATES (price)", "FOR 5 ITERATIONS", models=2)
+    query = (
+        "FORECAST a FROM p HORIZON 1 GIVEN (SELECT '2024-06-09' AS day, 'a' AS item, {} AS price)"
+    )
+    assert db.execute(query.format(4)).df().value[0] == pytest.approx(225, rel=0.15)
+    with pytest.warns(trcrpdb.Warning, match="price far outside"):
+        db.execute(query.format(25))
 
 
 def test_many_covariates(rng):
@@ -183,3 +193,11 @@ def test_a_mistake_is_named(rng, clauses, message):
     typo = ["1,5" if n == 7 else str(n) for n in range(STEPS)]
     with pytest.raises(trcrpdb.DatabaseError, match=message):
         planned(np.ones(STEPS), 0, clauses, rng, price=price, note=notes, typo=typo)
+
+
+def test_a_covariate_in_tiny_units_is_not_taken_for_damage(rng):
+    price = rng.normal(size=101)
+    sales = np.append(50 + 5 * price[:-1] + rng.normal(size=100) / 10, np.nan)
+    db = population({"x": sales, "price": 1e-200 * price}, "COVARIATES (price)", "FOR 5 ITERATIONS")
+    [(value,)] = db.execute("SELECT value FROM (FORECAST x FROM p HORIZON 1)")
+    assert value == pytest.approx(50 + 5 * price[-1], abs=0.3)

@@ -2,8 +2,10 @@
 
 import numpy as np
 import pytest
+from scipy.special import stdtr
 
 from trcrpdb.model.preparation.phases.closures import closing_periods
+from trcrpdb.model.preparation.phases.evidence import student_tail
 from trcrpdb.model.preparation.phases.profiles import SeasonalShape, profile_for
 from trcrpdb.model.preparation.phases.sharpness import is_sharp
 from trcrpdb.model.preparation.phases.totals import running_total
@@ -46,3 +48,8 @@ def test_an_effect_is_the_mean_of_the_other_cycles_at_its_phase():
     means = profile_for(values, [SeasonalShape(10, is_wide=False)], None, 60).means
     np.testing.assert_allclose(means[4::10], [*(heights.sum() - heights) / 4, heights.mean()])
     assert np.count_nonzero(means) == 6
+
+
+def test_the_tail_of_noise_is_a_students():
+    sizes = np.append(0, np.geomspace(1e-3, 1e6, 40))
+    np.testing.assert_allclose(student_tail(sizes), stdtr(8, -sizes), rtol=1e-9)

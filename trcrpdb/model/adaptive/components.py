@@ -6,12 +6,11 @@ from collections.abc import Sequence
 import numpy as np
 from numpy import ndarray
 
-from ..preparation.covariates.pilot import covariate_effects
-from ..protocol import Components, FixedEffects
+from ..protocol import Components, FixedEffects, Residuals
 from .design import AdaptiveDesign
 from .kernels.layout import PADDING, PARENT, STOP, AdaptiveArrays, AdaptiveData
 from .kernels.trend import level_and_shared
-from .terms import DriftTerm, HarmonicTerm, SeasonalLagTerm, terms_of
+from .terms import DriftTerm, HarmonicTerm, SeasonalLagTerm
 
 _RIDGE = 1e-3  # for terms that are nearly alike
 
@@ -32,7 +31,7 @@ def components(
         trend += (level + usual) / len(samples)
         shared += (own - usual) / len(samples)
     coefficients = np.mean([arrays.coefficients[series] for _, arrays in samples], 0, dtype=float)
-    terms = [term for term, _ in terms_of(series, design.series[series].specification)]
+    terms = [term for term, _ in design.terms_of(series)]
     rows = design.known_ahead(stop).design_matrix[design.terms[series, : len(terms)], :stop]
     if any(_has_parents(arrays, series) for _, arrays in samples):
         is_fixed = np.flatnonzero([not isinstance(term, SeasonalLagTerm) for term in terms])
@@ -61,16 +60,45 @@ def components(
 def fixed_effects(
     design: AdaptiveDesign, samples: Sequence[AdaptiveArrays], series: int, stop: int
 ) -> FixedEffects:
-    """A child's coefficients leave out what its parents pass on, so it has a pilot's instead."""
-    known, own = design.known_ahead(stop), design.series[series]
-    terms, peaks = design.covariate_terms(series), known.offsets[series, :stop]
-    rows = known.design_matrix[design.terms[series, terms], :stop]
-    coefficients = np.array([arrays.coefficients[series, terms] for arrays in samples], float)
-    if len(rows) and any(_has_parents(arrays, series) for arrays in samples):
-        rest, periods = own.values - peaks[: len(own.values)], own.specification.periods
-        coefficients += covariate_effects(rest, own.columns(), periods) - coefficients.mean(axis=0)
-    is_narrow = not any(shape.is_wide for shape in design.phases[series].shapes)
-    return FixedEffects(peaks * is_narrow, rows, coefficients, known.noise_floors[series, :stop])
+    known, terms = design.known_ahead(stop), design.covariate_terms(series)
+    phases, floors = design.phases[series], known.noise_floors[series, :stop]
+    if wide := [round(shape.period) for shape in phases.shapes if shape.is_wide]:
+        # Such a shape stays in the windows, which therefore show how its phases usually vary.
+        steps, last = np.arange(stop), np.flatnonzero(~np.isnan(design.values[series]))[-1]
+        usual = np.minimum(steps, last - (last - steps) % max(wide)).clip(0)
+        floors = floors - phases.profile(stop).variances[usual]
+    return FixedEffects(
+        known.offsets[series, :stop] * (not wide),
+        known.design_matrix[design.terms[series, terms], :stop],
+        _whole_coefficients(design, samples, series)[:, terms],
+        floors,
+    )
+
+
+def residuals(
+    design: AdaptiveDesign, samples: Sequence[AdaptiveArrays], series: int, stop: int
+) -> Residuals:
+    """What its drift, seasons and covariates leave of a series, on average over some samples."""
+    known, values, terms = design.known_ahead(stop), design.values[series], design.terms[series]
+    coefficients = _whole_coefficients(design, samples, series).mean(axis=0)
+    effects = coefficients[terms != PADDING, None] * known.design_matrix[terms[terms != PADDING]]
+    foretold = known.offsets[series] + effects.sum(axis=0)
+    by_covariates = effects[design.covariate_terms(series)].sum(axis=0)
+    rest = values - foretold[: len(values)]
+    return Residuals(rest, known.noise_floors[series], foretold, by_covariates)
+
+
+def _whole_coefficients(
+    design: AdaptiveDesign, samples: Sequence[AdaptiveArrays], series: int
+) -> ndarray:
+    """[samples, terms]. A child's coefficients leave out what its parents pass on, so for its
+    covariates it has a pilot's instead.
+    """
+    coefficients = np.array([arrays.coefficients[series] for arrays in samples], float)
+    terms = design.covariate_terms(series)
+    if terms.start < terms.stop and any(_has_parents(arrays, series) for arrays in samples):
+        coefficients[:, terms] += design.pilot_effects(series) - coefficients[:, terms].mean(axis=0)
+    return coefficients
 
 
 def _has_parents(arrays: AdaptiveArrays, series: int) -> bool:

@@ -8,6 +8,7 @@ import numpy as np
 from numpy import ndarray
 
 from ..crp.grids import concentration_grid
+from ..preparation.covariates.pilot import covariate_effects
 from ..preparation.pilot import pilot_regression
 from ..preparation.series import PreparedSeries
 from .cleaning import SeparatedSeries, clean, of_count
@@ -29,7 +30,7 @@ from .kernels.priors import (
 )
 from .phase_effects import PhaseEffects
 from .spectra import LONG_SERIES, spectral_dynamics
-from .terms import FIRST_COVARIATE, CovariateTerm, SeasonalLagTerm, Term, terms_of
+from .terms import FIRST_COVARIATE, CovariateTerm, SeasonalLagTerm, Term, drift_term, terms_of
 
 # Pilot residuals are clipped at this many errors, so that no fault decides a correlation.
 _LARGEST_RESIDUAL = 10
@@ -58,9 +59,10 @@ class AdaptiveDesign:
         self.phases = [PhaseEffects(one, first_day) for one in series]
         self._separated = list(map(self._separate, range(len(series))))
         self._rows: dict[Term, int] = {}
+        self.drifts = list(map(drift_term, series))
         pairs = [
-            [(self._row_of(term), group) for term, group in terms_of(place, one.specification)]
-            for place, one in enumerate(series)
+            [(self._row_of(term), group) for term, group in self.terms_of(place)]
+            for place in range(len(series))
         ]
         table = np.full((2, len(series), max(map(len, pairs))), PADDING)
         for place, row in enumerate(pairs):
@@ -68,6 +70,7 @@ class AdaptiveDesign:
         self.terms, self.groups = table
         self._known_ahead: dict[int, KnownAhead] = {}
         self._spectral: dict[int, ndarray] = {}  # by series, for all the chains
+        self._pilot_effects: dict[int, ndarray] = {}
 
     def data(self, window: int, broad_rows: ndarray) -> AdaptiveData:
         """The arrays for the kernels, with lag windows of the given length."""
@@ -117,10 +120,22 @@ class AdaptiveDesign:
             self._known_ahead = {steps: known}
         return known
 
+    def terms_of(self, series: int) -> list[tuple[Term, int]]:
+        return terms_of(series, self.series[series].specification, self.drifts[series])
+
     def covariate_terms(self, series: int) -> slice:
         """The places of the terms of a series' covariates, among all its terms."""
         width = sum(one.width for one in self.series[series].specification.covariates)
         return slice(FIRST_COVARIATE, FIRST_COVARIATE + width)
+
+    def pilot_effects(self, series: int) -> ndarray:
+        """The coefficients of those terms, by a regression that knows of no other series."""
+        if series not in self._pilot_effects:
+            own = self.series[series]
+            rest = own.values - self.phases[series].profile(len(own.values)).means
+            periods = own.specification.periods
+            self._pilot_effects[series] = covariate_effects(rest, own.columns(), periods)
+        return self._pilot_effects[series]
 
     @cached_property
     def coefficient_priors(self) -> tuple[ndarray, ndarray]:

@@ -11,19 +11,21 @@ from numpy.random import Generator
 from ..crp.kernels.blocks import Blocks
 from ..mixtures import StudentMixture
 from ..protocol import (
+    Account,
     Change,
     Components,
     FixedEffects,
     ForecastRequest,
     Imputer,
     IterationReport,
+    Residuals,
     Sampler,
 )
 from ..sample import UNASSIGNED, Sample
 from ..settings import Settings
 from . import samples
 from .broad_factors import broad_groups
-from .components import components, fixed_effects
+from .components import components, fixed_effects, residuals
 from .coupling import Coupling
 from .design import AdaptiveDesign
 from .held_out import held_out
@@ -41,6 +43,7 @@ from .links.imputation import LinkedGaps
 from .links.leads import leads
 from .links.ordering import ORDERS
 from .sampler import SamplerStage, iterate, run
+from .shifts import accounts_of
 from .states import AdaptiveState
 from .storms import with_stormy_gaps
 from .target import AdaptiveTarget
@@ -119,6 +122,11 @@ class AdaptiveModel:
         paths = draw_forecasts(
             data, coupling.arrays, members, request.start, request.stop, request.paths, rng
         )
+        steps = np.arange(request.start, request.stop)
+        for member, series in enumerate(members.tolist()):
+            if (drift := self.design.drifts[series]).rate:
+                coefficient = state.arrays.coefficients[series, 0]
+                paths[..., member] += coefficient * drift.departures(steps, request.paths, rng)
         return paths, _ALL_EFFECTIVE
 
     def with_ancestors(self, state: AdaptiveState, series: ndarray) -> ndarray:
@@ -183,6 +191,14 @@ class AdaptiveModel:
         self, states: Sequence[AdaptiveState], series: int, stop: int
     ) -> FixedEffects:
         return fixed_effects(self.design, [state.arrays for state in states], series, stop)
+
+    def residuals(self, states: Sequence[AdaptiveState], series: int, stop: int) -> Residuals:
+        return residuals(self.design, [state.arrays for state in states], series, stop)
+
+    def accounts(
+        self, values: ndarray, floors: ndarray, scales: ndarray, *, has_slopes: bool
+    ) -> list[Account]:
+        return accounts_of(values, floors, scales, has_slopes=has_slopes)
 
     def hidden_shares(self, state: AdaptiveState, series: ndarray, horizon: int) -> ndarray:
         indicators = state.arrays.idiosyncratic.indicators[series]

@@ -8,10 +8,13 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy import ndarray
+from numpy.random import Generator
 
 from ..preparation.robust import drift_of
 from ..preparation.seasons import Harmonic, waveforms
+from ..preparation.series import PreparedSeries
 from ..preparation.specification import Specification
+from .fading import faded, fading_rate
 from .kernels.layout import PADDING
 from .kernels.seasonal_lags import seasonal_lag
 
@@ -37,10 +40,19 @@ _ANY_SPAN = (0, 1)
 
 @dataclass(frozen=True)
 class DriftTerm:
-    """A straight line."""
+    """A straight line, which may level off after a series' last step; see `fading`."""
+
+    last: int = 0
+    rate: float = 0.0
 
     def over(self, steps: int) -> ndarray:
-        return np.arange(steps) / DRIFT_STEPS
+        times = np.arange(steps)
+        return (times - faded(times - self.last, self.rate) if self.rate else times) / DRIFT_STEPS
+
+    def departures(self, steps: ndarray, paths: int, rng: Generator) -> ndarray:
+        """[paths, steps] from this term, of paths that each draw their own rate."""
+        ahead, rates = steps - self.last, rng.exponential(self.rate / np.log(2), (paths, 1))
+        return (faded(ahead, self.rate) - faded(ahead, rates)) / DRIFT_STEPS
 
 
 @dataclass(frozen=True)
@@ -96,9 +108,15 @@ class HarmonicTerm:
 Term = DriftTerm | CovariateTerm | SeasonalLagTerm | HarmonicTerm
 
 
-def terms_of(series: int, specification: Specification) -> list[tuple[Term, int]]:
+def drift_term(series: PreparedSeries) -> DriftTerm:
+    if not (rate := fading_rate(series)):
+        return DriftTerm()
+    return DriftTerm(int(np.flatnonzero(~np.isnan(series.values))[-1]), rate)
+
+
+def terms_of(series: int, specification: Specification, drift: DriftTerm) -> list[tuple[Term, int]]:
     """A series' terms with their groups, in the order in which their coefficients are stored."""
-    terms: list[tuple[Term, int]] = [(DriftTerm(), DRIFT)]
+    terms: list[tuple[Term, int]] = [(drift, DRIFT)]
     width = sum(covariate.width for covariate in specification.covariates)
     terms += [(CovariateTerm(series, index), COVARIATE) for index in range(width)]
     terms += [

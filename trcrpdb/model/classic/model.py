@@ -14,12 +14,14 @@ from ..crp.kernels.draws import relabel
 from ..crp.kernels.sweep import sweep_regimes
 from ..mixtures import StudentMixture
 from ..protocol import (
+    Account,
     Change,
     Components,
     FixedEffects,
     ForecastRequest,
     Imputer,
     IterationReport,
+    Residuals,
     Sampler,
 )
 from ..sample import UNASSIGNED, Sample, parameter, shortened
@@ -196,6 +198,14 @@ class Classic:
     def fixed_effects(
         self, states: Sequence[ClassicChainState], series: int, stop: int
     ) -> FixedEffects:
+        raise NotImplementedError("This model has nothing but regimes.")
+
+    def residuals(self, states: Sequence[ClassicChainState], series: int, stop: int) -> Residuals:
+        raise NotImplementedError("This model has nothing but regimes.")
+
+    def accounts(
+        self, values: ndarray, floors: ndarray, scales: ndarray, *, has_slopes: bool
+    ) -> list[Account]:
         raise NotImplementedError("This model has nothing but regimes.")
 
     def hidden_shares(self, state: ClassicChainState, series: ndarray, horizon: int) -> ndarray:

@@ -13,10 +13,10 @@ from .forecaster import PooledForecast
 FEWEST_DRAWS = 200  # from which the structural quantiles are taken
 # The log odds on the pooled part are a r + b r³, where r is the log of the structural interval's
 # width over the pooled one's. The second term silences a part that knows far less than the other.
-_LINEAR, _CUBIC = 1.0, 0.5
+_LINEAR, _CUBIC = 2.0, 0.5
 # Only the pooled width is measured out of sample. The other assumes that drifts last, so in
 # r it grows by this many times the distance ahead over the length of the series.
-_EXTRAPOLATION = 3.0
+_EXTRAPOLATION = 4.0
 # Medians so many widths apart halve the pooled part's weight. The structural part can know of what
 # the windows do not show, such as a leader or a change of level.
 _FAR_APART = 1.0

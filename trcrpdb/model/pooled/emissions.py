@@ -24,7 +24,8 @@ LEVELS = (0.1, 0.5, 0.9)
 _SERIES_PSEUDO_COUNT = 10.0  # windows, which draw a series' own spread towards the population's
 # Half of the full trust is earned by so many stretches of the history that do not overlap, and by
 # so many examples in a window's own regime.
-_HALF_TRUSTED_STRETCHES, _HALF_TRUSTED_EXAMPLES = 60, 15
+_HALF_TRUSTED_STRETCHES, _HALF_TRUSTED_EXAMPLES = 45, 15
+_OLDEST_WEIGHT = 0.05  # of a series' first error, beside its last
 _SPREAD_SAMPLES = 2  # whose regimes have spreads of their own
 
 
@@ -50,6 +51,7 @@ class Examples(NamedTuple):
     customers: Customers
     seats: Sequence[ndarray]  # for each sample, the regime of each
     regressors: ndarray  # [windows, regressors]
+    volatilities: ndarray  # [windows, terms]
     targets: ndarray
     times: ndarray  # of the targets
     ahead: int  # about how far those are from the windows
@@ -59,21 +61,22 @@ class Emission(NamedTuple):
     """For the latest window of each series, with the regimes averaged over."""
 
     coefficients: ndarray  # [series, regressors]
-    log_spreads: ndarray  # [series] where the center is 0
-    growth: float  # of a log spread with the size of the center
+    log_spreads: ndarray  # [series] but for what differs from step to step
+    step_slopes: ndarray  # of a log spread on that
     errors: ndarray  # [LEVELS] in units of the spread
     trust: ndarray  # [series] from 0 to 1
 
-    def quantiles(self, series: ndarray, regressors: ndarray) -> ndarray:
+    def quantiles(self, series: ndarray, regressors: ndarray, volatilities: ndarray) -> ndarray:
         """[LEVELS, rows]. No row's rounding depends on the others, as it would in a product."""
         centers = np.einsum("ij,ij->i", regressors, self.coefficients[series], dtype=float)
-        spreads = np.exp((self.log_spreads[series] + self.growth * np.abs(centers)).clip(max=9))
+        by_step = np.einsum("ij,j->i", _step_terms(centers, volatilities), self.step_slopes)
+        spreads = np.exp((self.log_spreads[series] + by_step).clip(max=9))
         return centers + spreads * self.errors[:, None]
 
 
 def fit_emission(examples: Examples, latest: Customers) -> Emission:
-    past, seats, x, y, times, _ = examples
-    weights, variance = robust_weights(x, y, past.spread_terms)
+    past, seats, x, volatilities, y, times, _ = examples
+    weights, variance = robust_weights(x, y, np.column_stack([past.spread_terms, volatilities]))
     folds = np.quantile(times, np.arange(1, FOLDS) / FOLDS).searchsorted(times)
     table, origin = np.column_stack([x, y]) * np.sqrt(weights)[:, None], np.zeros(x.shape[1])
     [shared] = fits_by_fold(table, folds, 0 * folds, 1, origin, SHARED_RIDGE * variance)
@@ -90,17 +93,31 @@ def fit_emission(examples: Examples, latest: Customers) -> Emission:
         for own, chances in zip(by_sample, past.chances, strict=True):
             centers[rows] += np.einsum("ij,ij->i", held_out @ own[:, fold].T, chances[rows])
 
-    terms = np.column_stack([_with_regimes(past), np.abs(centers)])
+    by_step = _step_terms(centers, volatilities)
+    terms = np.column_stack([by_step, _with_regimes(past)])
     slopes, rest = spread_fit(terms, y - centers)
     size = len(latest.series)
     counts = np.bincount(past.series, minlength=size) + _SERIES_PSEUDO_COUNT
     by_series = np.bincount(past.series, rest, size) / counts
     errors = (y - centers) / np.exp(terms @ slopes + by_series[past.series])
-    log_spreads = _with_regimes(latest) @ slopes[:-1] + by_series
+    step_slopes, slopes = np.split(slopes, [by_step.shape[1]])
+    log_spreads = _with_regimes(latest) @ slopes + by_series
+    quantiles = np.quantile(errors, LEVELS, weights=_recency(examples), method="inverted_cdf")
     trust = _support(examples, latest) * _evidence(examples, errors)
-    return Emission(
-        coefficients, log_spreads, float(slopes[-1]), np.quantile(errors, LEVELS), trust
-    )
+    return Emission(coefficients, log_spreads, step_slopes, quantiles, trust)
+
+
+def _step_terms(centers: ndarray, volatilities: ndarray) -> ndarray:
+    return np.column_stack([centers, np.abs(centers), volatilities])
+
+
+def _recency(examples: Examples) -> ndarray:
+    """A weight for each, which falls from its series' last example to its first."""
+    series, times = examples.customers.series, examples.times
+    firsts, lasts = np.full(series.max() + 1, times.max()), np.zeros(series.max() + 1, int)
+    np.minimum.at(firsts, series, times)
+    np.maximum.at(lasts, series, times)
+    return _OLDEST_WEIGHT ** ((lasts[series] - times) / (lasts - firsts + 1)[series])
 
 
 def _support(examples: Examples, latest: Customers) -> ndarray:
@@ -108,7 +125,7 @@ def _support(examples: Examples, latest: Customers) -> ndarray:
     shares = []
     for seat, chances in zip(examples.seats, latest.chances, strict=True):
         counts = np.bincount(seat, minlength=chances.shape[1])
-        shares.append(chances @ (counts**2 / (counts**2 + _HALF_TRUSTED_EXAMPLES**2)))
+        shares.append(chances @ _trust(counts, _HALF_TRUSTED_EXAMPLES))
     return np.mean(shares, axis=0)
 
 
@@ -124,7 +141,11 @@ def _evidence(examples: Examples, errors: ndarray) -> float:
     shared = np.sin(np.pi / 2 * np.clip(agreement, 0, 1))  # The correlation, if they are normal.
     by_series = examples.customers.series * (stretches.max() + 1) + stretches
     seen = np.array([len(np.unique(stretches)), len(np.unique(by_series))])
-    return float([shared, 1 - shared] @ (seen / (seen + _HALF_TRUSTED_STRETCHES)))
+    return float([shared, 1 - shared] @ _trust(seen, _HALF_TRUSTED_STRETCHES))
+
+
+def _trust(counts: ndarray, half: int) -> ndarray:
+    return counts**2 / (counts**2 + half**2)
 
 
 def _with_regimes(customers: Customers) -> ndarray:

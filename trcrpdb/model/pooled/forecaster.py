@@ -12,6 +12,7 @@ import numpy as np
 from numpy import ndarray
 
 from ..randomness import Purpose, stream
+from .analogs import analog_forecasts
 from .emissions import LEVELS, Customers, Emission, Examples, fit_emission
 from .histories import Histories
 from .regimes import PooledRegimes
@@ -19,7 +20,7 @@ from .windows import FEWEST_WINDOWS, Standardiser, Windows, are_origins, past_wi
 
 _KNOT_RATIO = 1.5
 _FARTHEST = 3.0  # scaled values, which is ten scales
-_ROWS_AT_ONCE = 50_000
+_ROWS_AT_ONCE = 20_000
 
 
 class PooledForecast(NamedTuple):
@@ -57,8 +58,8 @@ class PooledForecaster:
             for some in np.split(cells, range(_ROWS_AT_ONCE, len(cells), _ROWS_AT_ONCE)):
                 at, own = tuple(some.T), series[some[:, 0]]
                 windows = Windows(self._histories, own, lasts[at[0]])
-                regressors = windows.regressors(aheads[at], self._latest.traits[own], knots[1])
-                scaled = fitted.quantiles(own, regressors).clip(-_FARTHEST, _FARTHEST)
+                terms = _terms(windows, aheads[at], self._latest.traits[own], knots[1])
+                scaled = fitted.quantiles(own, *terms).clip(-_FARTHEST, _FARTHEST)
                 quantiles[:, *at] += parts[at] * windows.restored(scaled)
             shares, trust = shares + parts, trust + parts * fitted.trust[series, None]
         reach = aheads / (lasts - firsts + 1)[:, None]
@@ -72,10 +73,12 @@ class PooledForecaster:
             targets = past.targets(aheads)
             rows, fitted = np.flatnonzero(~np.isnan(targets)), None
             if len(rows) >= FEWEST_WINDOWS // 2:
+                regressors, volatilities = _terms(past, aheads, customers.traits, knot)
                 examples = Examples(
                     customers.at(rows),
                     [own[rows] for own in seats],
-                    past.regressors(aheads, customers.traits, knot)[rows],
+                    regressors[rows],
+                    volatilities[rows],
                     targets[rows],
                     (past.origins + aheads)[rows],
                     knot,
@@ -112,6 +115,14 @@ class PooledForecaster:
     def _customers(self, windows: Windows) -> Customers:
         chances = [sample.chances(windows.traits) for sample in self._samples]
         return Customers(windows.series, Standardiser(self._past.traits)(windows.traits), chances)
+
+
+def _terms(
+    windows: Windows, aheads: ndarray, traits: ndarray, knot: int
+) -> tuple[ndarray, ndarray]:
+    """The regressors of the centers, and those of the spreads."""
+    analogs = analog_forecasts(windows, aheads)
+    return windows.regressors(aheads, traits, knot, analogs), windows.volatilities(aheads)
 
 
 def _knots(farthest: int) -> Iterator[tuple[int, int, int]]:

@@ -90,17 +90,28 @@ class Histories:
         """Each is a period and, at each step, the discounted mean so far of how that step's phase
         has stood against the cycle that it ends.
         """
-        profiles, (size, steps) = [], self.values.shape
-        rows, stops = np.arange(size)[:, None], np.arange(1, steps + 1)
+        profiles, rows = [], np.arange(len(self.values))[:, None]
+        stops = np.arange(1, self.steps + 1)
         for period in map(round, self.periods):
             is_whole = stops - self.firsts[:, None] >= period
             deviations = self.filled - self.levels.mean(rows, (stops - period).clip(0), stops)
-            both = np.array([deviations * is_whole, is_whole], np.float32)
-            both = np.pad(both, ((0, 0), (0, 0), (0, -steps % period))).reshape(2, size, -1, period)
             for discount in _DISCOUNTS:
-                totals, weights = _discounted_sums(both, discount).reshape(2, size, -1)
+                totals, weights = _sums_by_phase(deviations, is_whole, period, discount)
                 profiles.append((period, totals / (weights + 1e-9)))
         return profiles
+
+    @cached_property
+    def phase_changes(self) -> list[tuple[int, ndarray, ndarray]]:
+        """Each is a period and, at each step, the discounted sum so far of the sizes of that
+        phase's changes from cycle to cycle, and of their weights.
+        """
+        changes, ages = [], np.arange(self.steps) - self.firsts[:, None]
+        for period in map(round, self.periods[:2]):
+            sizes = np.abs(self._differences(self.filled, period))
+            counted = self.is_seen & (ages >= period)
+            totals, weights = _sums_by_phase(sizes, counted, period, _DISCOUNTS[-1])
+            changes.append((period, totals, weights))
+        return changes
 
     def _changes_over(self, lag: int) -> RunningSums:
         return RunningSums(np.abs(self._differences(self.filled, lag)))
@@ -109,10 +120,13 @@ class Histories:
         return values - values[:, (np.arange(self.steps) - lag).clip(0)]
 
 
-def _discounted_sums(table: ndarray, discount: float) -> ndarray:
-    """Along the last axis but one, by doubling. scipy.signal would take a second to import."""
-    sums, lag = table.copy(), 1
-    while lag < table.shape[-2] and discount**lag > 1e-6:
-        sums[..., lag:, :] += discount**lag * sums[..., :-lag, :]
+def _sums_by_phase(values: ndarray, counted: ndarray, period: int, discount: float) -> ndarray:
+    """[2, series, steps] the running sums of some values and of their weights, within each phase.
+
+    They are found by doubling, since scipy.signal would take a second to import.
+    """
+    sums, lag = np.array([values * counted, counted], np.float32), 1
+    while lag * period < sums.shape[-1] and discount**lag > 1e-6:
+        sums[..., lag * period :] += discount**lag * sums[..., : -lag * period]
         lag *= 2
     return sums

@@ -16,6 +16,7 @@ from .threads import one_blas_thread
 from .windows import FEWEST_WINDOWS
 
 _SCORES = ndtri(LEVELS)[:, None]
+_LONGEST_LOWER_SIDE = 1.3  # times the upper one
 
 
 def is_pooled(prepared: PreparedData) -> bool:
@@ -56,6 +57,8 @@ class Pooling:
         for one in np.flatnonzero(trust.any(axis=1)).tolist():
             scaling, row = self._prepared.series[places[one]].scaling, int(rows[one])
             own = scaling.transformed(quantiles[:, one])
+            if scaling.transform:  # A quantile near 0 would have a logarithm far below any draw.
+                own[0] = np.maximum(own[0], own[1] - _LONGEST_LOWER_SIDE * (own[2] - own[1]))
             sides = np.sqrt((own - own[1]) ** 2 + _SCORES**2 * pooled.doubts(row, steps))
             quantiles[:, one] = own[1] + np.sign(_SCORES) * sides + pooled.offsets(row, steps)
             trust[one] *= pooled.are_as_at_first(row, steps)

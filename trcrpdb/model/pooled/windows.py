@@ -5,6 +5,7 @@ value x of that series is taken as asinh((x - x_0) / s). So windows of any size 
 one wild value does little harm.
 """
 
+from collections.abc import Sequence
 from functools import cached_property
 from itertools import pairwise
 
@@ -26,6 +27,7 @@ _CYCLES, _LONG_CYCLES, _LONG_PERIOD = 4, 2, 200  # how many earlier ones are rea
 _PAST_CYCLES = (0, 1, 2, 3, 4, 6, 8, 16, 32)  # the edges of the stretches whose means are read
 _PAST_STEPS = (0, 2, 4, 8, 12, 16, 32, 64)  # the same where there is no season
 _PARTS_OF_A_CYCLE = (0, 0.08, 0.25, 0.5, 0.75, 0.92, 1.08)
+_VOLATILE_STEPS, _USUAL_CYCLES = (4, 12, 36), 10  # over which the sizes of changes are read
 TRAITS = (
     "roughness",
     "seasonal change",
@@ -92,10 +94,10 @@ class Windows:
         self.histories, self.series, self.origins = histories, series, origins
         self._firsts, window = histories.firsts[series], histories.window
         self._ages = origins - self._firsts + 1
-        self.levels, self._means = self._at(origins), self._mean(histories.levels, 0, window)
+        self.levels, self._means = self.at(origins), self._mean(histories.levels, 0, window)
         lags = np.unique(np.linspace(0, window - 1, _MOST_SPREAD_LAGS).round().astype(int))
         exists = lags[:, None] < self._ages
-        deviations = np.abs(self._at(origins - lags[:, None]) - self._means) * exists
+        deviations = np.abs(self.at(origins - lags[:, None]) - self._means) * exists
         self._seasonal_change = self._mean(histories.seasonal_changes, 0, window)
         spread = deviations.sum(axis=0) / exists.sum(axis=0) + self._seasonal_change
         spread += self._mean(histories.seasonal_changes, 0, 4 * window)
@@ -113,7 +115,7 @@ class Windows:
         """The values so many steps after each origin, or NaN where there is nothing to learn."""
         steps, last = self.origins + ahead, self.histories.steps - 1
         values = self.histories.values[self.series, steps.clip(max=last)]
-        return np.where((steps > last) | self.is_flat, np.nan, self._scaled(values))
+        return np.where((steps > last) | self.is_flat, np.nan, self.scaled(values))
 
     @cached_property
     def traits(self) -> ndarray:
@@ -143,11 +145,35 @@ class Windows:
         ]
         return np.array(traits, np.float32).T
 
-    def regressors(self, ahead: ndarray, traits: ndarray, knot: int) -> ndarray:
+    def volatilities(self, ahead: ndarray) -> ndarray:
+        """[windows, terms] the log sizes of the latest changes, and of those from cycle to cycle at
+        the phases of the origin and of the step so far after it.
+        """
+        histories, rows = self.histories, [*self._recent_volatilities]
+        usual = self._mean(histories.seasonal_changes, 0, _USUAL_CYCLES * histories.cycle)
+        least = 0.02 * self.scales
+        for period, totals, weights in histories.phase_changes:
+            for steps in (self.origins - (-ahead % period), self.origins):
+                at = self.series, steps.clip(0)
+                own = (totals[at] + usual) / (weights[at] + 1)
+                rows.append(np.log((own + least) / (usual + least)))
+        return np.array(rows, np.float32).T
+
+    @cached_property
+    def _recent_volatilities(self) -> ndarray:
+        histories, cycle = self.histories, max(self.histories.cycle, _VOLATILE_STEPS[0] * 2)
+        sizes = [self._mean(histories.changes, 0, steps) for steps in _VOLATILE_STEPS]
+        sizes += [self._mean(histories.seasonal_changes, 0, n * cycle) for n in (1, _USUAL_CYCLES)]
+        return np.log(np.array(sizes) / self.scales + 0.01) + 2
+
+    def regressors(
+        self, ahead: ndarray, traits: ndarray, knot: int, analogs: Sequence[ndarray] = ()
+    ) -> ndarray:
         """[windows, regressors] for the values so many steps after each origin, which is about
         `knot`. The `traits` are standardised. A regressor's size sets how much a ridge holds it.
         """
         rows = [*self._earlier_cycles(ahead), *self._profiles(ahead), *self._covariates(ahead)]
+        rows += analogs
         rows += [np.arcsinh(self._drifts * ahead), np.log(ahead / knot), np.full(len(self), 3.0)]
         table = np.concatenate([self._recent_past, np.array(rows, np.float32), 0.3 * traits.T])
         return np.ascontiguousarray(table.T)
@@ -162,7 +188,7 @@ class Windows:
         if cycle > _MOST_LAGS:
             stretches += pairwise(round(cycle * part) for part in _PARTS_OF_A_CYCLE)
         means = [self._mean(histories.levels, *stretch) for stretch in stretches]
-        return self._scaled(np.concatenate([self._at(self.origins - lags[:, None]), means]))
+        return self.scaled(np.concatenate([self.at(self.origins - lags[:, None]), means]))
 
     @cached_property
     def _drifts(self) -> ndarray:
@@ -180,9 +206,7 @@ class Windows:
                 steps = [origins + ahead - lags] + [origins - lags] * (back < 2)
                 steps += [steps[0] - 1, steps[0] + 1] * (back == 0 and period > 4)
                 for own in steps:
-                    rows.append(
-                        self._scaled(self._at(own.clip(max=origins))) * (own >= self._firsts)
-                    )
+                    rows.append(self.scaled(self.at(own.clip(max=origins))) * (own >= self._firsts))
         return rows
 
     def _profiles(self, ahead: ndarray) -> list[ndarray]:
@@ -217,7 +241,7 @@ class Windows:
                 rows += [*np.arcsinh(changes * products / squares / self.scales)]
         return rows
 
-    def _at(self, steps: ndarray) -> ndarray:
+    def at(self, steps: ndarray) -> ndarray:
         return self.histories.filled[self.series, steps.clip(0)]
 
     def _mean(self, sums: RunningSums, nearest: int, farthest: int) -> ndarray:
@@ -226,5 +250,5 @@ class Windows:
         starts = np.clip(self.origins + 1 - farthest, self._firsts, stops - 1)
         return sums.mean(self.series, starts, stops)
 
-    def _scaled(self, values: ndarray) -> ndarray:
+    def scaled(self, values: ndarray) -> ndarray:
         return np.arcsinh(((values - self.levels) / self.scales).astype(np.float32))

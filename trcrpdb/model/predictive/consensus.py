@@ -24,7 +24,7 @@ def consensus_clusters(dependence: ndarray, threshold: float) -> Consensus:
     if len(dependence) == 1:
         return Consensus(np.zeros(1, int), np.ones(1))
     tree = linkage(squareform(1 - dependence), "average")
-    labels = _by_first_appearance(fcluster(tree, 1 - threshold + 1e-9, "distance"))
+    labels = by_first_appearance(fcluster(tree, 1 - threshold + 1e-9, "distance"))
     others = ~np.eye(len(labels), dtype=bool)
     mates = others & (labels[:, None] == labels)
     within = (dependence * mates).sum(axis=1) / np.maximum(mates.sum(axis=1), 1)
@@ -43,7 +43,7 @@ def consensus_regimes(regimes: ndarray) -> Consensus:
     for sample in regimes:
         names = _overlap(sample, typical).argmax(axis=1)
         votes[np.arange(len(sample)), names[sample]] += 1
-    return Consensus(_by_first_appearance(votes.argmax(axis=1)), votes.max(axis=1) / len(regimes))
+    return Consensus(by_first_appearance(votes.argmax(axis=1)), votes.max(axis=1) / len(regimes))
 
 
 def _overlap(first: ndarray, second: ndarray) -> ndarray:
@@ -57,6 +57,6 @@ def _disagreement(first: ndarray, second: ndarray) -> int:
     return (overlap.sum(0) ** 2).sum() + (overlap.sum(1) ** 2).sum() - 2 * (overlap**2).sum()
 
 
-def _by_first_appearance(labels: ndarray) -> ndarray:
+def by_first_appearance(labels: ndarray) -> ndarray:
     _, firsts, codes = np.unique(labels, return_index=True, return_inverse=True)
     return np.argsort(np.argsort(firsts))[codes]

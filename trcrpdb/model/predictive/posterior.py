@@ -16,15 +16,17 @@ from ..pooled.pooling import Pooling
 from ..preparation.prepared import PreparedData
 from ..protocol import ForecastRequest, Imputer
 from ..randomness import Purpose, RandomStreams, stream
+from .excursions import excursion_of
 from .futures import CovariateFutures
 from .pooled_part import freedoms
+from .volatility import volatility_of
 
 # Bounds the memory of the particles that are alive at once.
 _PATHS_AT_ONCE = 256
 _FEWEST_PATHS = 40  # from each sample, once there are enough samples
 _FEWEST_SAMPLES = 24  # Each has one drift, and so fewer would sway a long forecast.
 _MOST_INFORMATION_SAMPLES, _MOST_RELATED_SAMPLES = 32, 8
-_MOST_SPARE_DRAWS = 50_000_000  # that are made only so that a few can be pooled
+_MOST_SPARE_DRAWS = 50_000_000  # that are made only so that a few can be recalibrated
 
 
 class Posterior:
@@ -37,8 +39,12 @@ class Posterior:
         seed: int,
         updater: Updater | None = None,
         pooling: Pooling | None = None,
+        *,
+        is_plain: bool = False,
     ) -> None:
+        """One that `is_plain` forecasts from the chains alone."""
         self.prepared, self.seed, self._pooling = prepared, seed, pooling
+        self._is_plain = is_plain or not (pooling or prepared.family.follows_volatility)
         # In the last forecast, each particle filter's effective sample size over its particles.
         self.effective_shares: list[float] = []
         # And by place and term, what a drawn covariate added on average to its last known effect.
@@ -64,7 +70,7 @@ class Posterior:
         """Joint paths [series, draws, horizon] from step `start`."""
         steps = np.arange(start, start + horizon)
         needed = min(FEWEST_DRAWS, _MOST_SPARE_DRAWS // max(len(series) * horizon, 1))
-        if not self._pooling or draws >= needed:
+        if self._is_plain or draws >= needed:
             return self._paths(series, steps, draws)
         # The paths lie sample after sample, so those that are kept are spread through them.
         return self._paths(series, steps, needed)[:, np.arange(draws) * needed // draws]
@@ -90,11 +96,11 @@ class Posterior:
             drawn = np.empty((len(sources), draws, horizon))
             their_needs = self._with_ancestors(sources, shares)
             self._fill_paths(drawn, np.arange(len(sources)), sources, their_needs, futures, shares)
-            self._pool(drawn, np.arange(len(sources)), sources, steps)
+            self._recalibrate(drawn, np.arange(len(sources)), sources, steps)
             for place, one in zip(sources.tolist(), drawn, strict=True):
                 futures.take_series(place, self._finished(place, one, futures))
         self._fill_paths(paths, asked, own, needed, futures, shares)
-        self._pool(paths, asked, own, steps)
+        self._recalibrate(paths, asked, own, steps)
         for row in asked.tolist():
             paths[row] = self._finished(int(places[row]), paths[row], futures)
         return paths
@@ -158,14 +164,9 @@ class Posterior:
         np.fill_diagonal(nats, np.nan)
         return np.maximum(nats, 0)[np.ix_(rows, columns)]
 
-    def regimes(self, series: int) -> ndarray:
-        """[samples, steps] regimes of a series; one outside the model has a single regime."""
-        place = self.prepared.places[series]
-        if place < 0:
-            return np.zeros((1, self.prepared.values.shape[1]), np.int64)
-        regimes = np.array([s.arrays.regimes[s.arrays.clusters[place]] for s in self.states()])
-        steps = np.arange(self.prepared.values.shape[1])  # An idle one keeps the regime before it.
-        return regimes[:, self.prepared.active.searchsorted(steps, "right") - 1]
+    def regimes(self, place: int) -> ndarray:
+        """[samples, active steps] the regimes of a modelled series' cluster."""
+        return np.array([s.arrays.regimes[s.arrays.clusters[place]] for s in self.states()])
 
     def _shares(self, draws: int, most: int) -> list[int]:
         """How many draws each of the first samples gives."""
@@ -213,14 +214,29 @@ class Posterior:
                 paths[rows, draws], done = own[asked], done + count
         self.shared_effects |= zip(places.tolist(), np.nan_to_num(shared / done), strict=True)
 
-    def _pool(self, paths: ndarray, rows: ndarray, places: ndarray, steps: ndarray) -> None:
-        """Bring the pooled regimes' forecast into the same rows."""
+    def _recalibrate(self, paths: ndarray, rows: ndarray, places: ndarray, steps: ndarray) -> None:
+        """Bring in each series' volatility and excursion, and the pooled regimes' forecast."""
+        if self._is_plain:
+            return
+        prepared, states, pooled = self.prepared, self.states(_MOST_RELATED_SAMPLES), None
         if self._pooling:
             pooled = self._pooling.forecast(places, steps)
-            states = self.states(_MOST_RELATED_SAMPLES)
-            pooled.trust[:] *= freedoms(self.prepared, states, places, len(steps))
-            for one, row in enumerate(rows.tolist()):
-                paths[row] = combined(paths[row], pooled.at(one))
+            pooled.trust[:] *= freedoms(prepared, states, places, len(steps))
+        for one, (row, place) in enumerate(zip(rows.tolist(), places.tolist(), strict=True)):
+            if (specification := prepared.specifications[place]).counts:
+                continue
+            residuals = prepared.model.residuals(states, place, int(steps[-1]) + 1)
+            residuals = residuals.with_effects(self.drawn_effects.get(place, {}).values(), steps)
+            values = prepared.series[place].scaling.values
+            excursion = excursion_of(residuals, is_outage=values[~np.isnan(values)][-1] == 0)
+            volatility = volatility_of(
+                excursion.removed(residuals) if excursion else residuals,
+                [*specification.periods, *specification.borrowed],
+                prepared.settings.sharp_periods,
+            )
+            own = volatility.with_rise(volatility.with_phases(paths[row], steps), steps)
+            own = volatility.with_floor(combined(own, pooled.at(one)), steps) if pooled else own
+            paths[row] = excursion.ended(own, steps) if excursion else own
 
     def _cluster_paths(self, state: Any, series: ndarray, request: ForecastRequest) -> ndarray:
         """[series, paths, steps], each drawn with the rest of its cluster."""
@@ -260,6 +276,8 @@ class Posterior:
                 scaling.lower, scaling.upper
             )
             paths[:, is_ahead] = scaling.with_closures(ahead, steps[is_ahead])
+        if series.halt and not (self._is_plain or scaling.counts):
+            paths = series.halt.held(paths, steps)
         return futures.closed(place, paths)
 
 

@@ -63,7 +63,7 @@ class SampleAnswers:
             # Noise that samples shared would not spread the chains, and yet be allowed for.
             own_seed = np.random.SeedSequence((seed, chain.number, iteration)).generate_state(1)
             own = replace(chain, samples={iteration: chain.samples[iteration]})
-            return Posterior(prepared, [own], int(own_seed[0]), updater)
+            return Posterior(prepared, [own], int(own_seed[0]), updater, is_plain=True)
 
         self._posteriors = [
             [alone(chain, iteration) for iteration in list(chain.samples)[::-1][: self._samples]]

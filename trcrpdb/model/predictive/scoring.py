@@ -1,6 +1,6 @@
 """How surprising each observed value is."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -8,10 +8,13 @@ from numpy import ndarray
 
 from ..mixtures import StudentMixture, pooled
 from ..preparation.counts.distribution import NegativeBinomial
+from ..preparation.prepared import PreparedData
 from ..preparation.series import PreparedSeries
 from .posterior import Posterior
+from .tails import EmpiricalTail, empirical_tails
 
 _MOST_SAMPLES = 24
+_MOST_ROUNDING = 0.1  # of the variance of an error
 _LARGEST_LOG_VARIANCE = 2.0  # of an intensity; before its first value it is all but infinite
 
 
@@ -19,6 +22,7 @@ class PredictiveScores(NamedTuple):
     steps: ndarray
     log_densities: ndarray
     tails: ndarray  # twice the probability of the smaller side
+    empirical: Sequence[EmpiricalTail] = ()  # the sides on which they are not the model's
 
 
 def predictive_scores(posterior: Posterior, series: ndarray) -> list[PredictiveScores]:
@@ -27,7 +31,13 @@ def predictive_scores(posterior: Posterior, series: ndarray) -> list[PredictiveS
     steps = {one: np.flatnonzero(~np.isnan(prepared.values[one])) for one in series.tolist()}
     densities = {one: np.full(len(seen), -np.inf) for one, seen in steps.items()}
     sides = {one: np.zeros((2, len(seen))) for one, seen in steps.items()}
+    moments = {
+        one: np.zeros((2, len(steps[one]))) for one in steps if _has_own_tails(prepared, one)
+    }
     for one, mixture in _held_out(posterior, steps):
+        if one in moments:
+            weights, locations, scales, _ = mixture
+            moments[one] += (weights * [locations, locations**2 + scales**2]).sum(axis=2)
         density, *own = _scored(prepared.series[prepared.places[one]], mixture, steps[one])
         densities[one] = np.logaddexp(densities[one], density)
         sides[one] += own
@@ -36,11 +46,29 @@ def predictive_scores(posterior: Posterior, series: ndarray) -> list[PredictiveS
         if prepared.places[one] < 0:
             scores.append(PredictiveScores(seen, np.full(len(seen), np.nan), np.ones(len(seen))))
             continue
-        scaling = prepared.series[prepared.places[one]].scaling
+        scaling, empirical = prepared.series[prepared.places[one]].scaling, []
         slopes = -np.log(scaling.size) if scaling.counts else scaling.log_slope(seen)
+        log_densities = densities[one] - np.log(count) + slopes
         tails = np.clip(2 * sides[one].min(axis=0) / count, 0, 1)
-        scores.append(PredictiveScores(seen, densities[one] - np.log(count) + slopes, tails))
+        if one in moments:
+            means, squares = moments[one] / count
+            deviations = np.sqrt((squares - means**2).clip(1e-12))
+            empirical = empirical_tails(scaling, seen, sides[one] / count, means, deviations)
+        for is_own, own_densities, chances in (tail.scored() for tail in empirical):
+            log_densities[is_own], tails[is_own] = own_densities[is_own], 2 * chances[is_own]
+        scores.append(PredictiveScores(seen, log_densities, tails, empirical))
     return scores
+
+
+def _has_own_tails(prepared: PreparedData, one: int) -> bool:
+    """Whether its tails may be taken from its errors, for which its ties must be few."""
+    if prepared.places[one] < 0 or not prepared.family.follows_volatility:
+        return False
+    series = prepared.series[prepared.places[one]]
+    scaling = series.scaling
+    return (
+        not (scaling.counts or scaling.total) and series.specification.noise_floor < _MOST_ROUNDING
+    )
 
 
 def predictive_intervals(
@@ -71,8 +99,7 @@ def _scored(
     scaling = series.scaling
     if scaling.counts:
         counts, events = _as_counts(series, mixture, steps), scaling.values[steps] / scaling.size
-        below = np.where(events > 0, counts.at_most(np.maximum(events - 1, -0.99)), 0.0)
-        return counts.log_probability(events), counts.at_most(events), 1 - below
+        return counts.log_probability(events), counts.at_most(events), 1 - counts.fewer_than(events)
     if scaling.adjustment.effects:  # At a closed step it is zero, give or take a typical error.
         is_closed = scaling.adjustment.at(steps).is_closed[:, None]
         mixture = mixture._replace(

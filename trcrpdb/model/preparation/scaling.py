@@ -7,6 +7,7 @@ import numpy as np
 from numpy import ndarray
 from numpy.random import Generator
 
+from ..randomness import evenly_spread
 from ..sample import require
 from .adjustment import Adjustment
 from .counts.distribution import CountParameters, SharedNoise, draw_counts
@@ -18,7 +19,6 @@ from .transforms import Log
 
 _RECENT_SHARE = 0.1
 _MEAN_OVER_MEDIAN = 1.65  # that of a lognormal whose logarithm has a variance of 1
-_GOLDEN = (5**0.5 - 1) / 2
 
 
 @dataclass(frozen=True)
@@ -54,6 +54,14 @@ class Scaling:
     def zero(self) -> float:
         """The standard value that stands for exactly 0, where there is no seasonal profile."""
         return float(self.transformed(np.zeros(1))[0])
+
+    @cached_property
+    def ceiling(self) -> float:
+        """About where growth stops compounding, in the data's units."""
+        if not self.transform or self.counts or self.total:
+            return np.inf
+        effects = np.nanmax(self.values) / np.nanmax(self._unitless)  # A holiday may be higher.
+        return float((self.transform.high - self.transform.offset) * max(effects, self.size))
 
     def unadjusted(self, standard: ndarray, steps: ndarray) -> ndarray:
         """[draws, steps] values in the data's units, before its known effects and its bounds."""
@@ -141,8 +149,7 @@ class Scaling:
     def with_closures(self, values: ndarray, steps: ndarray) -> ndarray:
         if not self.adjustment.effects:
             return values
-        # The same draws of every series are closed, and any run of draws has its share of them.
-        places = (0.5 + _GOLDEN * np.arange(len(values))[:, None]) % 1
+        places = evenly_spread(len(values))[:, None]
         return np.where(places <= self.adjustment.at(steps).closures, 0.0, values)
 
     def _baseline(self, steps: ndarray) -> ndarray | float:

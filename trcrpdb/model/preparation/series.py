@@ -13,6 +13,7 @@ from .adjustment import KnownEffect
 from .counts.bursts import Bursts, bursts_of
 from .counts.working import WorkingValues, working_values
 from .covariates.terms import Covariate
+from .halts import Halt, halt_of
 from .monotone import never_falls
 from .phases.closures import closed_before
 from .phases.totals import RunningTotal
@@ -54,6 +55,14 @@ class PreparedSeries:
         if not counts or self.specification.covariates:
             return None
         return bursts_of(scaling.adjustment.opened(scaling.values), counts.lot)
+
+    @cached_property
+    def halt(self) -> Halt | None:
+        """If it has lately been 0."""
+        if self.scaling.total or self.bursts:
+            return None
+        values = self.scaling.adjustment.opened(self.scaling.values)
+        return halt_of(values, self.columns(), is_count=bool(self.specification.counts))
 
     def noise_floors(self, steps: int) -> ndarray:
         """The variance that is known at each of so many steps, which may reach past the data."""

@@ -44,6 +44,9 @@ class NegativeBinomial(NamedTuple):
         size = 1 / self.dispersions.clip(_LEAST_DISPERSION)
         return np.where(counts > -1, betainc(size, counts.clip(-0.99) + 1, self._chance), 0.0)
 
+    def fewer_than(self, counts: ndarray) -> ndarray:
+        return np.where(counts > 0, self.at_most(np.maximum(counts - 1, -0.99)), 0.0)
+
     def quantile(self, levels: ndarray) -> ndarray:
         """By adding up the probabilities, which is far quicker than a search for a low count."""
         size = 1 / self.dispersions.clip(_LEAST_DISPERSION).ravel()

@@ -100,7 +100,9 @@ def covariate_from(record: dict[str, Any]) -> Covariate:
     )
     positive = [covariate.size, covariate.scale, *np.diff(covariate.knots)]
     positive += [limit for limit in covariate.prior_limits if limit is not None]
-    finite = [covariate.center, *covariate.prior_means, *filter(None, covariate.estimates)]
+    finite = [covariate.center, *covariate.prior_means]
+    # An estimate is for one of the covariate's own units, however small that is.
+    finite += [estimate * min(covariate.size, 1) for estimate in covariate.estimates if estimate]
     require(
         all(0 < value < np.inf for value in positive)
         and all(abs(value) < 1e100 for value in finite)

@@ -2,16 +2,25 @@
 
 import numpy as np
 from numpy import ndarray
-from scipy.special import ndtri, stdtr
+from scipy.special import ndtri
 
 from ..robust import deviation_of, group_medians, row_medians, sorted_within
 from .cycles import CONFIRMING, Cycles
 
-_FREEDOM = 8  # Noise is taken to have at least a Student-t's tails.
 _ONE_TYPO = 2  # It makes two outlying changes, which are not yet a rate.
 _CHANGE_CHANCE = 0.01
 _LEAST_CHANGE = 3.0  # deviations
 _CYCLES_BEFORE = 5  # against whose median a change is measured
+
+
+def student_tail(sizes: ndarray) -> ndarray:
+    """That of a Student-t with 8 degrees of freedom, which noise is taken to have at least.
+
+    It is the beta integral I_u(4, 4), whose closed form is far quicker than scipy's general one.
+    """
+    root = np.sqrt(8 + sizes**2)
+    u = 4 / (root * (root + sizes))
+    return (u * u) ** 2 * (35 - u * (84 - u * (70 - 20 * u)))
 
 
 class Noise:
@@ -32,7 +41,7 @@ class Noise:
         so that a series with many spikes does not make a season of a few that line up.
         """
         as_far = len(self._strays) - _ONE_TYPO - self._strays.searchsorted(0.8 * sizes)
-        usual = stdtr(_FREEDOM, -np.minimum(sizes / self.deviation, 1e6))
+        usual = student_tail(np.minimum(sizes / self.deviation, 1e6))
         return np.maximum(usual, 0.5 * as_far / max(len(self._strays), 1))
 
     def spells(self) -> ndarray:

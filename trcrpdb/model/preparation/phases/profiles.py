@@ -125,7 +125,8 @@ def _by_phase(deviations: ndarray, cycles: Cycles, is_wide: bool, steps: ndarray
     slopes = total(ages * residuals) / spreads
     left = total((residuals - slopes[spells] * ages) ** 2) / np.maximum(counts - 2, 1)
     sloped = counts >= _FEWEST_FOR_A_SLOPE
-    least = stdtrit(np.maximum(counts - 2, 1), _SLOPE_CHANCE / 2)
+    freedoms, own = np.unique(np.maximum(counts - 2, 1), return_inverse=True)
+    least = stdtrit(freedoms, _SLOPE_CHANCE / 2)[own]
     sloped &= slopes**2 * spreads > least**2 * np.maximum(left, noise.deviation**2)
     slopes *= sloped
     residuals -= slopes[spells] * ages

@@ -1,0 +1,128 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import trcrpdb
+
+from ..helpers import population
+from ..structures import with_changes, without_structure
+
+BUDGET = "FOR 10 ITERATIONS"
+
+
+def changes(values, clauses="", options="", **others):
+    db = population({"x": values, **others}, clauses, BUDGET, models=2)
+    return db.execute(f"DETECT CHANGES IN x FROM p {options}").df()
+
+
+@pytest.mark.parametrize("name", with_changes(np.random.default_rng(0)))
+def test_a_planted_change_is_found_once_with_its_kind(name):
+    values, planted = with_changes(np.random.default_rng(3))[name]
+    rows = changes(values)
+    assert list(rows) == ["series", "time", "kind", "probability", "before", "after"]
+    assert rows.kind.tolist() == [kind for _, kind in planted]
+    assert (rows.time - 1).tolist() == pytest.approx([step for step, _ in planted], abs=8)
+
+
+@pytest.mark.parametrize(
+    "name", sorted(without_structure(np.random.default_rng(0)).keys() - {"prices"})
+)
+def test_a_series_that_goes_on_as_it_was_has_none(name):
+    assert changes(without_structure(np.random.default_rng(3))[name]).empty
+
+
+@pytest.mark.parametrize(
+    ("make", "sides"),
+    [
+        (lambda t, noise: 1000 - 300 * (t >= 150) + 20 * noise, (1000, 700)),
+        (lambda t, noise: np.where(t >= 150, 4e6, 1e6) * np.exp(0.1 * noise), (1e6, 4e6)),
+        (lambda t, noise: 900 + 3 * t - 5 * (t - 150).clip(0) + 4 * noise, (3, -2)),
+        (lambda t, noise: noise * np.where(t >= 150, 40, 5), (5, 40)),
+    ],
+)
+def test_before_and_after_are_in_the_datas_units(rng, make, sides):
+    [row] = changes(make(np.arange(300), rng.normal(size=300))).itertuples()
+    assert (row.before, row.after) == pytest.approx(
+        sides, rel=0.1 if row.kind != "volatility" else 0.25
+    )
+
+
+def test_those_of_a_count_are_its_means(rng):
+    counts = rng.poisson(np.repeat([0.5, 3], 200))
+    [row] = changes(counts).itertuples()
+    assert (row.before, row.after) == pytest.approx(counts.reshape(2, -1).mean(axis=1), rel=0.03)
+
+
+def test_a_short_outage_and_a_flagged_promotion_are_no_changes(rng):
+    promo = 1 * np.isin(np.arange(600) // 30, [3, 9, 15])
+    values = 100 + 30 * promo + rng.normal(size=600)
+    values[400:404] -= 40
+    assert changes(values, "COVARIATES (promo)", promo=promo).empty
+
+
+def test_a_change_that_two_series_share_shows_in_both(rng):
+    shared = 50 + 10 * (np.arange(200) >= 120) + rng.normal(size=200)
+    db = population({name: shared + rng.normal(size=200) / 3 for name in "ab"}, budget=BUDGET)
+    assert db.execute("SELECT series, time FROM (DETECT CHANGES FROM p)").fetchall() == [
+        ("a", 121),
+        ("b", 121),
+    ]
+
+
+def test_a_change_within_a_gap_is_at_the_first_value_after_it(rng):
+    values = 8.0 * (np.arange(200) >= 100) + rng.normal(size=200)
+    values[:20] = values[90:110] = np.nan
+    days = pd.date_range("2024-01-01", periods=200)
+    assert changes(values, day=days).time.tolist() == ["2024-04-20"]
+
+
+def test_new_rows_count_without_analyze(rng):
+    db = population({"x": rng.normal(size=150)}, budget=BUDGET)
+    db.executemany("INSERT INTO t VALUES (?)", [(x,) for x in (9 + rng.normal(size=6)).tolist()])
+    assert db.execute("SELECT time, kind FROM trcrp_changes('p')").fetchall() == [(151, "level")]
+
+
+def test_a_lower_threshold_adds_doubtful_changes(rng):
+    values = rng.normal(size=(30, 80)) + 1.2 * (np.arange(80) >= 40)
+    db = population(pd.DataFrame(values.T).add_prefix("s"), "INDEPENDENT (*)", BUDGET, models=2)
+    doubtful, sure = (
+        db.execute("DETECT CHANGES FROM p THRESHOLD ?", (t,)).df() for t in (0.1, 0.8)
+    )
+    assert len(doubtful) > len(sure) > 0
+    assert doubtful[doubtful.probability >= 0.8].values.tolist() == sure.values.tolist()
+
+
+@pytest.mark.parametrize(
+    ("clauses", "options", "message"),
+    [
+        ("", "THRESHOLD 0", "a probability"),
+        ("", "THRESHOLD 2", "a probability"),
+        ("MODEL CLASSIC", "", "does not apply"),
+    ],
+)
+def test_what_cannot_be_asked_says_why(rng, clauses, options, message):
+    with pytest.raises(trcrpdb.Error, match=message):
+        changes(rng.normal(size=30), clauses, options)
+
+
+def test_a_meter_whose_rate_doubles_changes_its_slope(rng):
+    rows = changes((rng.gamma(10, 1, 500) * np.repeat([1, 2], [300, 200])).cumsum())
+    [row] = rows.query("kind != 'volatility'").itertuples()
+    assert (row.kind, row.time) == ("slope", pytest.approx(301, abs=3))
+    assert (row.before, row.after) == pytest.approx((10, 20), rel=0.15)
+
+
+def test_a_shop_that_shuts_falls_to_nothing(rng):
+    sales = np.resize([160, 170, 180, 200, 240, 320, 260], 500) * np.exp(
+        0.06 * rng.normal(size=500)
+    )
+    sales[300:] = 0
+    [row] = changes(sales, day=pd.date_range("2022-01-03", periods=500)).itertuples()
+    assert (row.time, row.after) == ("2022-10-30", pytest.approx(0, abs=1e-6))
+
+
+def test_every_step_of_a_price_list_is_a_change():
+    lengths, prices = [40, 14, 83, 30, 61, 22, 50, 75], [10, 8, 10, 8.5, 11, 9, 11, 12.5]
+    rows = changes(np.repeat(prices, lengths))
+    assert (rows.time - 1).tolist() == np.cumsum(lengths)[:-1].tolist()
+    assert rows.after.tolist() == pytest.approx(prices[1:])

@@ -1,0 +1,1 @@
+"""What a person would see in some series: regimes, changes, episodes and clusters."""

@@ -1,0 +1,146 @@
+"""The lasting changes in a series' level, slope and volatility."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+
+import numpy as np
+from numpy import ndarray
+
+from ..predictive.posterior import Posterior
+from ..preparation.robust import deviation_of, median, running_median
+from ..protocol import Account, Shift
+from .accounts import LEVEL, NEAR, SLOPE, VOLATILITY, LastingChange, Search, agreed
+from .adjusted import FEW_CYCLES, AdjustedSeries
+from .errors import one_step_errors
+from .volatility import volatility_changes
+
+_FEWEST_VALUES, _FEWEST_ALIKE = 10, 3  # in all, and on each side of a shift
+# A shift that is undone within so many values, such a share of them, or so many of its shortest
+# cycles was an episode. The last counts only up to a tenth of the history.
+_SHORTEST, _SHORTEST_SHARE, _SHORTEST_CYCLES = 5, 0.01, 1.5
+_STILL = 0.9  # A series that stays the same in more of its steps is no walk.
+_OUTLIER = 4.0  # typical errors from its neighbours
+_HABIT, _HABITS = 2.0, 9  # In a walk, a shift is so many times the median of its largest steps.
+# In a smooth series the least kink is significant, and nobody would call it a change. So a slope
+# must change by this share of itself, and a level by so many steps of its slope.
+_LEAST_TURN, _LEAST_LEAP = 1 / 3, 3.0
+_NEIGHBOURS = 50  # values from which a level is measured
+
+
+def changes_of(posterior: Posterior, place: int) -> list[LastingChange]:
+    """At the panel's steps, and in the data's units."""
+    adjusted = AdjustedSeries(posterior, place)
+    kept = [p for p in adjusted.false_periods if len(adjusted.steps) <= FEW_CYCLES * p]
+    cycle = min(set(adjusted.periods).difference(kept), default=0)
+    values, floors, in_units = adjusted.values(kept), adjusted.floors, adjusted.in_units
+    if adjusted.is_meter:  # A logarithm would bend its straight lines.
+        values = in_units(values)
+        unit = deviation_of(
+            one_step_errors(values[~np.isnan(values)]), np.diff(values[~np.isnan(values)]), 0.9
+        )
+        values, in_units = values / unit, partial(np.multiply, unit)
+    found = changes_in(values, floors, posterior.prepared.model.accounts, cycle)
+    if adjusted.is_count:  # Its variance follows from its level.
+        found = [one for one in found if one.kind != VOLATILITY]
+        counts, factors = adjusted.counts(kept)
+        found = [_in_counts(one, found, counts, factors) for one in found]
+    else:
+        found = [_in_units(one, in_units) for one in found]
+    return [one._replace(step=int(adjusted.steps[one.step])) for one in found]
+
+
+def _in_units(change: LastingChange, in_units: Callable[[ndarray], ndarray]) -> LastingChange:
+    sides = np.array([change.before, change.after])
+    if change.kind == LEVEL:
+        before, after = in_units(sides)
+    else:
+        before, after = in_units(change.level + sides / 2) - in_units(change.level - sides / 2)
+    return change._replace(before=float(before), after=float(after))
+
+
+def _in_counts(
+    change: LastingChange, others: list[LastingChange], counts: ndarray, factors: ndarray
+) -> LastingChange:
+    """From the counts between it and the probable changes on each side."""
+    edges = [
+        one.step for one in others if one.probability > 0.5 and abs(one.step - change.step) > NEAR
+    ]
+    steps, figures = np.flatnonzero(~np.isnan(counts)), []
+    segments = np.searchsorted(sorted([*edges, change.step]), steps, "right")
+    for segment in segments[steps.searchsorted(change.step)] - np.array([1, 0]):
+        own = steps[segments == segment]
+        if change.kind == LEVEL:
+            figures.append(counts[own].sum() / factors[own].sum())
+        else:
+            times = own - own.mean()
+            figures.append(times @ (counts / factors)[own] / max(times @ times, 1))
+    return change._replace(before=float(figures[0]), after=float(figures[1]))
+
+
+def changes_in(
+    values: ndarray, floors: ndarray, search: Search, cycle: float = 0
+) -> list[LastingChange]:
+    """In order of time. The first value is not missing."""
+    if (count := int((~np.isnan(values)).sum())) < _FEWEST_VALUES:
+        return []
+    shortest = max(_SHORTEST, _SHORTEST_SHARE * count, min(_SHORTEST_CYCLES * cycle, count / 10))
+    noisier, scales = volatility_changes(
+        values, floors, max(shortest, 2 * _SHORTEST_SHARE * count), search
+    )
+    accounts = search(values, floors, scales, has_slopes=True)
+    found = [
+        _measured(values, *one) for one in agreed(accounts, partial(_lasting, values, shortest))
+    ]
+    # A level or a rate that moves often takes the size of the errors with it.
+    moves = [one.step for one in found if one.probability > 0.5]
+    noisier = [one for one in noisier if all(abs(one.step - step) > 2 * NEAR for step in moves)]
+    return sorted(found + noisier)
+
+
+def _lasting(values: ndarray, shortest: float, account: Account) -> Iterator[Shift]:
+    """The shifts that a person would call changes."""
+    seen = np.cumsum(~np.isnan(values))
+    for shift in account.shifts:
+        alike = [one for one in account.shifts if one.is_slope == shift.is_slope]
+        net = sum(one.size for one in alike if abs(seen[one.step] - seen[shift.step]) < shortest)
+        slope, size = _slope_before(account, shift), abs(shift.size)
+        if shift.is_slope:
+            is_large = size >= _LEAST_TURN * max(abs(slope), abs(slope + shift.size))
+        else:
+            is_large = size >= _LEAST_LEAP * abs(slope) and not (
+                account.wanders and _is_habit(values, size)
+            )
+        is_inside = _FEWEST_ALIKE < seen[shift.step] <= seen[-1] - _FEWEST_ALIKE + 1
+        if is_large and is_inside and abs(net) >= size / 2:
+            yield shift
+
+
+def _is_habit(values: ndarray, size: float) -> bool:
+    """Whether a step of a walk is only the largest of its heavy tail. Outliers are no steps."""
+    steps = np.flatnonzero(~np.isnan(values))
+    if np.mean(np.diff(values[steps]) == 0) > _STILL:  # It is a list, such as of prices.
+        return False
+    smooth = running_median(values[steps], 3)
+    moves = np.diff(np.where(np.abs(values[steps] - smooth) > _OUTLIER, smooth, values[steps]))
+    sizes = np.abs(moves - median(moves)) / np.sqrt(np.diff(steps))
+    return size < _HABIT * median(np.sort(sizes)[-_HABITS:])
+
+
+def _slope_before(account: Account, shift: Shift) -> float:
+    earlier = (one for one in account.shifts if one.is_slope and one.step < shift.step)
+    return account.drift + sum(one.size for one in earlier)
+
+
+def _measured(values: ndarray, account: Account, shift: Shift, probability: float) -> LastingChange:
+    earlier = [one for one in account.shifts if one.step < shift.step]
+    slope = _slope_before(account, shift)
+    steps = np.flatnonzero(~np.isnan(values[: shift.step]))
+    steps = steps[steps >= min(max([0, *(one.step for one in earlier)]), steps[-1])]
+    steps = steps[-(1 if account.wanders else _NEIGHBOURS) :]
+    level = median(values[steps] + slope * (shift.step - steps))
+    if shift.is_slope:  # It shows in the values a step later.
+        step = shift.step + 1 + int(np.isnan(values[shift.step + 1 :]).argmin())
+        return LastingChange(step, SLOPE, probability, slope, slope + shift.size, level)
+    since = values[shift.step :][:_FEWEST_ALIKE]
+    after = float(since[0]) if np.ptp(since) == 0 else level + shift.size
+    return LastingChange(shift.step, LEVEL, probability, level, after, level)
