@@ -52,6 +52,14 @@ def test_partitions_equal_the_local_ones(remote):
         assert rows(remote, query) == rows(local, query)
 
 
+def test_partitions_are_forecast_on_the_workers(client, remote):
+    arguments = (stores(5), "PARTITION BY (store), SERIES BY (item)", "FOR 2 ITERATIONS")
+    population(*arguments, remote, models=1)
+    before = sum(tasks_done(client).values())
+    rows(remote, FORECAST)
+    assert sum(tasks_done(client).values()) == before + 5
+
+
 def test_the_panel_reaches_each_worker_once_and_is_let_go(client, remote):
     population(weekly_pair(400), budget=None, db=remote)
 

@@ -98,6 +98,6 @@ def test_a_backtest_holds_few_partitions_and_loads_no_chains(monkeypatch):
         return plan
 
     monkeypatch.setattr(Backtest, "_plan", watched)
-    monkeypatch.setattr("trcrpdb.population.population.load", None)
+    monkeypatch.setattr("trcrpdb.population.population.fetch", None)
     assert len(rows(db, "BACKTEST FROM p HORIZON 38 FOLDS 1 SUMMARY")) == 40
     assert (max(held) <= 7, set(plans)) == (True, {(2, "FAST")})

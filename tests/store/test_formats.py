@@ -32,7 +32,7 @@ def test_a_format_1_database_opens_whole(tmp_path, name):
         """CREATE VIEW two AS SELECT *, 1 AS k FROM t UNION SELECT *, 2 FROM t;
            CREATE POPULATION apart FOR two (PARTITION BY (k)); INITIALIZE 1 MODEL FOR apart"""
     )
-    assert db.execute("SELECT * FROM trcrp_format").fetchall() == [(5,)]
+    assert db.execute("SELECT * FROM trcrp_format").fetchall() == [(6,)]
     assert db.execute(f"SELECT * FROM next_{name}").fetchall() == before
 
 
@@ -46,7 +46,7 @@ def test_a_format_2_database_opens_whole(tmp_path):
     assert db.execute("SELECT DISTINCT models, iterations FROM (DESCRIBE p)").fetchall() == [(1, 4)]
     before = db.execute(QUERY).fetchall()
     db.execute("CREATE POPULATION zeros FOR t (SERIES BY (store, item), ABSENT ZERO)")
-    assert db.execute("SELECT * FROM trcrp_format").fetchall() == [(5,)]
+    assert db.execute("SELECT * FROM trcrp_format").fetchall() == [(6,)]
     assert db.execute(QUERY).fetchall() == before
 
 
@@ -72,7 +72,7 @@ def test_a_format_2_shop_is_read_as_business_data(tmp_path, query, times, means)
 
     check(trcrpdb.connect(path, readonly=True), 2)
     trcrpdb.connect(path).execute(f"ANALYZE {name} FOR 2 ITERATIONS")
-    check(db := trcrpdb.connect(path), 5)
+    check(db := trcrpdb.connect(path), 6)
     assert db.execute(f"DESCRIBE {name}").df().iterations[0] == 4
 
 

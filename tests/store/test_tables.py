@@ -32,11 +32,12 @@ def test_the_standard_sqlite3_module_reads_everything(path):
             "trcrp_steps ON step = key"
         )
         assert joined.fetchone() == (80,)
-    assert len(tables) == 11
-    assert tables["trcrp_format"] == [(5,)]
+    assert len(tables) == 12
+    assert tables["trcrp_format"] == [(6,)]
     assert tables.pop("trcrp_partitions") == []
     empty = [name for name, rows in tables.items() if not rows]
-    assert empty == ["trcrp_pooled_regimes", "trcrp_factors"]  # The population is too small.
+    # The population is too small for these.
+    assert empty == ["trcrp_pooled_regimes", "trcrp_factors", "trcrp_packed_samples"]
     assert not any(
         isinstance(cell, bytes) for rows in tables.values() for row in rows for cell in row
     )

@@ -2,7 +2,6 @@
 
 import math
 import re
-import warnings
 from collections.abc import Callable
 from functools import partial
 from importlib import import_module
@@ -13,12 +12,12 @@ from sqlalchemy.dialects.sqlite.base import SQLiteDialect, SQLiteExecutionContex
 from sqlalchemy.engine import URL
 from sqlalchemy.exc import ArgumentError
 
-from .. import errors
 from ..data.cells import as_number
 from ..data.whole_numbers import fits_64_bits
 from ..engine.sql import WRITES, verb_of
 from ..language.script import Source
 from ..session import Session
+from ..warning import warn
 
 _FLAGS = {"true": True, "1": True, "false": False, "0": False}
 _OPTIONS: dict[str, Any] = {
@@ -143,11 +142,7 @@ def _begin_if_writing(begin: str, is_automatic: bool, session: Session, source: 
         if is_opening:
             session.db.execute(begin)
     elif source.keys[0] == "PRAGMA" and "FOREIGN_KEYS" in source.keys[:-1]:
-        warnings.warn(
-            "PRAGMA foreign_keys changes nothing once a transaction has written. Commit first.",
-            errors.Warning,
-            stacklevel=2,
-        )
+        warn("PRAGMA foreign_keys changes nothing once a transaction has written. Commit first.")
 
 
 def _regexp(pattern: str | None, text: str | None) -> bool | None:

@@ -6,15 +6,14 @@ unless it is a plan that has been withdrawn beyond doubt.
 
 import datetime
 import re
-import warnings
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from .. import errors
 from ..data.layout import key_name, key_order
 from ..names import listing
+from ..warning import warn
 from .comparing import Comparison
 from .rows import Row, Shape
 
@@ -78,7 +77,7 @@ class Merger:
     def warn(self, table: str) -> None:
         for message, places in self._notes.items():
             text = message.format(places=listing(dict.fromkeys(places)), table=table)
-            warnings.warn(text, errors.Warning, stacklevel=2)
+            warn(text)
 
     def _by_time(self, rows: Iterable[Row]) -> ByTime:
         groups, place = defaultdict(list), self.shape.names.index(self.shape.time)

@@ -5,14 +5,12 @@ Each way returns how many rows were pulled, or None if the table is as it was.
 
 import hashlib
 import itertools
-import warnings
 from contextlib import closing
 from dataclasses import replace
 from typing import Any
 
 import apsw
 
-from .. import errors
 from ..data.layout import Layout
 from ..data.loading import Batches, as_rows_of, load
 from ..data.spool import Spool
@@ -26,6 +24,7 @@ from ..data.tables import (
     table_exists,
 )
 from ..names import quote, resolve
+from ..warning import warn
 from .comparing import compare
 from .merging import Merger
 from .rows import Shape
@@ -64,11 +63,9 @@ def extend_rows(
     columns = ", ".join(quote(resolve(name, known, "column", table)) for name in shape.names)
     seen = compare(db, remote, query, table, shape)
     if seen.undated:
-        warnings.warn(
+        warn(
             f"The query to pull has no {shape.time} in {seen.undated:,} of its rows, which were "
-            "not read. Give them one, or leave them out of the query.",
-            errors.Warning,
-            stacklevel=2,
+            "not read. Give them one, or leave them out of the query."
         )
     if seen.their_latest is None:
         return None

@@ -1,6 +1,5 @@
 """What a table's rows suggest that its definition has not allowed for."""
 
-import warnings
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from enum import Enum
@@ -8,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import errors
 from ..data.calendar import Calendar
 from ..data.layout import Layout
 from ..data.opening import have_unseen_times
@@ -16,6 +14,7 @@ from ..data.panel import Panel
 from ..data.spelling import DAY
 from ..data.transactions import cells_with_rows, looks_like_a_log
 from ..names import listing
+from ..warning import warn
 
 _FEW_FILLS = 50  # So few rows are in nobody's way.
 
@@ -79,12 +78,10 @@ class FillCount:
 
     def warn(self, population: str) -> None:
         if self.beyond > max(self.total / 2, _FEW_FILLS):
-            warnings.warn(
+            warn(
                 f"{self.beyond:,} of the {self.total:,} values filled in for {population} lie "
                 "before their series' first row or after its last. To fill only the gaps in "
-                "between, add WITHIN EACH SERIES.",
-                errors.Warning,
-                stacklevel=2,
+                "between, add WITHIN EACH SERIES."
             )
 
 
@@ -100,7 +97,7 @@ def warn_of(cautions: Iterable[Caution], population: str, *, is_new: bool) -> No
             subjects.setdefault(concern, []).append(subject)
     for concern, own in subjects.items():
         message = concern.value.format(population=population, subjects=listing(dict.fromkeys(own)))
-        warnings.warn(message, errors.Warning, stacklevel=2)
+        warn(message)
 
 
 def _of_gaps(layout: Layout, panel: Panel) -> Iterator[Caution]:

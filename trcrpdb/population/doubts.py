@@ -1,7 +1,6 @@
 """Warnings about a forecast that has to go beyond what its history shows."""
 
 import re
-import warnings
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from functools import cache, partial
@@ -9,9 +8,9 @@ from functools import cache, partial
 import numpy as np
 from numpy import ndarray
 
-from .. import errors
 from ..model.preparation.prepared import PreparedData
 from ..names import listing, words_of
+from ..warning import warn
 
 _NEW_CATEGORY = (
     "The forecast has {subjects}, which the history does not, so the effect is only a guess. If "
@@ -62,7 +61,7 @@ def warn_of_doubts(prepared: PreparedData, series: ndarray, steps: ndarray, path
                 subjects[message].append(subject)
     for message, named in subjects.items():
         text = message.format(subjects=listing(dict.fromkeys(named)))
-        warnings.warn(text, errors.Warning, stacklevel=2)
+        warn(text)
 
 
 def _doubts(

@@ -1,6 +1,5 @@
 """GIVEN: the population as it would be with some hypothetical rows, for one query."""
 
-import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import compress
@@ -16,6 +15,7 @@ from ..names import fold, listing, resolve, suggestion
 from ..results.blocks import Row
 from ..results.result import Result
 from ..session import Session
+from ..warning import warn
 from .doubts import FURTHEST
 from .population import Population
 from .survey import summarise
@@ -47,11 +47,9 @@ def with_given(session: Session, population: Population, given: Given) -> Popula
 
 def warn_of_few_particles(share: float) -> None:
     if share < _LEAST_EFFECTIVE_SHARE:
-        warnings.warn(
+        warn(
             f"Only {share:.0%} of the particles survive the GIVEN rows, so this answer rests on "
-            "few paths. Suppose fewer steps, or raise USING n SAMPLES.",
-            errors.Warning,
-            stacklevel=2,
+            "few paths. Suppose fewer steps, or raise USING n SAMPLES."
         )
 
 
@@ -75,7 +73,7 @@ def _warn_of_misspellings(columns: Sequence[str], layout: Layout) -> None:
     for name in columns:
         if fold(name) not in known and (hint := suggestion(name, absent, or_list=False)):
             message = f"The GIVEN rows' column {name} is not in the population, and is ignored."
-            warnings.warn(f"{message} {hint}", errors.Warning, stacklevel=2)
+            warn(f"{message} {hint}")
 
 
 def _warn_of_new_keys(population: Population, extended: Population) -> None:
@@ -94,11 +92,9 @@ def _warn_of_new_keys(population: Population, extended: Population) -> None:
                 and (one.keys not in keys or one.name.strip().casefold() in folded)
             ]
     if strays:
-        warnings.warn(
+        warn(
             f"GIVEN has rows for {listing(strays)}, which the table does not have, so they change "
-            "no other series. Spell each key as the table does, with a row for each series.",
-            errors.Warning,
-            stacklevel=2,
+            "no other series. Spell each key as the table does, with a row for each series."
         )
 
 
@@ -115,9 +111,7 @@ def _far_outside(panel: Panel, extended: Panel) -> Iterator[str]:
 def _warn_of_extrapolation(panels: Iterable[tuple[Panel, Panel]]) -> None:
     far = [name for pair in panels for name in _far_outside(*pair)]
     if far:
-        warnings.warn(
+        warn(
             f"GIVEN puts {listing(far)} far outside anything seen. Few particles or samples "
-            "support that, and it may be taken for an outlier.",
-            errors.Warning,
-            stacklevel=2,
+            "support that, and it may be taken for an outlier."
         )

@@ -1,6 +1,5 @@
 """Hints for a new population: columns that it could use, doubtful inputs, and stray holidays."""
 
-import warnings
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
@@ -18,6 +17,7 @@ from ..data.panel import Panel, build_panel
 from ..data.roles import input_kind, inspect_columns
 from ..model.preparation.covariates.selection import telling_inputs
 from ..names import fold, listing, quote
+from ..warning import warn
 from .definition import Definition
 from .settings import inputs_of
 from .source import with_holiday_rows
@@ -76,7 +76,7 @@ def hint_at_holiday_keys(
 
 
 def _warn(message: str) -> None:
-    warnings.warn(message, errors.Warning, stacklevel=3)
+    warn(message)
 
 
 def _hint_at_stray_words(db: apsw.Connection, layout: Layout, column: str) -> None:

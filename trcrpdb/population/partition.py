@@ -1,13 +1,11 @@
 """One partition as it stands now: today's rows, and its stored chains brought up to them."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from .. import errors
 from ..data.panel import Panel
 from ..errors import ProgrammingError
 from ..language.syntax import ChainRanges
@@ -22,6 +20,7 @@ from ..model.sample import LARGE_CHANGE, Alignment
 from ..model.settings import Settings
 from ..results.blocks import Row
 from ..store.layouts import StoredLayout
+from ..warning import warn
 from .alignment import PanelDigest, alignment_of, digest_of
 from .definition import Definition
 from .selection import chosen_numbers
@@ -102,11 +101,9 @@ class Partition:
         """It checks samples as it comes to them, so use it within `checking`."""
         chains = self.chosen(ranges)
         if not (self.given or all(map(self._updater.can_follow, chains)) or self._is_only_padded()):
-            warnings.warn(
+            warn(
                 f"The rows of {self.name} have changed more than its sampler can catch up with in "
-                f"a query, so this answer may be far off. Run ANALYZE {self.name}.",
-                errors.Warning,
-                stacklevel=2,
+                f"a query, so this answer may be far off. Run ANALYZE {self.name}."
             )
         prepared, seed, updater = self.prepared, self.definition.seed, self._updater
         if (numbers := tuple(chain.number for chain in chains)) not in self._poolings:

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import apsw
 import numpy as np
@@ -26,20 +26,14 @@ from ..store.chains import chain_numbers
 from ..store.partitions import key_text, partitions_of
 from ..store.transactions import snapshot
 from .definition import Definition, definition_of
+from .parcel import Parcel, PartitionData, stretched
 from .partition import Partition
 from .source import PartitionRows, open_rows, source_stamp, with_holiday_rows
-from .storage import StoredChains, load
+from .storage import StoredChains, fetch
 from .survey import PartitionSummary, survey, with_log_span
 
 _CACHED_CELLS = 50_000
 _CELLS_OF_OVERHEAD = 1000  # what a partition with no values would cost to keep
-
-
-class _PartitionData(NamedTuple):
-    definition: Definition
-    panel: Panel
-    given: list[Row]
-    padding: Sequence[Row] = ()
 
 
 @dataclass
@@ -91,6 +85,23 @@ class Population:
             del self.recent[next(iter(self.recent))]
         return partition
 
+    def parcel(
+        self,
+        db: apsw.Connection,
+        summary: PartitionSummary,
+        times: Sequence[Any] = (),
+        usual_chains: Sequence[int] = (),
+    ) -> Parcel:
+        """The same, for a worker to open."""
+        rows, given = self.source.rows(summary.key), self.given.get(summary.key, [])
+        definition, chains = self.definition_for(summary), fetch(db, self.entry, summary.key)
+        return Parcel(definition, rows, given, times, self._clocks, chains, usual_chains)
+
+    def can_keep(self, summaries: Sequence[PartitionSummary]) -> bool:
+        """Whether all of these partitions would still be in memory for the next query."""
+        cells = (len(one.series) * one.steps + _CELLS_OF_OVERHEAD for one in summaries)
+        return len(summaries) < 2 or sum(cells) <= _CACHED_CELLS
+
     def without_chains(self, summary: PartitionSummary, times: Sequence[Any]) -> Partition:
         definition, panel, given, padding = self._data(summary, times)
         return Partition(
@@ -133,8 +144,7 @@ class Population:
     def stored(self, db: apsw.Connection, summary: PartitionSummary) -> StoredChains:
         if summary.key in self.recent:
             return self.recent[summary.key].stored
-        with snapshot(db):
-            return load(db, self.entry, self.definition.family, summary.key)
+        return fetch(db, self.entry, summary.key).read(self.definition.family)
 
     def usual_chains(self, db: apsw.Connection) -> list[int]:
         """The numbers of the chains that a new partition is to have, if any other has some."""
@@ -156,28 +166,11 @@ class Population:
         clocks = (one.clock for one in self.sound if isinstance(one.clock, ObservedClock))
         return sorted(dict.fromkeys(clocks), key=lambda clock: -len(clock.seen))
 
-    def _data(self, summary: PartitionSummary, times: Sequence[Any]) -> _PartitionData:
-        """A sound partition's, stretched to some times if they are on its calendar."""
+    def _data(self, summary: PartitionSummary, times: Sequence[Any]) -> PartitionData:
         definition, given = self.definition_for(summary), self.given.get(summary.key, [])
         if summary.panel:
-            return _PartitionData(definition, summary.panel, given)
-        layout, rows = definition.layout, self.source.rows(summary.key)
-        panel = build_panel(layout, rows, given)
-        own, every = set(panel.calendar.steps_by_time), panel.calendar.every
-        if (new := set(times) - own) and every[1] != "microsecond":
-            keys = summary.series[0].keys
-            blanks = [(time, *keys, *[None] * len(layout.measured)) for time in new]
-            # With its step given, a distant time is not taken for a mistake.
-            if panel.calendar.opening and every[1] != "weekday":
-                layout = replace(layout, opening=panel.calendar.opening)
-            else:
-                layout = replace(layout, every=every)
-            with suppress(DataError):
-                stretched = build_panel(layout, rows, given + blanks, self._clocks)
-                if own | new <= set(stretched.calendar.steps_by_time):
-                    definition = replace(definition, layout=layout)
-                    return _PartitionData(definition, stretched, given, blanks)
-        return _PartitionData(definition, panel, given)
+            return PartitionData(definition, summary.panel, given)
+        return stretched(definition, self.source.rows(summary.key), given, times, self._clocks)
 
     def _cells_held(self) -> int:
         return sum(one.panel.values.size + _CELLS_OF_OVERHEAD for one in self.recent.values())

@@ -2,8 +2,9 @@
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import apsw
 import numpy as np
@@ -18,11 +19,22 @@ from ..model.protocol import MOVES, QUANTITIES, ModelFamily
 from ..model.sample import InvalidSampleError, Sample, require
 from ..store import catalog
 from ..store.catalog import Entry
-from ..store.chains import chain_samplers, read_chains, write_chain
+from ..store.chains import (
+    ChainRows,
+    chain_rows,
+    chain_samplers,
+    chains_from,
+    read_chains,
+    write_chains,
+)
 from ..store.layouts import StoredLayout, read_layout, write_layout
 from ..store.partitions import add_partition, find_partition, key_text
-from ..store.transactions import atomic
+from ..store.transactions import atomic, snapshot
 from .definition import LONGEST_WINDOW
+
+# Rows are easier to query than packed samples, and take five times the room.
+FEWEST_PACKED_SERIES = 100
+_FAULTS = (ValueError, TypeError, LookupError, AttributeError, OverflowError, RecursionError)
 
 
 @dataclass(frozen=True)
@@ -78,35 +90,54 @@ def checking(name: str) -> Iterator[None]:
         raise DamagedError(name, fault) from None
 
 
-def load(db: apsw.Connection, entry: Entry, family: ModelFamily, key: Key) -> StoredChains:
-    """Read every chain, and check it before any kernel can see it."""
-    if (holder := _holder(db, entry, key)) is None:
-        return StoredChains.empty(entry, key)
-    try:
-        layout = read_layout(db, holder)
-        chains = {}
-        for record in read_chains(db, holder, len(layout.times)):
-            record["samples"] = {i: Sample(**fields) for i, fields in record["samples"].items()}
-            chains[record["number"]] = _checked(Chain(**record), layout, family)
-        stored = StoredChains(entry, layout, chains, key)
-        if chains:
-            require(len(stored.specifications) > 0, "it has no series")
-            require(len(stored.regimes) < 100, "it has too many samples of the pooled regimes")
-            require(len(stored.days or ()) < 100_000, "it has too many recurring days")
-            require(
-                type(window := stored.window) is int and 0 <= window <= LONGEST_WINDOW,
-                "its window is out of range",
-            )
-    except (
-        ValueError,
-        TypeError,
-        LookupError,
-        AttributeError,
-        OverflowError,
-        RecursionError,
-    ) as fault:
-        raise DamagedError(entry.name, fault) from None
-    return stored
+class UnreadChains(NamedTuple):
+    """What the store has for a partition, before the costly part of reading it."""
+
+    empty: StoredChains  # with their layout
+    rows: ChainRows | None = None
+    fault: str | None = None
+
+    def read(self, family: ModelFamily) -> StoredChains:
+        """Every chain, checked before any kernel can see it."""
+        name, layout = self.empty.entry.name, self.empty.layout
+        if self.fault:
+            raise DamagedError(name, self.fault)
+        try:
+            chains = {}
+            for record in chains_from(self.rows, len(layout.times)) if self.rows else ():
+                record["samples"] = {i: Sample(**fields) for i, fields in record["samples"].items()}
+                chains[record["number"]] = _checked(Chain(**record), layout, family)
+            stored = replace(self.empty, chains=chains)
+            if chains:
+                require(len(stored.specifications) > 0, "it has no series")
+                require(len(stored.regimes) < 100, "it has too many samples of the pooled regimes")
+                require(len(stored.days or ()) < 100_000, "it has too many recurring days")
+                require(
+                    type(window := stored.window) is int and 0 <= window <= LONGEST_WINDOW,
+                    "its window is out of range",
+                )
+        except _FAULTS as fault:
+            raise DamagedError(name, fault) from None
+        return stored
+
+
+class Unsaved(NamedTuple):
+    """What differs from the stored chains, ready to be written."""
+
+    layout: StoredLayout | None
+    rows: ChainRows
+
+
+def fetch(db: apsw.Connection, entry: Entry, key: Key) -> UnreadChains:
+    empty = StoredChains.empty(entry, key)
+    with snapshot(db):
+        if (holder := _holder(db, entry, key)) is None:
+            return UnreadChains(empty)
+        try:
+            layout = read_layout(db, holder)
+            return UnreadChains(replace(empty, layout=layout), read_chains(db, holder))
+        except _FAULTS as fault:
+            return UnreadChains(empty, fault=str(fault) or "it cannot be read")
 
 
 def samplers_of(db: apsw.Connection, stored: StoredChains, family: ModelFamily) -> list[str]:
@@ -127,23 +158,29 @@ def discard(db: apsw.Connection, stored: StoredChains) -> StoredChains:
     return StoredChains.empty(entry, stored.key)
 
 
-def save(
-    db: apsw.Connection, old: StoredChains, layout: StoredLayout, chains: Iterable[Chain]
-) -> StoredChains:
-    """Write the chains that differ from `old`'s, unless somebody else has written since."""
-    by_number = {chain.number: chain for chain in sorted(chains, key=lambda chain: chain.number)}
+def unsaved(
+    old: StoredChains, layout: StoredLayout, chains: Iterable[Chain], series: int
+) -> Unsaved:
+    """For a population that has so many `series` in all its partitions."""
+    records = (
+        vars(chain) | {"samples": {i: vars(sample) for i, sample in chain.samples.items()}}
+        for chain in chains
+        if chain is not old.chains.get(chain.number)
+    )
+    rows = chain_rows(records, packs=series >= FEWEST_PACKED_SERIES)
+    return Unsaved(None if layout == old.layout else layout, rows)
+
+
+def save(db: apsw.Connection, entry: Entry, key: Key, changes: Unsaved) -> Entry:
+    """Write them, unless somebody else has written since `entry` was read."""
     with atomic(db):
-        entry = catalog.revise(db, old.entry)
-        holder = _holder(db, entry, old.key)
-        if holder is None:
-            holder = add_partition(db, entry.population, key_text(old.key))
-        if layout != old.layout:
-            write_layout(db, holder, layout)
-        for number, chain in by_number.items():
-            if chain is not old.chains.get(number):
-                samples = {iteration: vars(sample) for iteration, sample in chain.samples.items()}
-                write_chain(db, holder, vars(chain) | {"samples": samples})
-    return StoredChains(entry, layout, by_number, old.key)
+        entry = catalog.revise(db, entry)
+        if (holder := _holder(db, entry, key)) is None:
+            holder = add_partition(db, entry.population, key_text(key))
+        if changes.layout:
+            write_layout(db, holder, changes.layout)
+        write_chains(db, holder, changes.rows)
+    return entry
 
 
 def _holder(db: apsw.Connection, entry: Entry, key: Key) -> int | None:

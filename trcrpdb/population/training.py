@@ -1,6 +1,5 @@
 """Running the chains of every partition, and saving them."""
 
-import warnings
 from collections import deque
 from collections.abc import Callable
 from contextlib import closing
@@ -8,37 +7,27 @@ from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
-from .. import errors
-from ..data.panel import build_panel
 from ..model.mcmc.chain import Chain
 from ..names import listing
-from ..results.blocks import Row
 from ..session import Progress, Session
 from ..store import catalog
-from ..store.layouts import StoredLayout
 from ..store.partitions import key_text
+from ..warning import warn
 from ..workers.base import Workers
-from .definition import Definition
 from .parallel import map_partitions
+from .parcel import Parcel
 from .partition import Partition
 from .population import Population
 from .sampling import SamplingReport, Save
-from .storage import DamagedError, StoredChains, checking, discard, save
-from .survey import PartitionSummary
+from .storage import DamagedError, StoredChains, Unsaved, checking, discard, save, unsaved
 
 Sampling = Callable[[Partition, Workers, Progress, Save], SamplingReport]
 
 
-class _Job(NamedTuple):
-    # Gives the partition, and whether it has to start again because its chains were damaged.
-    open: Callable[[], tuple[Partition, bool]]
-    checkpoint: Save | None = None  # With none, the chains are saved when the job is done.
-
-
 class _Finished(NamedTuple):
     report: SamplingReport
-    was_damaged: bool
-    unsaved: tuple[StoredLayout, list[Chain]] | None
+    was_damaged: bool = False  # so that it started again
+    unsaved: Unsaved | None = None
 
 
 def train(
@@ -50,65 +39,44 @@ def train(
     """
     db, entry, summaries = session.db, population.entry, population.sound
     usual_chains, reports, restarted = population.usual_chains(db), [], []
-    jobs = (_job(session, population, summary, usual_chains) for summary in summaries)
-    results = map_partitions(session, label, partial(_run, sample), jobs, len(summaries))
-    with closing(results):
-        for (report, was_damaged, unsaved), summary in zip(results, summaries, strict=True):
-            stored = StoredChains.empty(entry, summary.key)
+    if not population.is_partitioned:  # It is trained where it lies, and saved at checkpoints.
+        partition = population.partition(db, summaries[0])
+        checkpoint = _checkpoints(session, population, partition)
+        with checking(entry.name):
+            return [sample(partition, session.workers, session.progress, checkpoint)]
+    jobs = (population.parcel(db, summary, (), usual_chains) for summary in summaries)
+    task = partial(_run, sample, len(population.series))
+    with closing(map_partitions(session, label, task, jobs, len(summaries))) as results:
+        for (report, was_damaged, changes), summary in zip(results, summaries, strict=True):
             if was_damaged:
-                stored = discard(db, stored)
+                entry = discard(db, StoredChains.empty(entry, summary.key)).entry
                 restarted.append(summary.name)
-            entry = (save(db, stored, *unsaved) if unsaved else stored).entry
+            entry = save(db, entry, summary.key, changes) if changes else entry
             reports.append(report)
     catalog.keep_partitions(db, entry, {key_text(one.key) for one in population.summaries})
     if restarted:
-        warnings.warn(
+        warn(
             f"These partitions of {entry.name} had damaged models, and have started again: "
-            f"{listing(restarted)}.",
-            errors.Warning,
-            stacklevel=2,
+            f"{listing(restarted)}."
         )
     return reports
 
 
-def _run(sample: Sampling, workers: Workers, progress: Progress, job: _Job) -> _Finished:
-    partition, was_damaged = job.open()
-    latest = deque[list[Chain]](maxlen=1)
-    with checking(partition.name):
-        report = sample(partition, workers, progress, job.checkpoint or latest.append)
-    return _Finished(report, was_damaged, (partition.stored_layout, latest[0]) if latest else None)
-
-
-def _job(
-    session: Session, population: Population, summary: PartitionSummary, usual_chains: list[int]
-) -> _Job:
-    """A whole table is trained where it lies. Any other partition may travel, as its rows."""
-    if not population.is_partitioned:
-        partition = population.partition(session.db, summary)
-        return _Job(lambda: (partition, False), _checkpoints(session, population, partition))
+def _run(
+    sample: Sampling, series: int, workers: Workers, progress: Progress, parcel: Parcel
+) -> _Finished:
     try:
-        stored, is_damaged = population.stored(session.db, summary), False
-    except DamagedError:
-        stored, is_damaged = StoredChains.empty(population.entry, summary.key), True
-    definition, rows = population.definition_for(summary), population.source.rows(summary.key)
-    return _Job(partial(_from_rows, definition, rows, stored, usual_chains, is_damaged=is_damaged))
-
-
-def _from_rows(
-    definition: Definition,
-    rows: list[Row],
-    stored: StoredChains,
-    usual_chains: list[int],
-    *,
-    is_damaged: bool,
-) -> tuple[Partition, bool]:
-    panel = build_panel(definition.layout, rows)
-    partition = Partition(definition, panel, stored, usual_chains=usual_chains)
-    try:
+        partition, was_damaged = parcel.open(), False
         partition.check_samples()
     except DamagedError:
-        return replace(partition, stored=StoredChains.empty(stored.entry, stored.key)), True
-    return partition, is_damaged
+        partition, was_damaged = parcel.open_without_chains(), True
+    latest = deque[list[Chain]](maxlen=1)
+    with checking(partition.name):
+        report = sample(partition, workers, progress, latest.append)
+    if not latest:
+        return _Finished(report, was_damaged)
+    changes = unsaved(partition.stored, partition.stored_layout, latest[0], series)
+    return _Finished(report, was_damaged, changes)
 
 
 def _checkpoints(session: Session, population: Population, partition: Partition) -> Save:
@@ -116,7 +84,10 @@ def _checkpoints(session: Session, population: Population, partition: Partition)
 
     def checkpoint(chains: list[Chain]) -> None:
         nonlocal stored
-        stored = save(session.db, stored, partition.stored_layout, chains)
+        layout = partition.stored_layout
+        changes = unsaved(stored, layout, chains, len(population.series))
+        entry = save(session.db, stored.entry, stored.key, changes)
+        stored = StoredChains(entry, layout, {chain.number: chain for chain in chains}, stored.key)
         # The next query then need not read back what was just written.
         recent = {stored.key: replace(partition, stored=stored)}
         saved = replace(population, entry=stored.entry, stamp=None, recent=recent)

@@ -1,6 +1,5 @@
 """What a user must be told about a sum, since its rows do not show its members."""
 
-import warnings
 from collections import defaultdict
 from collections.abc import Iterable
 from enum import Enum
@@ -8,8 +7,8 @@ from enum import Enum
 import numpy as np
 from numpy import ndarray
 
-from .. import errors
 from ..names import listing
+from ..warning import warn
 
 _LATE_STEPS = 3  # A series that is no further behind the others is only late.
 
@@ -68,7 +67,7 @@ class Caveats:
     def warn(self) -> None:
         for caveat, subjects in self._subjects.items():
             message = caveat.value.format(population=self._population, subjects=listing(subjects))
-            warnings.warn(message, errors.Warning, stacklevel=2)
+            warn(message)
 
 
 def has_ended(history: ndarray) -> bool:

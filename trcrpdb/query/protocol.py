@@ -67,6 +67,7 @@ class Query:
     OPTIONS: ClassVar[frozenset[str]] = frozenset()  # the fields of QueryOptions that apply
     EXTENT: ClassVar[Extent] = Extent.OWN
     FUNCTIONS: ClassVar[Sequence[TableFunction]] = ()
+    MAY_TRAVEL: ClassVar[bool] = False  # whether `partition_rows` can run on a worker
 
     population: str
     series: Selection = ()
@@ -106,7 +107,8 @@ class Query:
     def rows(self, request: Request) -> list[Block]:
         """One partition's rows after another's."""
         blocks, size = list[Block](), 0
-        for own in request.split(self.series, self.extent).each(self.partition_rows):
+        split = request.split(self.series, self.extent)
+        for own in split.each(self.partition_rows, may_travel=self.MAY_TRAVEL):
             size += size_of(own)
             if blocks and size > MOST_ROWS:  # One partition alone has limits of its own.
                 raise ProgrammingError(

@@ -1,23 +1,24 @@
 """A query of a population, as a request for each partition that it touches."""
 
-import warnings
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import closing
 from dataclasses import dataclass, field
 from enum import Enum, auto
-from functools import cached_property
-from typing import Any, TypeVar
+from functools import cached_property, partial
+from typing import Any, TypeVar, cast
 
 import apsw
 import numpy as np
 from numpy import ndarray
 
-from .. import errors
 from ..data.spelling import read_times
 from ..errors import DataError
 from ..language.syntax import Selection
 from ..names import listing
 from ..population.cautions import Caution, FillCount, warn_of
+from ..population.parallel import map_partitions
+from ..population.parcel import Parcel
 from ..population.partition import Partition
 from ..population.population import Population
 from ..population.selection import select
@@ -26,10 +27,13 @@ from ..population.storage import DamagedError, checking
 from ..population.survey import PartitionSummary
 from ..results.blocks import Block, Row
 from ..results.filters import SeriesFilter
-from ..session import Session
+from ..session import Progress, Session
+from ..warning import held_warnings, warn
+from ..workers.base import Workers
 from .rows import series_block
 
 Outcome = TypeVar("Outcome")
+Asked = list[tuple[PartitionSummary, list[int]]]  # the places of the series in each partition
 
 
 class Extent(Enum):
@@ -67,7 +71,7 @@ class Request:
 @dataclass(frozen=True)
 class SplitRequest:
     request: Request
-    asked: list[tuple[PartitionSummary, list[int]]]  # the places of the series in each partition
+    asked: Asked
     extent: Extent
     times: list[Any]
     fills: FillCount = field(default_factory=FillCount)
@@ -79,42 +83,84 @@ class SplitRequest:
         *,
         needs_chains: bool = True,
         reports_damage: bool = False,
+        may_travel: bool = False,
     ) -> Iterator[Outcome]:
         """Do some work on a request for each partition.
 
         If its chains prove to be damaged, the work is done again as for a faulty partition. That
-        comes with a warning, unless the work itself reports it.
+        comes with a warning, unless the work itself reports it. Work that `may_travel` to a worker
+        must pickle, as must its outcome, and cannot use the request's `split`.
         """
+        population, damaged = self.request.population, []
+        sound = [(summary, places) for summary, places in self.asked if not summary.fault]
+        if may_travel and self._is_worth_sending([summary for summary, _ in sound]):
+            outcomes = self._on_workers(work, sound)
+        else:
+            outcomes = self._here(work, sound, needs_chains=needs_chains)
+        with closing(outcomes):
+            for summary, places in self.asked:
+                fault = summary.fault
+                if not fault and isinstance(outcome := next(outcomes), DamagedError):
+                    damaged.append(summary.name)
+                    if len(damaged) == len(population.sound) and not reports_damage:
+                        raise outcome
+                    fault = f"Its stored models are damaged ({outcome.fault}). {_cure(population)}"
+                if fault:
+                    blank = population.blank(summary, self.times, fault)
+                    outcome = work(self._request(blank, places))
+                yield cast(Outcome, outcome)
+        self.fills.warn(population.name)
+        if damaged and not reports_damage:
+            warn(
+                f"These partitions of {population.name} have damaged models, so their answers are "
+                f"NULL or left out: {listing(damaged)}. {_cure(population)}"
+            )
+
+    def _is_worth_sending(self, summaries: list[PartitionSummary]) -> bool:
+        """Threads would only read again what the next query could have found in memory."""
+        is_remote = self.request.session.workers.is_remote
+        return len(summaries) > 1 and (is_remote or not self.request.population.can_keep(summaries))
+
+    def _here(
+        self, work: Callable[["PartitionRequest"], Outcome], sound: Asked, *, needs_chains: bool
+    ) -> Generator[Outcome | DamagedError, None, None]:
         population, db, times = self.request.population, self.request.session.db, self.times
-        usual_chains, damaged = population.usual_chains(db), []
-        for summary, places in self.asked:
-            asked = np.array(places)
+        usual_chains = population.usual_chains(db)
+        for summary, places in sound:
             try:
                 with checking(population.name):
-                    if summary.fault:
-                        partition = population.blank(summary, times, summary.fault)
-                    elif needs_chains:
+                    if needs_chains:
                         partition = population.partition(db, summary, times, usual_chains)
                     else:
                         partition = population.without_chains(summary, times)
-                    outcome = work(PartitionRequest(self, partition, asked))
+                    outcome: Outcome | DamagedError = work(self._request(partition, places))
             except DamagedError as error:
-                damaged.append(summary.name)
-                if len(damaged) == len(population.sound) and not reports_damage:
-                    raise
-                fault = f"Its stored models are damaged ({error.fault}). {_cure(population)}"
-                outcome = work(
-                    PartitionRequest(self, population.blank(summary, times, fault), asked)
-                )
+                outcome = error
             yield outcome
-        self.fills.warn(population.name)
-        if damaged and not reports_damage:
-            warnings.warn(
-                f"These partitions of {population.name} have damaged models, so their answers are "
-                f"NULL or left out: {listing(damaged)}. {_cure(population)}",
-                errors.Warning,
-                stacklevel=2,
-            )
+
+    def _on_workers(
+        self, work: Callable[["PartitionRequest"], Outcome], sound: Asked
+    ) -> Generator[Outcome | DamagedError, None, None]:
+        session, population = self.request.session, self.request.population
+        usual_chains = population.usual_chains(session.db)
+        jobs = (
+            (population.parcel(session.db, summary, self.times, usual_chains), places)
+            for summary, places in sound
+        )
+        task = partial(_on_a_worker, work, self.request.only, self._origin)
+        label = f"Asking {population.name}"
+        with closing(map_partitions(session, label, task, jobs, len(sound))) as results:
+            for outcome, messages in results:
+                for message in messages:
+                    warn(message)
+                yield outcome
+
+    def _request(self, partition: Partition, places: list[int]) -> "PartitionRequest":
+        return PartitionRequest(partition, np.array(places), self.request.only, self._origin, self)
+
+    @property
+    def _origin(self) -> Any:
+        return self.times[0] if self.times and self.extent is Extent.ORIGIN else None
 
     @cached_property
     def most_steps(self) -> int:
@@ -131,9 +177,16 @@ class SplitRequest:
 
 @dataclass(frozen=True)
 class PartitionRequest:
-    split: SplitRequest
     partition: Partition
     asked: ndarray  # the places in its panel of the series that the query names
+    only: SeriesFilter | None
+    origin: Any  # the time after which every partition's future starts, if there is one
+    _split: SplitRequest | None = None
+
+    @property
+    def split(self) -> SplitRequest:
+        assert self._split, "A worker has only its own partition."
+        return self._split
 
     @property
     def db(self) -> apsw.Connection:
@@ -142,7 +195,7 @@ class PartitionRequest:
     @property
     def wanted(self) -> ndarray:
         """Those of the series asked for whose rows could reach the user."""
-        if (only := self.split.request.only) is None:
+        if (only := self.only) is None:
             return self.asked
         return self.asked[[self.partition.panel.series[one].name in only for one in self.asked]]
 
@@ -151,8 +204,7 @@ class PartitionRequest:
         """How many of the history's times there are up to the last value of a series asked for."""
         panel = self.partition.panel
         own, history = int(panel.times_observed(self.asked).max()), panel.calendar.history
-        shared = self.split.times if self.split.extent is Extent.ORIGIN else []
-        if shared and (last := panel.calendar.steps_by_time.get(shared[0])):
+        if self.origin is not None and (last := panel.calendar.steps_by_time.get(self.origin)):
             return max(own, history.count_to(*last))
         return own or len(history)
 
@@ -165,15 +217,31 @@ class PartitionRequest:
         return series_block(self.partition.panel.series[series], *columns)
 
 
-def _cautions(asked: list[tuple[PartitionSummary, list[int]]]) -> Iterator[Caution]:
+def _on_a_worker(
+    work: Callable[[PartitionRequest], Outcome],
+    only: SeriesFilter | None,
+    origin: Any,
+    workers: Workers,
+    progress: Progress,
+    job: tuple[Parcel, list[int]],
+) -> tuple[Outcome | DamagedError, list[str]]:
+    """With the warnings that it would have given."""
+    parcel, places = job
+    try:
+        partition = parcel.open()
+        with checking(partition.name), held_warnings() as messages:
+            return work(PartitionRequest(partition, np.array(places), only, origin)), messages
+    except DamagedError as error:
+        return error, []
+
+
+def _cautions(asked: Asked) -> Iterator[Caution]:
     for summary, places in asked:
         own = set(places) if summary.cautions else set()
         yield from (caution for caution in summary.cautions if not own.isdisjoint(caution.series))
 
 
-def _shared_times(
-    population: Population, asked: list[tuple[PartitionSummary, list[int]]], extent: Extent
-) -> list[Any]:
+def _shared_times(population: Population, asked: Asked, extent: Extent) -> list[Any]:
     """The latest first; none at all, unless the partitions' times can be compared."""
     layout = population.definition.layout
     if extent in (Extent.OWN, Extent.EACH_SERIES) or not layout.time or layout.every == (1, "row"):

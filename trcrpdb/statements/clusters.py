@@ -1,9 +1,7 @@
 """ESTIMATE CLUSTERS: groups of series that depend on each other, or that behave alike."""
 
-import warnings
 from dataclasses import dataclass, replace
 
-from .. import errors
 from ..errors import ProgrammingError
 from ..model.structure.clusters import clusters_into, clusters_of
 from ..names import listing
@@ -13,6 +11,7 @@ from ..query.protocol import Query, TableFunction
 from ..query.request import PartitionRequest, Request
 from ..results.blocks import Block
 from ..results.columns import declare
+from ..warning import warn
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -70,9 +69,7 @@ class Clusters(Query):
                 f"{where}. Give a number from 1 to {most}."
             )
         if small := [name for name, size in sizes.items() if size < groups]:
-            warnings.warn(
+            warn(
                 f"These partitions have fewer than {groups} series, so each of their series is a "
-                f"cluster: {listing(small)}.",
-                errors.Warning,
-                stacklevel=2,
+                f"cluster: {listing(small)}."
             )

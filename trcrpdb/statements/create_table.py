@@ -1,10 +1,8 @@
 """CREATE TABLE ... FROM a file."""
 
-import warnings
 from dataclasses import dataclass, field
 from typing import Any
 
-from .. import errors
 from ..data.importing.files import import_file
 from ..data.importing.options import ImportOptions
 from ..data.tables import table_exists
@@ -12,6 +10,7 @@ from ..errors import ProgrammingError
 from ..results.result import Result
 from ..session import Session
 from ..store.transactions import atomic
+from ..warning import warn
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,5 +30,5 @@ class CreateTable:
         with atomic(db):
             notes = import_file(db, self.table, self.path, ImportOptions(**self.file_options))
         if notes:
-            warnings.warn(f"{self.path}: {' '.join(notes)}", errors.Warning, stacklevel=2)
+            warn(f"{self.path}: {' '.join(notes)}")
         return Result(changes=db.total_changes() - before)

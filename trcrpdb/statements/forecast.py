@@ -20,6 +20,7 @@ class Forecast(Query):
     COLUMNS = declare("series TEXT, time TIME, step INTEGER, value, mean, lower, upper")
     OPTIONS = SUMMARY_OPTIONS | SUM_OPTIONS | {"from_each_end"}
     EXTENT = Extent.ORIGIN
+    MAY_TRAVEL = True
     FUNCTIONS = TableFunction(
         "trcrp_forecast(population, horizon, name, level, samples)",
         "FORECAST [{name}] FROM {population} HORIZON :horizon [LEVEL :level] "

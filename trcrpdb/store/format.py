@@ -6,7 +6,7 @@ import apsw
 
 from ..errors import DatabaseError, NotSupportedError
 
-VERSION = 5
+VERSION = 6
 
 # Formats 3 and 4 also add to the JSON what an earlier reader would pass over in silence.
 # An earlier format is read as it is, until it is written to.
@@ -87,9 +87,21 @@ _TABLES = {
         parameters TEXT NOT NULL,
         paths TEXT NOT NULL,
         PRIMARY KEY (population, model, iteration, factor)""",
+    "trcrp_packed_samples": """
+        population INTEGER NOT NULL,
+        model INTEGER NOT NULL,
+        iteration INTEGER NOT NULL,
+        size INTEGER NOT NULL,
+        content BLOB NOT NULL,
+        PRIMARY KEY (population, model, iteration)""",
 }
 # Of the tables that format 1 lacks.
-_FIRST_VERSIONS = {"trcrp_partitions": 2, "trcrp_factors": 4, "trcrp_pooled_regimes": 5}
+_FIRST_VERSIONS = {
+    "trcrp_partitions": 2,
+    "trcrp_factors": 4,
+    "trcrp_pooled_regimes": 5,
+    "trcrp_packed_samples": 6,
+}
 LAYOUT_TABLES = ("trcrp_series", "trcrp_steps", "trcrp_pooled_regimes")
 CHAIN_TABLES = (
     "trcrp_models",
@@ -97,6 +109,7 @@ CHAIN_TABLES = (
     "trcrp_clusters",
     "trcrp_assignments",
     "trcrp_factors",
+    "trcrp_packed_samples",
 )
 
 

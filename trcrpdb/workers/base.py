@@ -27,6 +27,8 @@ class Pool(ABC):
 
 
 class Workers(ABC):
+    is_remote = False
+
     @property
     @abstractmethod
     def size(self) -> int:

@@ -44,6 +44,8 @@ class Traffic:
 
 
 class Cluster(Workers):
+    is_remote = True
+
     def __init__(self, scheduler: Any) -> None:
         self.traffic = Traffic()
         self._is_borrowed = isinstance(scheduler, distributed.Client)

@@ -171,9 +171,13 @@ def _load_broad_factors(
 
 
 def _as_decimals(values: ndarray, *, present: ndarray | bool = True) -> ndarray:
-    """float32 values as the shortest decimals that are sure to give them back, or else NaN."""
+    """float32 values as short decimals that give them back, or else NaN."""
     decimals, present = np.full(values.shape, np.nan), np.broadcast_to(present, values.shape)
-    decimals[present] = shortened(values[present].astype(float), _FLOAT32_DIGITS)
+    exact = values[present].astype(float)
+    short = shortened(exact, _FLOAT32_DIGITS - 1)
+    if len(lost := np.flatnonzero(short.astype(np.float32) != exact)):
+        short[lost] = shortened(exact[lost], _FLOAT32_DIGITS)
+    decimals[present] = short
     return decimals
 
 

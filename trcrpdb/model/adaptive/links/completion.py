@@ -1,13 +1,12 @@
 """Data in which the gaps of linked series are filled in, and new draws of those gaps."""
 
-import warnings
 from functools import cached_property
 
 import numpy as np
 from numpy import ndarray
 from numpy.random import Generator
 
-from .... import errors
+from ....warning import warn
 from ...preparation.pilot import filled
 from ..kernels.gap_preconditioner import GapCells
 from ..kernels.gaps import solve_gaps
@@ -105,7 +104,7 @@ class Completion:
             return np.zeros((1 + pairs, 0), np.float32)
         solved, steps = solve_gaps(self.data, self._arrays, cells, pairs, _MOST_STEPS, rng)
         if steps == _MOST_STEPS:
-            warnings.warn(_UNSOLVED, errors.Warning, stacklevel=1)
+            warn(_UNSOLVED)
         return solved
 
     def redrawn(self, first: int, rng: Generator) -> ndarray:
