@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -65,6 +66,10 @@ class Calendar:
     def time_at(self, step: int, lap: int = 0) -> Any:
         spelled = self.respelled if lap and not self.is_naive else self.spelled
         return spelled[step] if step in spelled else self.spell(step, lap)
+
+    def times_at(self, steps: list[int]) -> list[Any]:
+        times = list(map(self.spelled.get, steps))
+        return list(map(self.time_at, steps)) if None in times else times
 
     def times(self, start: int, stop: int) -> list[Any]:
         return [self.time_at(step) for step in range(start, stop)]
@@ -231,8 +236,8 @@ def build_calendar(
         return local.write(tick_at(step), lap)
 
     def spelled(lap: int) -> dict[int, Any]:
-        places = np.flatnonzero(is_on_grid & (laps == lap)).tolist()
-        return {int(steps[place]): times[place] for place in places}
+        is_own = is_on_grid & (laps == lap)
+        return dict(zip(steps[is_own].tolist(), compress(times, is_own.tolist()), strict=True))
 
     calendar = Calendar(
         steps=count,

@@ -1,6 +1,8 @@
 """What a cell of text means."""
 
 import re
+from collections.abc import Sequence
+from operator import itemgetter
 from typing import Any
 
 MISSING_WORDS = frozenset(
@@ -14,6 +16,14 @@ _NUMBER = re.compile(
 def is_missing(cell: Any) -> bool:
     """Whether a cell is NULL, blank or a word such as NA."""
     return cell is None or (isinstance(cell, str) and cell.strip().lower() in MISSING_WORDS)
+
+
+def may_be_missing(cells: Sequence[Any]) -> bool:
+    """A quick look at many. No word for a missing value has a digit."""
+    kinds = set(map(type, cells))
+    if kinds == {str}:
+        return not "".join(map(itemgetter(slice(1)), cells)).isdigit() or "" in cells
+    return not kinds <= {int, float}
 
 
 def as_number(cell: Any) -> float | None:

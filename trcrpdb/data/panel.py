@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from numpy import ndarray
 from ..errors import DataError
 from ..names import listing
 from .calendar import Calendar, Placement, build_calendar, row_order
-from .cells import as_number, is_missing
+from .cells import as_number, is_missing, may_be_missing
 from .clocks import LocalClock
 from .inputs import (
     CATEGORY,
@@ -76,13 +77,21 @@ class Panel:
     def same_as(self, other: "Panel") -> bool:
         mine, theirs = self.calendar, other.calendar
         return self is other or (
-            (self.series, mine.every, mine.spelled) == (other.series, theirs.every, theirs.spelled)
-            and mine.time_at(0) == theirs.time_at(0)
-            and (mine.respelled, mine.span, mine.clock)
-            == (theirs.respelled, theirs.span, theirs.clock)
-            and np.array_equal(self.values, other.values, equal_nan=True)
+            self.is_modelled_like(other)
+            and (mine.spelled, mine.respelled, mine.span)
+            == (theirs.spelled, theirs.respelled, theirs.span)
             and np.array_equal(self.row_spans, other.row_spans)
             and (not self.by_lap or self.by_lap.same_as(other.by_lap))
+        )
+
+    def is_modelled_like(self, other: "Panel") -> bool:
+        """Whether they differ at most in how results show them."""
+        mine, theirs = self.calendar, other.calendar
+        return (
+            (self.series, mine.every, mine.clock, mine.opening)
+            == (other.series, theirs.every, theirs.clock, theirs.opening)
+            and mine.time_at(0) == theirs.time_at(0)
+            and np.array_equal(self.values, other.values, equal_nan=True)
             and all(
                 one.levels == two.levels and np.array_equal(one.values, two.values, equal_nan=True)
                 for one, two in zip(self.inputs, other.inputs, strict=True)
@@ -104,7 +113,8 @@ def build_panel(
     if not rows and not given:
         raise DataError(f"{layout.source} has no rows. Insert some, and try again.")
     own, rows = len(rows), [*rows, *given]
-    columns = dict(zip(layout.columns, zip(*rows, strict=False), strict=False))
+    # zip(*rows) would make an object for each row, and so set the garbage collector off.
+    columns = {name: tuple(map(itemgetter(n), rows)) for n, name in enumerate(layout.columns)}
     keys, groups = _groups([columns[key] for key in layout.keys], len(rows))
     # The whole table's last and first times are placed too, after the rows'.
     ends = [end.time for end in layout.log_ends.values()]
@@ -229,9 +239,11 @@ def _place(flat: ndarray, cells: ndarray, numbers: ndarray, duplicates: str | No
 
 
 def _factorize(items: Any) -> tuple[list[Any], ndarray]:
-    codes: dict[Any, int] = {}
-    indices = np.array([codes.setdefault(item, len(codes)) for item in items])
-    return list(codes), indices
+    distinct = list(dict.fromkeys(items := list(items)))
+    if len(distinct) == len(items):
+        return distinct, np.arange(len(items))
+    codes = dict(zip(distinct, range(len(distinct)), strict=True))
+    return distinct, np.fromiter(map(codes.__getitem__, items), np.int64, len(items))
 
 
 def _groups(
@@ -255,7 +267,7 @@ def _placed(
         steps[order] = np.arange(len(groups)) - np.repeat(np.cumsum(sizes) - sizes, sizes)
         return Placement(row_order(int(sizes.max())), steps, np.zeros(len(steps), np.int8))
     times, codes = _factorize(column)
-    for code, time in enumerate(times):
+    for code, time in enumerate(times if may_be_missing(times) else ()):
         if is_missing(time):
             raise DataError(
                 f"Row {np.argmax(codes == code) + 1} of {layout.source} has no {layout.time}. "

@@ -27,6 +27,7 @@ _STAMP = re.compile(
     r"[0-9]{4}-[0-9]{2}-[0-9]{2}"
     r"(?P<clock>[ T][0-9]{2}:[0-9]{2}(:[0-9]{2}(\.[0-9]{1,9})?)?)?(?P<zone>Z|[-+][0-9:]{2,5})?"
 )
+_LONGEST_PLAIN = len("2020-01-31 18:00:00.000000")
 _PATTERNS = {"stamp": _STAMP, "integer": _WHOLE, "month": _MONTH, "quarter": _QUARTER}
 
 
@@ -114,6 +115,9 @@ def kind_of(time: Any) -> str | None:
 def read_times(times: Sequence[Any], column: str) -> Moments:
     """Read distinct times, all of one kind."""
     kind = kind_of(times[0])
+    if kind == "stamp" and (wall := _plain_stamps(times)) is not None:
+        spelling, count = Spelling(kind, times[int(wall.argmax())]), len(times)
+        return Moments(wall, np.zeros(count, np.int64), spelling, np.zeros(count, bool))
     for time in times:
         if kind is None or kind_of(time) != kind:
             raise _unreadable(time, column)
@@ -141,6 +145,24 @@ def in_order(times: Sequence[Any], column: str) -> list[Any]:
     usual = [time for time in times if kind_of(time) == kind]
     moments = read_times(usual, column)
     return [usual[place] for place in np.argsort(moments.wall - moments.offsets, kind="stable")]
+
+
+def _plain_stamps(times: Sequence[Any]) -> ndarray | None:
+    """Those that are all spelled like the first, with no zone, are read at once. Otherwise None."""
+    parts = _STAMP.fullmatch(first := times[0])
+    if not parts or parts["zone"] or len(first) > _LONGEST_PLAIN or set(map(type, times)) != {str}:
+        return None
+    if set(map(len, times)) != {len(first)} or not (text := "".join(times)).isascii():
+        return None
+    codes = np.frombuffer(text.encode(), np.uint8).reshape(len(times), -1)
+    shapes = np.where(codes - ord("0") < 10, ord("0"), codes)
+    if (shapes != shapes[0]).any():
+        return None
+    try:
+        moments = codes.view(f"S{len(first)}")[:, 0].astype("M8[us]")
+    except ValueError:
+        return None
+    return moments.astype(np.int64) if moments.min() >= np.datetime64(datetime.min) else None
 
 
 def _as_iso(time: str, kind: str | None) -> str:

@@ -129,6 +129,14 @@ class Model(Protocol[State]):
     def adapt(self, sample: Sample, change: Change, rng: Generator) -> State:
         """Check an aligned sample, fill in its new places, and revisit the changed steps."""
 
+    def can_continue(self, states: Sequence[State]) -> bool:
+        """Whether some states of the settled rows still suit the new ones. Its family `continues`,
+        and it was built on `ContinuedData`.
+        """
+
+    def continued(self, state: State, first_new: int, rng: Generator) -> State:
+        """One of those with the new steps drawn, and its parameters held. It serves to forecast."""
+
     def forecast(
         self, state: State, cluster: int, request: ForecastRequest
     ) -> tuple[ndarray, float]:
@@ -209,6 +217,8 @@ class ModelFamily:
     finds_structure: bool
     # Its samples lack the long stretches in which no series runs, so that cost follows the rows.
     skips_idle_steps: bool
+    # It can take a few new rows into a forecast without going through a long history again.
+    continues: bool
     # It keeps a table of every series at every lag, with parameters for each column. So they
     # last as long as the window does, and not as long as a series' specification.
     tabulates_lags: bool

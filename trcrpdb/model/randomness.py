@@ -25,6 +25,7 @@ class Purpose(IntEnum):
     TIES = 11
     REGIMES = 12
     LIKENESS = 13
+    CONTINUE = 14
 
 
 def stream(seed: int, purpose: Purpose, *place: int) -> Generator:

@@ -42,7 +42,7 @@ def digest_of(panel: Panel, settings: Settings) -> PanelDigest:
             counts[0, bins.locate(days)] = 0 if limits is None else limits.sum(axis=0)
             digests += _digests_of([name], counts[:, bins.of_step])
     active = active_steps(panel.values[modelled], settings)
-    times = list(map(panel.calendar.time_at, active.tolist()))
+    times = panel.calendar.times_at(active.tolist())
     return PanelDigest(names, times, digests[active].view(np.int64).tolist(), active)
 
 
@@ -56,6 +56,8 @@ def _digests_of(names: list[str], values: ndarray) -> ndarray:
 
 def alignment_of(old: StoredLayout, new: PanelDigest) -> Alignment:
     def places(then: list[Any], now: list[Any]) -> ndarray:
+        if now[: len(then)] == then:
+            return np.append(np.arange(len(then)), np.full(len(now) - len(then), UNASSIGNED))
         where = {item: place for place, item in enumerate(then)}
         return np.array([where.get(item, UNASSIGNED) for item in now], int)
 

@@ -1,7 +1,7 @@
 """One partition as it stands now: today's rows, and its stored chains brought up to them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -40,6 +40,10 @@ class Partition:
     # The numbers of the other partitions' chains, which this one makes if it has none.
     usual_chains: Sequence[int] = ()
     fault: str | None = None  # why its panel is blank
+    # One with fewer rows, from which its forecasts may be able to go on; see `continuation`.
+    settled: "Partition | None" = None
+    # For the chains of the latest forecast, by their numbers: None if it could not.
+    continued: dict[tuple[int, ...], Posterior | None] = field(default_factory=dict, init=False)
 
     @property
     def name(self) -> str:
@@ -48,11 +52,11 @@ class Partition:
 
     @cached_property
     def prepared(self) -> PreparedData:
-        settings = self._settings
+        settings = self.settings
         if not self.stored.chains:
             return PreparedData(self.panel.values, settings)
         # Periods are counted in steps, so they mean nothing once closed times have come or gone.
-        is_regridded = self.panel.calendar.days_per_step and not self._alignment.keeps_spacing
+        is_regridded = self.panel.calendar.days_per_step and not self.alignment.keeps_spacing
         specifications = {} if is_regridded else self.stored.specifications
         earlier = Earlier(self.stored.window, specifications, self._changed, self.stored.days)
         return PreparedData(self.panel.values, settings, earlier)
@@ -135,21 +139,21 @@ class Partition:
 
     @cached_property
     def _digest(self) -> PanelDigest:
-        return digest_of(self.panel, self._settings)
+        return digest_of(self.panel, self.settings)
 
     @cached_property
-    def _settings(self) -> Settings:
+    def settings(self) -> Settings:
         return settings_of(self.definition, self.panel)
 
     @cached_property
-    def _alignment(self) -> Alignment:
+    def alignment(self) -> Alignment:
         return alignment_of(self.stored.layout, self._digest)
 
     @cached_property
     def _changed(self) -> np.ndarray:
         """For each of the panel's steps."""
         changed = np.zeros(self.panel.calendar.steps, bool)
-        changed[self._digest.steps] = self._alignment.changed
+        changed[self._digest.steps] = self.alignment.changed
         return changed
 
     @cached_property
@@ -161,4 +165,4 @@ class Partition:
     def _updater(self) -> Updater:
         if not (self.stored.chains and len(self.prepared.modelled)) or self.is_as_stored:
             return Updater(self.prepared, self.definition.seed)
-        return Updater(self.prepared, self.definition.seed, self._alignment)
+        return Updater(self.prepared, self.definition.seed, self.alignment)

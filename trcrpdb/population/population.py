@@ -25,10 +25,12 @@ from ..store import catalog
 from ..store.chains import chain_numbers
 from ..store.partitions import key_text, partitions_of
 from ..store.transactions import snapshot
+from .appended import KeptRows
+from .continuation import FEWEST_STEPS
 from .definition import Definition, definition_of
 from .parcel import Parcel, PartitionData, stretched
 from .partition import Partition
-from .source import PartitionRows, open_rows, source_stamp, with_holiday_rows
+from .source import PartitionRows, reopen_rows, source_stamp, with_holiday_rows
 from .storage import StoredChains, fetch
 from .survey import PartitionSummary, survey, with_log_span
 
@@ -43,6 +45,7 @@ class Population:
     source: PartitionRows
     summaries: list[PartitionSummary]
     stamp: object = None  # of the database when the rows were read
+    kept: KeptRows | None = None
     given: dict[Key, list[Row]] = field(default_factory=dict)
     recent: dict[Key, Partition] = field(default_factory=dict)  # the latest used, last
 
@@ -71,13 +74,15 @@ class Population:
     ) -> Partition:
         """A sound partition and its chains, stretched to some times. The latest few are kept."""
         definition, panel, given, padding = self._data(summary, times)
-        partition = self.recent.get(summary.key)
+        partition = old = self.recent.get(summary.key)
         if (
             partition is None
             or (partition.given, partition.padding) != (given, padding)
             or not partition.panel.same_as(panel)
         ):
             partition = Partition(definition, panel, self.stored(db, summary), given, padding)
+            if old and len(old.stored.layout.times) >= FEWEST_STEPS:
+                partition.settled = old.settled or old
         partition.usual_chains = usual_chains
         self.recent.pop(summary.key, None)
         self.recent[summary.key] = partition
@@ -189,9 +194,10 @@ def open_population(session: Session, name: str) -> Population:
             old = None
         elif stamp and stamp == old.stamp:
             return old
-        source = open_rows(db, definition.layout, entry.name)
+        kept = old.kept if old else None
+        source, kept = reopen_rows(session, definition.layout, entry.name, stamp, kept)
         definition = with_log_span(with_holiday_rows(db, definition), source)
-        population = Population(entry, definition, source, survey(definition, source), stamp)
+        population = Population(entry, definition, source, survey(definition, source), stamp, kept)
         if old and old.definition.holiday_rows == definition.holiday_rows:
             population.recent = old.recent
         if not population.is_partitioned:

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import apsw
 
@@ -14,7 +14,8 @@ from ..data.tables import column_names
 from ..errors import ProgrammingError
 from ..names import fold, quote
 from ..session import Session
-from ..store.transactions import change_stamp
+from ..store.transactions import ChangeStamp, change_stamp
+from .appended import KeptRows, kept_rows, with_appended
 from .definition import Definition
 
 
@@ -24,6 +25,11 @@ class PartitionRows(Protocol):
     keys: list[Key]
 
     def rows(self, key: Key) -> list[Any]: ...
+
+
+class SourceStamp(NamedTuple):
+    database: ChangeStamp
+    swaps: int
 
 
 class _WholeTable:
@@ -43,6 +49,23 @@ def open_rows(
     """The layout's columns, and then some more."""
     read = partial(_read, db, layout, population, more)
     return Spool(layout, read()) if layout.partition else _WholeTable(read)
+
+
+def reopen_rows(
+    session: Session,
+    layout: Layout,
+    population: str,
+    stamp: SourceStamp | None,
+    old: KeptRows | None,
+) -> tuple[PartitionRows, KeptRows | None]:
+    """The same, with no more read than has changed since `old`, and what to keep for next time."""
+    source = open_rows(session.db, layout, population)
+    if layout.partition or not stamp:
+        return source, None
+    rows = (old and with_appended(session, layout, old, stamp.database)) or source.rows(())
+    waiting = [rows]  # They are handed over once, so that a table too large to keep is let go.
+    whole = _WholeTable(lambda: waiting.pop() if waiting else source.rows(()))
+    return whole, kept_rows(session, layout, rows, stamp.database)
 
 
 def _read(
@@ -76,7 +99,7 @@ def require_columns(db: apsw.Connection, layout: Layout, population: str) -> Non
             )
 
 
-def source_stamp(session: Session, source: str) -> object:
+def source_stamp(session: Session, source: str) -> SourceStamp | None:
     """A value that differs once a source's rows may have changed, or None if that is not known."""
     db = session.db
     homes = db.execute("SELECT schema, type FROM pragma_table_list(?)", (source,)).fetchall()
@@ -87,7 +110,7 @@ def source_stamp(session: Session, source: str) -> object:
     if session.is_borrowed and (homes != [("main", "table")] or _is_deserialized(db)):
         return None  # Its database may have been replaced, and we would not have heard.
     stamp = change_stamp(db)
-    return stamp and (stamp, session.swaps)
+    return stamp and SourceStamp(stamp, session.swaps)
 
 
 def _is_deserialized(db: apsw.Connection) -> bool:

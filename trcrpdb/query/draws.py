@@ -11,6 +11,7 @@ from ..data.layout import Series
 from ..data.timeline import Timeline
 from ..language.syntax import QueryOptions
 from ..model.predictive.posterior import Posterior
+from ..population.continuation import forecaster_of
 from ..population.doubts import warn_of_doubts
 from ..population.given import warn_of_few_particles
 from ..results.blocks import Block, Row
@@ -44,7 +45,7 @@ def draw_futures(
         futures = own_futures(request, horizon)
     else:
         futures = [(request.wanted, future_of(request, horizon))]
-    posterior, drawn, shares = request.partition.posterior(options.chains), {}, []
+    posterior, drawn, shares = forecaster_of(request.partition, options.chains), {}, []
     for series, future in futures:
         paths = paths_of(posterior, series, future, count)
         shares += posterior.effective_shares

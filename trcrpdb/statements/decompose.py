@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..model.predictive.decomposition import REMAINDER, decomposed
+from ..population.continuation import forecaster_of
 from ..query.draws import paths_of
 from ..query.future import future_of
 from ..query.options import DRAW_OPTIONS, check_horizon, check_rows, draw_count, summary_of
@@ -42,6 +43,9 @@ class Decompose(StructuralQuery):
             future = future_of(request, self.horizon)
             count = draw_count(self.options, len(request.asked) * self.horizon)
             paths = paths_of(posterior, wanted, future, count)
+            # The parts are always of the whole history, and must add up to what FORECAST gives.
+            if (other := forecaster_of(partition, self.options.chains)).prepared.settled:
+                paths = future.shown(other.forecast(wanted, future.start, future.length, count))
             means = np.array(
                 [summary_of(self.options).of(own, has_spread=True)[1] for own in paths]
             )

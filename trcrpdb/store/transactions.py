@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
+from typing import NamedTuple
 
 import apsw
 
@@ -46,20 +47,25 @@ def snapshot(db: apsw.Connection) -> Iterator[None]:
         yield
 
 
-def change_stamp(db: apsw.Connection) -> tuple[object, ...] | None:
+class ChangeStamp(NamedTuple):
+    changes: int  # the rows that this connection has inserted, updated or deleted
+    commits: tuple[int, ...]  # by database. They count our own, a blob's or a backup's too.
+    others: tuple[object, ...]  # which differs after another connection's commit, or a new schema
+
+
+def change_stamp(db: apsw.Connection) -> ChangeStamp | None:
     """A value that differs after any write to any table; None while one could be rolled back.
 
     Its counts start again in a database that takes the place of another.
     """
     if db.txn_state() == apsw.SQLITE_TXN_WRITE:
         return None
-    versions = [
+    others = tuple(
         (
             db.db_filename(name) or "",
-            db.pragma("data_version", schema=name),  # This notices other connections' commits,
-            db.data_version(name),  # and this counts our own, a blob's or a backup's too.
+            db.pragma("data_version", schema=name),
             db.pragma("schema_version", schema=name),
         )
         for name in db.db_names()
-    ]
-    return db.total_changes(), *versions
+    )
+    return ChangeStamp(db.total_changes(), tuple(map(db.data_version, db.db_names())), others)

@@ -6,7 +6,7 @@ from scipy.stats import norm
 
 from trcrpdb.model.pooled.analogs import analog_forecasts
 from trcrpdb.model.pooled.combination import combined
-from trcrpdb.model.pooled.forecaster import PooledForecast, PooledForecaster
+from trcrpdb.model.pooled.forecaster import PooledFit, PooledForecast, PooledForecaster
 from trcrpdb.model.pooled.histories import Histories
 from trcrpdb.model.pooled.regimes import PooledRegimes, draw_pooled_regimes
 from trcrpdb.model.pooled.regression import FOLDS, fits_by_fold
@@ -17,7 +17,9 @@ DECILES = norm.ppf([0.1, 0.5, 0.9])
 
 def forecast_of(values, horizon, regimes=None, periods=()):
     histories = Histories(values, periods)
-    forecaster = PooledForecaster(histories, regimes or draw_pooled_regimes(histories, 0), 0)
+    forecaster = PooledForecaster(
+        histories, PooledFit(histories, regimes or draw_pooled_regimes(histories, 0), 0)
+    )
     return forecaster.forecast(np.arange(len(values)), values.shape[1] + np.arange(horizon))
 
 

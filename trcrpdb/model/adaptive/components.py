@@ -60,17 +60,16 @@ def components(
 def fixed_effects(
     design: AdaptiveDesign, samples: Sequence[AdaptiveArrays], series: int, stop: int
 ) -> FixedEffects:
-    known, terms = design.known_ahead(stop), design.covariate_terms(series)
-    phases, floors = design.phases[series], known.noise_floors[series, :stop]
+    phases, floors = design.phases[series], design.noise_floors(series, stop)
     if wide := [round(shape.period) for shape in phases.shapes if shape.is_wide]:
         # Such a shape stays in the windows, which therefore show how its phases usually vary.
         steps, last = np.arange(stop), np.flatnonzero(~np.isnan(design.values[series]))[-1]
         usual = np.minimum(steps, last - (last - steps) % max(wide)).clip(0)
         floors = floors - phases.profile(stop).variances[usual]
     return FixedEffects(
-        known.offsets[series, :stop] * (not wide),
-        known.design_matrix[design.terms[series, terms], :stop],
-        _whole_coefficients(design, samples, series)[:, terms],
+        phases.profile(stop).means.astype(np.float32) * (not wide),
+        np.reshape(design.series[series].columns(stop), (-1, stop)),
+        _whole_coefficients(design, samples, series)[:, design.covariate_terms(series)],
         floors,
     )
 
@@ -78,14 +77,21 @@ def fixed_effects(
 def residuals(
     design: AdaptiveDesign, samples: Sequence[AdaptiveArrays], series: int, stop: int
 ) -> Residuals:
-    """What its drift, seasons and covariates leave of a series, on average over some samples."""
+    """What its drift, seasons and covariates leave of a series, on average over some samples.
+
+    Before the design's first step it is as if the series had no values.
+    """
     known, values, terms = design.known_ahead(stop), design.values[series], design.terms[series]
     coefficients = _whole_coefficients(design, samples, series).mean(axis=0)
     effects = coefficients[terms != PADDING, None] * known.design_matrix[terms[terms != PADDING]]
     foretold = known.offsets[series] + effects.sum(axis=0)
     by_covariates = effects[design.covariate_terms(series)].sum(axis=0)
-    rest = values - foretold[: len(values)]
-    return Residuals(rest, known.noise_floors[series], foretold, by_covariates)
+    rest = values[design.first :] - foretold[: len(values) - design.first]
+    parts = rest, known.noise_floors[series], foretold, by_covariates
+    if not design.first:
+        return Residuals(*parts)
+    fills = zip(parts, (np.nan, 0, 0, 0), strict=True)
+    return Residuals._make(np.append(np.full(design.first, fill), part) for part, fill in fills)
 
 
 def _whole_coefficients(

@@ -36,6 +36,7 @@ from .terms import FIRST_COVARIATE, CovariateTerm, SeasonalLagTerm, Term, drift_
 _LARGEST_RESIDUAL = 10
 # Lag windows are divided by a series' deviations, which therefore may not be 0.
 _LEAST_DEVIATION = 1e-3
+_SPARE_STEPS = 400
 
 
 class KnownAhead(NamedTuple):
@@ -50,13 +51,23 @@ class AdaptiveDesign:
     """All that is worked out from the standardised values before a chain runs."""
 
     def __init__(
-        self, series: Sequence[PreparedSeries], active: ndarray, first_day: int | None
+        self,
+        series: Sequence[PreparedSeries],
+        active: ndarray,
+        first_day: int | None,
+        settled: "AdaptiveDesign | None" = None,
     ) -> None:
-        """The chains run over the `active` steps."""
-        self.active = active
+        """The chains run over the `active` steps, and the kernels' arrays begin at the first.
+
+        What a `settled` design has estimated from the earlier rows is taken as it is.
+        """
+        self.active, self.first = active, int(active[0])
         self.series, self.values = series, np.array([one.values for one in series])
         self.is_count = np.array([bool(one.working) for one in series])
-        self.phases = [PhaseEffects(one, first_day) for one in series]
+        self.phases: list[PhaseEffects] = (
+            settled.phases if settled else [PhaseEffects(one, first_day) for one in series]
+        )
+        self._settled, self._longest = settled, np.empty((0, 0))
         self._separated = list(map(self._separate, range(len(series))))
         self._rows: dict[Term, int] = {}
         self.drifts = list(map(drift_term, series))
@@ -75,19 +86,19 @@ class AdaptiveDesign:
     def data(self, window: int, broad_rows: ndarray) -> AdaptiveData:
         """The arrays for the kernels, with lag windows of the given length."""
         known = self.known_ahead()
-        values = np.array([one.clipped for one in self._separated]) + known.offsets
-        observed, steps = ~np.isnan(values), values.shape[1]
-        firsts, stops = observed.argmax(axis=1), steps - observed[:, ::-1].argmax(axis=1)
+        whole = np.array([one.clipped for one in self._separated]) + self.offsets()
+        values = whole[:, self.first :].copy()
+        observed = ~np.isnan(values)
         cleaned = [one.cleaned for one in self._separated]
         return AdaptiveData(
             values=np.nan_to_num(values),
             observed=observed,
             known=observed,
-            spans=np.column_stack([firsts, stops]),
-            spikes=np.array([one.spikes for one in self._separated], np.float32),
+            spans=spans_of(observed),
+            spikes=np.array([one.spikes[self.first :] for one in self._separated], np.float32),
             breaks=np.array([one.jumps.get(LEVEL, np.zeros(1)).sum() for one in self._separated]),
             broad_rows=broad_rows,
-            moments=np.array(list(map(_moments, values, cleaned))),
+            moments=np.array(list(map(_moments, whole, cleaned))),
             noise_floors=known.noise_floors,
             offsets=known.offsets,
             design_matrix=known.design_matrix,
@@ -106,19 +117,27 @@ class AdaptiveDesign:
         )
 
     def known_ahead(self, steps: int = 0) -> KnownAhead:
-        """The known inputs over this many steps, or over the data if those are longer."""
+        """The known inputs from the `first` step up to this one, or to the end of the data."""
         steps = max(steps, self.values.shape[1])
         if (known := self._known_ahead.get(steps)) is None:
-            profiles = np.array([phases.profile(steps) for phases in self.phases], np.float32)
-            means, variances = profiles.swapaxes(0, 1)
-            floors = np.array([one.noise_floors(steps) for one in self.series], np.float32)
+            floors = [self.noise_floors(series, steps) for series in range(len(self.series))]
             known = KnownAhead(
                 design_matrix=self._design_matrix(steps),
-                offsets=means.copy(),
-                noise_floors=floors + variances,
+                offsets=self.offsets(steps)[:, self.first :].copy(),
+                noise_floors=np.array([own[self.first :] for own in floors]),
             )
             self._known_ahead = {steps: known}
         return known
+
+    def offsets(self, steps: int = 0) -> ndarray:
+        """[series, steps] the effects of sharp seasons, from step 0."""
+        steps = max(steps, self.values.shape[1])
+        return np.array([phases.profile(steps).means for phases in self.phases], np.float32)
+
+    def noise_floors(self, series: int, steps: int) -> ndarray:
+        """From step 0, over at least the data."""
+        own = self.series[series].noise_floors(steps).astype(np.float32)
+        return own + self.phases[series].profile(steps).variances.astype(np.float32)
 
     def terms_of(self, series: int) -> list[tuple[Term, int]]:
         return terms_of(series, self.series[series].specification, self.drifts[series])
@@ -130,6 +149,8 @@ class AdaptiveDesign:
 
     def pilot_effects(self, series: int) -> ndarray:
         """The coefficients of those terms, by a regression that knows of no other series."""
+        if self._settled:
+            return self._settled.pilot_effects(series)
         if series not in self._pilot_effects:
             own = self.series[series]
             rest = own.values - self.phases[series].profile(len(own.values)).means
@@ -193,10 +214,11 @@ class AdaptiveDesign:
             if self.series[series].subject.is_featureless:
                 continue
             but_drift = terms[terms != PADDING][FIRST_COVARIATE:]  # The pilot adds a line itself.
-            pilot = pilot_regression(self._separated[series].cleaned, columns[:, but_drift])
+            cleaned = self._separated[series].cleaned[self.first :]
+            pilot = pilot_regression(cleaned, columns[:, but_drift])
             if self.is_count[series]:  # Its unit is not that of its errors.
                 pilot = pilot._replace(residuals=pilot.residuals / (pilot.residuals.std() or 1))
-            residuals[series, pilot.steps] = np.clip(
+            residuals[series, self.first + pilot.steps] = np.clip(
                 pilot.residuals, -_LARGEST_RESIDUAL, _LARGEST_RESIDUAL
             )
         return residuals.take(self.active, axis=1)
@@ -213,16 +235,31 @@ class AdaptiveDesign:
         return clean(rest, one.columns(), periods, has_outliers=has_outliers)
 
     def _design_matrix(self, steps: int) -> ndarray:
-        matrix, columns = np.empty((len(self._rows), steps)), list[ndarray]()
+        if not self._settled:
+            return self._terms_before(steps)
+        # The seasonal lags go through the whole history, so that is done once for most horizons.
+        if self._longest.shape[1] < steps - self.first:
+            self._longest = self._terms_before(steps + _SPARE_STEPS)
+        return self._longest[:, : steps - self.first].copy()
+
+    def _terms_before(self, steps: int) -> ndarray:
+        first, times = self.first, np.arange(self.first, steps)
+        matrix, columns = np.empty((len(self._rows), len(times))), list[ndarray]()
         for term, row in self._rows.items():
             if isinstance(term, CovariateTerm):
                 columns = columns if term.index else self.series[term.series].columns(steps)
-                matrix[row] = columns[term.index]
+                matrix[row] = columns[term.index][first:]
             elif isinstance(term, SeasonalLagTerm):
-                matrix[row] = term.over(steps, self._separated[term.series].cleaned)
+                matrix[row] = term.over(steps, self._separated[term.series].cleaned)[first:]
             else:
-                matrix[row] = term.over(steps)
+                matrix[row] = term.at(times)
         return matrix
+
+
+def spans_of(observed: ndarray) -> ndarray:
+    """`AdaptiveData.spans`."""
+    stops = observed.shape[1] - observed[:, ::-1].argmax(axis=1)
+    return np.column_stack([observed.argmax(axis=1), stops])
 
 
 def _moments(values: ndarray, cleaned: ndarray) -> tuple[float, float, float]:

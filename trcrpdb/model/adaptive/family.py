@@ -1,6 +1,6 @@
 """What this model can do, and its defaults."""
 
-from typing import Any
+from typing import Any, cast
 
 from ..preparation.prepared import PreparedData
 from ..protocol import DEFAULT_SAMPLER, Model, ModelFamily
@@ -11,7 +11,8 @@ def _build(data: PreparedData) -> Model[Any]:
     from .design import AdaptiveDesign
     from .model import AdaptiveModel
 
-    design = AdaptiveDesign(data.series, data.active, data.settings.first_day)
+    settled = data.settled and cast(AdaptiveModel, data.settled.model).design
+    design = AdaptiveDesign(data.series, data.active, data.settings.first_day, settled)
     return AdaptiveModel(design, data.window, data.blocks, data.modelled_settings)
 
 
@@ -28,6 +29,7 @@ FAMILY = ModelFamily(
     follows_volatility=True,
     finds_structure=True,
     skips_idle_steps=True,
+    continues=True,
     tabulates_lags=False,
     chooses_seasons_and_transforms=True,
     windows=(2, 3, 5),

@@ -8,13 +8,14 @@ from numpy import ndarray
 from .kernels.impute import draw_factor_elsewhere
 from .kernels.layout import FIRST, STOP, AdaptiveArrays, AdaptiveData, ProcessParameters
 
+BY_STEP = ("values", "observed", "known", "spikes", "noise_floors", "offsets", "design_matrix")
+
 
 def without_idle_steps(data: AdaptiveData, active: ndarray) -> AdaptiveData:
     """At the `active` steps alone, which cover every series' span."""
-    by_step = ("values", "observed", "known", "spikes", "noise_floors", "offsets", "design_matrix")
     return data._replace(
         spans=active.searchsorted(data.spans),
-        **{name: getattr(data, name).take(active, axis=1) for name in by_step},
+        **{name: getattr(data, name).take(active, axis=1) for name in BY_STEP},
     )
 
 

@@ -26,6 +26,7 @@ from ..settings import Settings
 from . import samples
 from .broad_factors import broad_groups
 from .components import components, fixed_effects, residuals
+from .continuing import Continuation, have_sound_links
 from .coupling import Coupling
 from .design import AdaptiveDesign
 from .held_out import held_out
@@ -64,7 +65,8 @@ class AdaptiveModel:
     def __init__(
         self, design: AdaptiveDesign, window: int, blocks: Blocks, settings: Settings
     ) -> None:
-        self.design, self._has_idle_steps = design, len(design.active) < design.values.shape[1]
+        self.design = design
+        self._has_idle_steps = len(design.active) < design.values.shape[1] - design.first
         # A series that must be independent of another takes nothing from the rest, or it might come
         # to share an ancestor with that other.
         is_open = np.full(len(design.series), not self._has_idle_steps)
@@ -83,6 +85,7 @@ class AdaptiveModel:
         )
         self._latest_whole: tuple[AdaptiveState, AdaptiveArrays] | None = None
         self._latest_coupling: Coupling | None = None
+        self._continuation: Continuation | None = None
 
     def start(self, chain: int, rng: Generator, stopped: Callable[[], bool]) -> AdaptiveState:
         target = self.target
@@ -114,15 +117,23 @@ class AdaptiveModel:
             return run(self.target, state, change.iterations, rng)
         return update(self.target, self.design, sample, change, rng)
 
+    def can_continue(self, states: Sequence[AdaptiveState]) -> bool:
+        return have_sound_links(self.target, states)
+
+    def continued(self, state: AdaptiveState, first_new: int, rng: Generator) -> AdaptiveState:
+        if self._continuation is None:
+            self._continuation = Continuation(self.target, self.design, first_new)
+        return self._continuation.of(state, rng)
+
     def forecast(
         self, state: AdaptiveState, cluster: int, request: ForecastRequest
     ) -> tuple[ndarray, float]:
-        coupling, data = self._coupling(state, request)
+        steps = np.arange(request.start, request.stop)
+        coupling, data, request = self._coupling(state, request)
         members, rng = np.flatnonzero(state.arrays.clusters == cluster), request.generator(cluster)
         paths = draw_forecasts(
             data, coupling.arrays, members, request.start, request.stop, request.paths, rng
         )
-        steps = np.arange(request.start, request.stop)
         for member, series in enumerate(members.tolist()):
             if (drift := self.design.drifts[series]).rate:
                 coefficient = state.arrays.coefficients[series, 0]
@@ -135,7 +146,7 @@ class AdaptiveModel:
     def couple(
         self, state: AdaptiveState, series: ndarray, paths: ndarray, request: ForecastRequest
     ) -> None:
-        coupling, data = self._coupling(state, request)
+        coupling, data, request = self._coupling(state, request)
         coupling.add_to(paths, series, data, request)
 
     def imputer(
@@ -241,12 +252,17 @@ class AdaptiveModel:
 
     def _coupling(
         self, state: AdaptiveState, request: ForecastRequest
-    ) -> tuple[Coupling, AdaptiveData]:
-        """With its data as far as the request goes. All of a sample's clusters share it."""
+    ) -> tuple[Coupling, AdaptiveData, ForecastRequest]:
+        """With its data as far as the request goes, and the request in the steps of those.
+
+        All of a sample's clusters share it.
+        """
+        known, first = self.design.known_ahead(request.stop), self.design.first
+        request = request._replace(start=request.start - first, stop=request.stop - first)
         arrays, latest = self._whole(state), self._latest_coupling
         if latest is None or latest.arrays is not arrays or latest.start != request.start:
             self._latest_coupling = latest = Coupling(self._data, arrays, request.start)
-        return latest, latest.data._replace(**self.design.known_ahead(request.stop)._asdict())
+        return latest, latest.data._replace(**known._asdict()), request
 
     @staticmethod
     def _completed(data: AdaptiveData, arrays: AdaptiveArrays) -> AdaptiveData:

@@ -9,7 +9,7 @@ from ..preparation.phases.profiles import Profile, SeasonalShape, profile_for
 from ..preparation.series import PreparedSeries
 
 _LARGEST = 1e9
-_SPARE_STEPS = 200  # so that most forecasts need no new profile
+_SPARE_STEPS = 200  # or more, so that forecasts and new rows seldom need a new profile
 
 
 class PhaseEffects:
@@ -23,7 +23,7 @@ class PhaseEffects:
     def profile(self, steps: int) -> Profile:
         """The effects' means and variances over this many steps, which may reach past the data."""
         if len(self._known.means) < steps:
-            self._known = self.of_shapes(self.shapes, steps + _SPARE_STEPS)
+            self._known = self.of_shapes(self.shapes, steps + max(_SPARE_STEPS, steps // 8))
         return Profile(self._known.means[:steps], self._known.variances[:steps])
 
     def of_shapes(self, shapes: Sequence[SeasonalShape], steps: int) -> Profile:

@@ -11,7 +11,7 @@ from numpy import ndarray
 from numpy.random import Generator
 
 from ..preparation.robust import drift_of
-from ..preparation.seasons import Harmonic, waveforms
+from ..preparation.seasons import Harmonic
 from ..preparation.series import PreparedSeries
 from ..preparation.specification import Specification
 from .fading import faded, fading_rate
@@ -45,8 +45,7 @@ class DriftTerm:
     last: int = 0
     rate: float = 0.0
 
-    def over(self, steps: int) -> ndarray:
-        times = np.arange(steps)
+    def at(self, times: ndarray) -> ndarray:
         return (times - faded(times - self.last, self.rate) if self.rate else times) / DRIFT_STEPS
 
     def departures(self, steps: ndarray, paths: int, rng: Generator) -> ndarray:
@@ -98,11 +97,13 @@ class HarmonicTerm:
     span: tuple[int, int]
     waveform: int  # _COSINE or _SINE
 
-    def over(self, steps: int) -> ndarray:
-        times, (first, stop), modulations = np.arange(steps), self.span, self.harmonic.modulations
+    def at(self, times: ndarray) -> ndarray:
+        (first, stop), (period, order, modulations) = self.span, self.harmonic
+        wave = (np.cos, np.sin)[self.waveform](2 * np.pi * times * (order / period))
+        if not modulations:
+            return wave
         age = np.clip((times - first) / (stop - first), 0, 1)
-        envelope = np.cos(np.pi * modulations * age) / max(modulations, 1)
-        return waveforms([self.harmonic], times)[:, self.waveform] * envelope
+        return wave * (np.cos(np.pi * modulations * age) / modulations)
 
 
 Term = DriftTerm | CovariateTerm | SeasonalLagTerm | HarmonicTerm

@@ -33,7 +33,7 @@ from .warm_up import COEFFICIENTS_FIRST, warm_up, with_jumps_placed
 
 # Jumps within this many steps of a changed one are placed again, because yesterday's outlier may be
 # today's new level.
-_NEAR_STEPS = 12
+NEAR_STEPS = 12
 # There is one iteration for each. Regimes that no disturbance follows need drawing only once.
 _SWITCH_PROBABILITIES = (0.0, 0.0, 1.0)
 # A mean of 0 and a variance of 1, which suits any ordinary step.
@@ -50,7 +50,7 @@ def update(
     is_new |= _drop_lost_links(target, sample, state.arrays)
 
     # Place the jumps again. Where coefficients may be stale they come first, as in a warm-up.
-    is_near = np.convolve(changed, np.ones(2 * _NEAR_STEPS + 1))[_NEAR_STEPS:-_NEAR_STEPS] > 0
+    is_near = np.convolve(changed, np.ones(2 * NEAR_STEPS + 1))[NEAR_STEPS:-NEAR_STEPS] > 0
     offered = (is_new | design.is_count)[:, None] | is_near
     np.copyto(state.arrays.idiosyncratic.jumps, design.initial_jumps, where=offered[:, None])
     is_stale = ~is_new & (is_large | _has_new_terms(design, changed))
@@ -65,16 +65,7 @@ def update(
 
     # Draw the jumps, and the factors and regimes from the first changed step on.
     for probability in _SWITCH_PROBABILITIES if changed.any() else ():
-        stage = SamplerStage(
-            dynamics_moves=0,
-            coefficients=False,
-            switch_probability=probability,
-            link_probability=0.0,
-            gap_probability=1.0,
-            broad_probability=1.0,
-            membership=False,
-            first_step=int(changed.argmax()),
-        )
+        stage = catching_up(int(changed.argmax()), probability)
         state, _report = iterate(target, state, stage, rng)
 
     if is_new.any():
@@ -83,6 +74,37 @@ def update(
     if is_large or is_new.any():
         state = run(target, state, change.iterations, rng, only=None if is_large else is_new)
     return state
+
+
+def catching_up(first_step: int, switch_probability: float) -> SamplerStage:
+    """The moves on what varies from step to step."""
+    return SamplerStage(
+        dynamics_moves=0,
+        coefficients=False,
+        switch_probability=switch_probability,
+        link_probability=0.0,
+        gap_probability=1.0,
+        broad_probability=1.0,
+        membership=False,
+        first_step=first_step,
+    )
+
+
+def with_new_steps(arrays: AdaptiveArrays, steps: ndarray, *, has_regimes: bool) -> AdaptiveArrays:
+    """They share a broad new regime, and the factors stay where they were. It works in place."""
+    if not len(steps):
+        return arrays
+    labels, clusters = (arrays.regimes.max(axis=1) + 1) * has_regimes, arrays.clusters
+    arrays = with_capacity(arrays, int(labels.max()) + 1)
+    arrays.regimes[:, steps] = labels[:, None]
+    arrays.idiosyncratic.effects[np.arange(len(clusters)), :, labels[clusters]] = _BROAD_EFFECT
+    arrays.common.effects[np.arange(len(labels)), :, labels] = _BROAD_EFFECT
+    sources = np.arange(arrays.regimes.shape[1])
+    sources[steps] = 0
+    sources = np.maximum.accumulate(sources)[steps]
+    arrays.factors[:, steps] = arrays.factors[:, sources]
+    arrays.broad_factors[:, steps] = arrays.broad_factors[:, sources]
+    return arrays
 
 
 def _drop_lost_links(target: AdaptiveTarget, sample: Sample, arrays: AdaptiveArrays) -> ndarray:
@@ -135,13 +157,5 @@ def _completed(
     for cluster in np.flatnonzero((sizes > 1) & ~arrays.has_factor):
         initialise_factor(arrays, int(cluster), target.residuals())
     new_steps = np.flatnonzero(sample.regimes[0] == UNASSIGNED)
-    if len(new_steps):
-        labels = (arrays.regimes.max(axis=1) + 1) * target.regimes
-        arrays = with_capacity(arrays, int(labels.max()) + 1)
-        arrays.regimes[:, new_steps] = labels[:, None]
-        arrays.idiosyncratic.effects[np.arange(len(clusters)), :, labels[clusters]] = _BROAD_EFFECT
-        arrays.common.effects[np.arange(len(labels)), :, labels] = _BROAD_EFFECT
-        for step in new_steps[new_steps > 0]:
-            arrays.factors[:, step] = arrays.factors[:, step - 1]
-            arrays.broad_factors[:, step] = arrays.broad_factors[:, step - 1]
+    arrays = with_new_steps(arrays, new_steps, has_regimes=target.regimes)
     return AdaptiveState(compacted(arrays), sample.outer_concentration)

@@ -26,6 +26,7 @@ FAMILY = ModelFamily(
     follows_volatility=False,
     finds_structure=False,
     skips_idle_steps=False,
+    continues=False,
     tabulates_lags=True,
     chooses_seasons_and_transforms=False,
     windows=(1, 2, 3, 5, 10),

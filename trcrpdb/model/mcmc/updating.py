@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..crp.constraints import respects
+from ..preparation.continued import ContinuedData
 from ..preparation.prepared import PreparedData
 from ..protocol import DEFAULT_SAMPLER, Change, Sampler
 from ..randomness import Purpose, RandomStreams
@@ -69,3 +70,16 @@ class Updater:
         change = Change(self._alignment.changed, chain.number, iterations)
         rng = self._streams.at(Purpose.ADAPT, chain.number, iteration)
         return model.adapt(self._alignment.apply(sample), change, rng)
+
+
+class ContinuingUpdater(Updater):
+    """It takes the new rows into the states that another gives for the settled ones."""
+
+    def __init__(self, prepared: ContinuedData, seed: int, settled: Updater) -> None:
+        super().__init__(prepared, seed)
+        self._settled, self._first_new = settled, prepared.first_new
+
+    def _updated(self, chain: Chain, iteration: int) -> Any:
+        state = self._settled.state(chain, iteration)
+        rng = self._streams.at(Purpose.CONTINUE, chain.number, iteration)
+        return self._prepared.model.continued(state, self._first_new, rng)

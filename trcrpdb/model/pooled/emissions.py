@@ -74,17 +74,42 @@ class Emission(NamedTuple):
         return centers + spreads * self.errors[:, None]
 
 
-def fit_emission(examples: Examples, latest: Customers) -> Emission:
+class FittedEmission(NamedTuple):
+    """For any window. The lists have an entry for each sample."""
+
+    shared: ndarray  # [regressors]
+    by_regime: list[ndarray]  # [regimes, regressors]
+    supports: list[ndarray]  # [regimes] near 0 where few windows were followed so far ahead
+    slopes: ndarray  # of a log spread, on a window's traits and regimes
+    by_series: ndarray  # what each adds to that
+    step_slopes: ndarray
+    errors: ndarray
+    evidence: float
+
+    def at(self, latest: Customers) -> Emission:
+        coefficients, supports = np.tile(self.shared, (len(latest.series), 1)), []
+        for own, support, chances in zip(
+            self.by_regime, self.supports, latest.chances, strict=True
+        ):
+            coefficients += chances @ own
+            supports.append(chances @ support)
+        log_spreads = _with_regimes(latest) @ self.slopes + self.by_series
+        trust = np.mean(supports, axis=0) * self.evidence
+        return Emission(coefficients, log_spreads, self.step_slopes, self.errors, trust)
+
+
+def fit_emission(examples: Examples, size: int) -> FittedEmission:
+    """For a population of so many series."""
     past, seats, x, volatilities, y, times, _ = examples
     weights, variance = robust_weights(x, y, np.column_stack([past.spread_terms, volatilities]))
     folds = np.quantile(times, np.arange(1, FOLDS) / FOLDS).searchsorted(times)
     table, origin = np.column_stack([x, y]) * np.sqrt(weights)[:, None], np.zeros(x.shape[1])
     [shared] = fits_by_fold(table, folds, 0 * folds, 1, origin, SHARED_RIDGE * variance)
-    coefficients, by_sample = np.tile(shared[-1], (len(latest.series), 1)), []
-    for seat, chances in zip(seats, latest.chances, strict=True):
+    by_sample, supports = [], []
+    for seat, chances in zip(seats, past.chances, strict=True):
         own = fits_by_fold(table, folds, seat, chances.shape[1], shared, REGIME_RIDGE * variance)
-        coefficients += chances @ own[:, -1] / len(seats)
         by_sample.append(own / len(seats))
+        supports.append(_trust(np.bincount(seat, minlength=len(own)), _HALF_TRUSTED_EXAMPLES))
     centers = np.empty(len(y), np.float32)
     for fold in range(FOLDS):
         rows = np.flatnonzero(folds == fold)
@@ -96,15 +121,15 @@ def fit_emission(examples: Examples, latest: Customers) -> Emission:
     by_step = _step_terms(centers, volatilities)
     terms = np.column_stack([by_step, _with_regimes(past)])
     slopes, rest = spread_fit(terms, y - centers)
-    size = len(latest.series)
     counts = np.bincount(past.series, minlength=size) + _SERIES_PSEUDO_COUNT
     by_series = np.bincount(past.series, rest, size) / counts
     errors = (y - centers) / np.exp(terms @ slopes + by_series[past.series])
     step_slopes, slopes = np.split(slopes, [by_step.shape[1]])
-    log_spreads = _with_regimes(latest) @ slopes + by_series
     quantiles = np.quantile(errors, LEVELS, weights=_recency(examples), method="inverted_cdf")
-    trust = _support(examples, latest) * _evidence(examples, errors)
-    return Emission(coefficients, log_spreads, step_slopes, quantiles, trust)
+    by_regime, evidence = [own[:, -1].copy() for own in by_sample], _evidence(examples, errors)
+    return FittedEmission(
+        shared[-1], by_regime, supports, slopes, by_series, step_slopes, quantiles, evidence
+    )
 
 
 def _step_terms(centers: ndarray, volatilities: ndarray) -> ndarray:
@@ -118,15 +143,6 @@ def _recency(examples: Examples) -> ndarray:
     np.minimum.at(firsts, series, times)
     np.maximum.at(lasts, series, times)
     return _OLDEST_WEIGHT ** ((lasts[series] - times) / (lasts - firsts + 1)[series])
-
-
-def _support(examples: Examples, latest: Customers) -> ndarray:
-    """[series] near 0 where no window of the same kind has been followed so far ahead."""
-    shares = []
-    for seat, chances in zip(examples.seats, latest.chances, strict=True):
-        counts = np.bincount(seat, minlength=chances.shape[1])
-        shares.append(chances @ _trust(counts, _HALF_TRUSTED_EXAMPLES))
-    return np.mean(shares, axis=0)
 
 
 def _evidence(examples: Examples, errors: ndarray) -> float:

@@ -13,7 +13,7 @@ from numpy import ndarray
 
 from ..randomness import Purpose, stream
 from .analogs import analog_forecasts
-from .emissions import LEVELS, Customers, Emission, Examples, fit_emission
+from .emissions import LEVELS, Customers, Emission, Examples, FittedEmission, fit_emission
 from .histories import Histories
 from .regimes import PooledRegimes
 from .windows import FEWEST_WINDOWS, Standardiser, Windows, are_origins, past_windows
@@ -37,10 +37,63 @@ class PooledForecast(NamedTuple):
         return PooledForecast(self.quantiles[:, index], self.trust[index], self.reach[index])
 
 
+class PooledFit:
+    """The emissions that some histories teach, for windows that end so many steps after them."""
+
+    def __init__(
+        self, histories: Histories, samples: Sequence[PooledRegimes], seed: int, later: int = 0
+    ) -> None:
+        self.histories, self._samples, self._seed = histories, samples, seed
+        self._past = past_windows(histories, seed, is_phased=True, later=later)
+        self._emissions: dict[int, FittedEmission | None] = {}
+
+    def emission(self, before: int, knot: int, after: int) -> FittedEmission | None:
+        """None if too few windows have a value so far ahead."""
+        if knot not in self._emissions:
+            past, (customers, seats, uniforms) = self._past, self._seated
+            aheads = before + 1 + (uniforms * (after - before - 1)).astype(int)
+            targets = past.targets(aheads)
+            rows, fitted = np.flatnonzero(~np.isnan(targets)), None
+            if len(rows) >= FEWEST_WINDOWS // 2:
+                regressors, volatilities = _terms(past, aheads, customers.traits, knot)
+                examples = Examples(
+                    customers.at(rows),
+                    [own[rows] for own in seats],
+                    regressors[rows],
+                    volatilities[rows],
+                    targets[rows],
+                    (past.origins + aheads)[rows],
+                    knot,
+                )
+                fitted = fit_emission(examples, len(self.histories.values))
+            self._emissions[knot] = fitted
+        return self._emissions[knot]
+
+    def customers(self, windows: Windows) -> Customers:
+        chances = [sample.chances(windows.traits) for sample in self._samples]
+        return Customers(windows.series, self._standardiser(windows.traits), chances)
+
+    @cached_property
+    def _standardiser(self) -> Standardiser:
+        return Standardiser(self._past.traits)
+
+    @cached_property
+    def _seated(self) -> tuple[Customers, list[ndarray], ndarray]:
+        """The past windows, their regimes in each sample, and where each looks among the knots."""
+        customers, rng = self.customers(self._past), stream(self._seed, Purpose.POOLING, 0)
+        uniforms, *others = rng.random((1 + len(self._samples), len(self._past)))
+        seats = [
+            (chances.cumsum(axis=1)[:, :-1] < own[:, None]).sum(axis=1)
+            for chances, own in zip(customers.chances, others, strict=True)
+        ]
+        return customers, seats, uniforms
+
+
 class PooledForecaster:
-    def __init__(self, histories: Histories, samples: Sequence[PooledRegimes], seed: int) -> None:
-        self._histories, self._samples, self._seed = histories, samples, seed
-        self._past = past_windows(histories, seed, is_phased=True)
+    """Its histories are those of the fit, or the same with some new steps."""
+
+    def __init__(self, histories: Histories, fit: PooledFit) -> None:
+        self._histories, self.fit = histories, fit
         self._emissions: dict[int, Emission | None] = {}
 
     def forecast(self, series: ndarray, steps: ndarray) -> PooledForecast:
@@ -66,37 +119,10 @@ class PooledForecaster:
         return PooledForecast(quantiles / np.where(shares > 0, shares, 1), trust, reach)
 
     def _emission(self, before: int, knot: int, after: int) -> Emission | None:
-        """None if too few windows have a value so far ahead."""
         if knot not in self._emissions:
-            past, (customers, seats, uniforms) = self._past, self._seated
-            aheads = before + 1 + (uniforms * (after - before - 1)).astype(int)
-            targets = past.targets(aheads)
-            rows, fitted = np.flatnonzero(~np.isnan(targets)), None
-            if len(rows) >= FEWEST_WINDOWS // 2:
-                regressors, volatilities = _terms(past, aheads, customers.traits, knot)
-                examples = Examples(
-                    customers.at(rows),
-                    [own[rows] for own in seats],
-                    regressors[rows],
-                    volatilities[rows],
-                    targets[rows],
-                    (past.origins + aheads)[rows],
-                    knot,
-                )
-                fitted = fit_emission(examples, self._latest)
-            self._emissions[knot] = fitted
+            fitted = self.fit.emission(before, knot, after)
+            self._emissions[knot] = fitted.at(self._latest) if fitted else None
         return self._emissions[knot]
-
-    @cached_property
-    def _seated(self) -> tuple[Customers, list[ndarray], ndarray]:
-        """The past windows, their regimes in each sample, and where each looks among the knots."""
-        customers, rng = self._customers(self._past), stream(self._seed, Purpose.POOLING, 0)
-        uniforms, *others = rng.random((1 + len(self._samples), len(self._past)))
-        seats = [
-            (chances.cumsum(axis=1)[:, :-1] < own[:, None]).sum(axis=1)
-            for chances, own in zip(customers.chances, others, strict=True)
-        ]
-        return customers, seats, uniforms
 
     @cached_property
     def _latest_windows(self) -> Windows:
@@ -105,16 +131,12 @@ class PooledForecaster:
 
     @cached_property
     def _latest(self) -> Customers:
-        return self._customers(self._latest_windows)
+        return self.fit.customers(self._latest_windows)
 
     @cached_property
     def _has_window(self) -> ndarray:
         windows = self._latest_windows
         return are_origins(self._histories)[windows.series, windows.origins] & ~windows.is_flat
-
-    def _customers(self, windows: Windows) -> Customers:
-        chances = [sample.chances(windows.traits) for sample in self._samples]
-        return Customers(windows.series, Standardiser(self._past.traits)(windows.traits), chances)
 
 
 def _terms(

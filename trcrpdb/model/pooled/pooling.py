@@ -9,7 +9,7 @@ from scipy.special import ndtri
 
 from ..preparation.prepared import PreparedData
 from .emissions import LEVELS
-from .forecaster import PooledForecast, PooledForecaster
+from .forecaster import PooledFit, PooledForecast, PooledForecaster
 from .regimes import PooledRegimes, draw_pooled_regimes
 from .subjects import EffectsOf, PooledSeries
 from .threads import one_blas_thread
@@ -17,6 +17,7 @@ from .windows import FEWEST_WINDOWS
 
 _SCORES = ndtri(LEVELS)[:, None]
 _LONGEST_LOWER_SIDE = 1.3  # times the upper one
+_PHASES = 6  # of the cycle, for each of which the settled rows have a fit
 
 
 def is_pooled(prepared: PreparedData) -> bool:
@@ -42,8 +43,11 @@ class Pooling:
         samples: Sequence[PooledRegimes],
         effects_of: EffectsOf,
         seed: int,
+        settled: "Pooling | None" = None,
     ) -> None:
-        self._prepared, self._samples, self._seed = prepared, samples, seed
+        """It uses what was fitted to the `settled` rows, if that has the same regressors."""
+        self._prepared, self.samples, self._seed = prepared, samples, seed
+        self._settled, self._fits = settled, dict[int, PooledFit]()
         self._series = PooledSeries(prepared, effects_of)
 
     @one_blas_thread()
@@ -66,4 +70,15 @@ class Pooling:
 
     @cached_property
     def _forecaster(self) -> PooledForecaster:
-        return PooledForecaster(self._series.histories, self._samples, self._seed)
+        own, settled = self._series, self._settled
+        if not (settled and own.is_like(settled._series)):
+            return PooledForecaster(own.histories, self._fit(0))
+        cycle = own.histories.cycle
+        later = np.median(own.histories.lasts - settled._series.histories.lasts)
+        later = round(round(later / cycle * _PHASES) * cycle / _PHASES) % cycle
+        return PooledForecaster(own.histories, settled._fit(later))
+
+    def _fit(self, later: int) -> PooledFit:
+        if later not in self._fits:
+            self._fits[later] = PooledFit(self._series.histories, self.samples, self._seed, later)
+        return self._fits[later]

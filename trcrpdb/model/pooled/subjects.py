@@ -39,7 +39,8 @@ class PooledSeries:
         self._series = [prepared.series[place] for place in self.places]
         self._stop = prepared.values.shape[1]
         longest = np.clip(_MOST_VALUES // max(len(self.places), 1), _SHORTEST, _LONGEST)
-        self.first = max(self._stop - int(longest), 0)  # the step at which the histories begin
+        # The step at which the histories begin, which a few new rows do not move.
+        self.first = max((prepared.settled or prepared).values.shape[1] - int(longest), 0)
 
     @cached_property
     def periods(self) -> list[float]:
@@ -65,6 +66,11 @@ class PooledSeries:
             rest = rest if one.scaling.never_falls else without_outliers(rest)
             values[row] = one.scaling.untransformed(rest[self.first :]).clip(-_LARGEST, _LARGEST)
         return Histories(values, self.periods, self._covariates() if self._effects_of else ())
+
+    def is_like(self, other: "PooledSeries") -> bool:
+        """Whether the windows of both have the same regressors."""
+        mine, theirs = ((one.periods, one._known) for one in (self, other))
+        return mine == theirs
 
     def offsets(self, row: int, steps: ndarray) -> ndarray | float:
         """What was taken out of a series' standard values at some steps."""

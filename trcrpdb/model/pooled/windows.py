@@ -66,10 +66,11 @@ def are_origins(histories: Histories) -> ndarray:
     return histories.is_seen & is_old & (seen >= _LEAST_SEEN * ages.clip(max=window))
 
 
-def past_windows(histories: Histories, seed: int, *, is_phased: bool) -> "Windows":
+def past_windows(histories: Histories, seed: int, *, is_phased: bool, later: int = 0) -> "Windows":
     """All that have a later value, or else a sample in which recent ones are likelier.
 
-    If it `is_phased`, so are those at about the same time of the cycle as their series' last value.
+    If it `is_phased`, so are those at about the same time of the cycle as their series' last value,
+    or as so many steps `later`.
     """
     series, origins = np.nonzero(are_origins(histories))
     has_future = origins < histories.lasts[series]
@@ -79,7 +80,7 @@ def past_windows(histories: Histories, seed: int, *, is_phased: bool) -> "Window
         keys = stream(seed, Purpose.WINDOWS).exponential(size=histories.values.shape[::-1])
         counts = np.bincount(series)[series]
         distances = histories.lasts[series] - origins + counts / 10
-        angles = 2 * np.pi * (histories.lasts[series] - origins) / histories.cycle
+        angles = 2 * np.pi * (histories.lasts[series] + later - origins) / histories.cycle
         rarities = distances**2 * np.exp(-_SAME_PHASE * np.cos(angles) * is_phased)
         chosen = np.argpartition(keys[origins, series] * rarities, MOST_WINDOWS)
         chosen = np.sort(chosen[:MOST_WINDOWS])

@@ -24,6 +24,7 @@ def pooling_of(
     chains: Sequence[Chain],
     updater: Updater,
     seed: int,
+    settled: Pooling | None = None,
 ) -> Pooling | None:
     """The effects that the windows leave to the structural part are the chains' latest."""
 
@@ -31,7 +32,7 @@ def pooling_of(
         states = [updater.state(chain, max(chain.samples)) for chain in chains]
         return prepared.model.fixed_effects(states, place, stop)
 
-    return Pooling(prepared, regimes, effects_of, seed) if regimes and chains else None
+    return Pooling(prepared, regimes, effects_of, seed, settled) if regimes and chains else None
 
 
 def freedoms(

@@ -43,7 +43,7 @@ class Posterior:
         is_plain: bool = False,
     ) -> None:
         """One that `is_plain` forecasts from the chains alone."""
-        self.prepared, self.seed, self._pooling = prepared, seed, pooling
+        self.prepared, self.seed, self.pooling = prepared, seed, pooling
         self._is_plain = is_plain or not (pooling or prepared.family.follows_volatility)
         # In the last forecast, each particle filter's effective sample size over its particles.
         self.effective_shares: list[float] = []
@@ -52,7 +52,7 @@ class Posterior:
         # And by place, what broad factors and links did.
         self.shared_effects: dict[int, ndarray] = {}
         self._imputer: tuple[int, Imputer] | None = None  # for so many draws
-        self._updater, self._streams = updater or Updater(prepared, seed), RandomStreams(seed)
+        self.updater, self._streams = updater or Updater(prepared, seed), RandomStreams(seed)
         ranked = [
             (rank, chain, iteration)
             for chain in chains
@@ -64,7 +64,7 @@ class Posterior:
 
     def states(self, most: int | None = None) -> list[Any]:
         """Those of the first so many samples, or of all."""
-        return [self._updater.state(*sample) for sample in self._samples[:most]]
+        return [self.updater.state(*sample) for sample in self._samples[:most]]
 
     def forecast(self, series: ndarray, start: int, horizon: int, draws: int) -> ndarray:
         """Joint paths [series, draws, horizon] from step `start`."""
@@ -219,8 +219,8 @@ class Posterior:
         if self._is_plain:
             return
         prepared, states, pooled = self.prepared, self.states(_MOST_RELATED_SAMPLES), None
-        if self._pooling:
-            pooled = self._pooling.forecast(places, steps)
+        if self.pooling:
+            pooled = self.pooling.forecast(places, steps)
             pooled.trust[:] *= freedoms(prepared, states, places, len(steps))
         for one, (row, place) in enumerate(zip(rows.tolist(), places.tolist(), strict=True)):
             if (specification := prepared.specifications[place]).counts:

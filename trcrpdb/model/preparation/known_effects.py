@@ -110,13 +110,17 @@ class KnownEffects:
         for effect in effects if (values == 0).mean() > 0.5 else ():
             is_ordinary[effect.steps] = False
         if np.count_nonzero(values[is_ordinary]) > _RARE * is_ordinary.sum() or not values.any():
-            unit = 1.0 if one.is_log else size_of(self.values[series])
+            unit = 1.0 if one.is_log else self._size(series)
             return [
                 KnownEffect(e.day.label, partial(self._of_day, e, series, unit)) for e in effects
             ]
         opening = [e for e in effects if np.nansum(np.sign(np.abs(values[e.steps]))) > 1]
         before = partial(_closed_but_on, opening, series)
         return [KnownEffect(opening[0].day.label, before)] if opening else []
+
+    def _size(self, series: int) -> float:
+        """The unit of the days' effects."""
+        return size_of(self.values[series])
 
     def _of_day(self, effect: DayEffect, series: int, unit: float, stop: int) -> EffectSteps:
         """In the series' units. Where a flag says whether it is open, the flag is right."""
@@ -192,6 +196,25 @@ class KnownEffects:
         if is_log := is_log and settings.transforms[series] != "NONE":
             is_log = positive[int(_LOW_SHARE * len(positive))] > _LEAST_LOW * median(positive)
         return DaySeries(values, columns, bool(is_log), is_count=False)
+
+
+class HeldEffects(KnownEffects):
+    """With the days and their effects as some earlier rows gave them."""
+
+    def __init__(
+        self,
+        values: ndarray,
+        settings: Settings,
+        inputs: Sequence[Sequence[Input]],
+        settled: KnownEffects,
+    ) -> None:
+        super().__init__(values, settings, inputs, settled.days)
+        self._settled, self.day_effects = settled, settled.day_effects
+        if self.day_effects:
+            self._panel = settled._panel
+
+    def _size(self, series: int) -> float:
+        return self._settled._size(series)
 
 
 def _closed_by(closing: Closing, stop: int) -> EffectSteps:

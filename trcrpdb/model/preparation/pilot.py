@@ -25,6 +25,12 @@ class PilotRegression(NamedTuple):
         roots = np.sqrt(np.abs(self.inverse.diagonal()))
         return self.inverse / roots / roots[:, None]
 
+    def f_statistic(self, is_dropped: ndarray) -> float:
+        """For leaving some of the given columns out. Wald's form needs no second fit."""
+        scores, own = self.scores[is_dropped], self.correlations[is_dropped][:, is_dropped]
+        own.flat[:: len(own) + 1] += 1e-12
+        return max(float(scores @ np.linalg.solve(own, scores)) / len(scores), 0.0)
+
 
 def filled(values: ndarray) -> ndarray:
     """Gaps closed by straight lines, and the ends held."""
@@ -97,7 +103,8 @@ def pilot_regression(values: ndarray, columns: ndarray, lagged_too: int = 0) -> 
     own = [*own, (sums[steps] - sums[back]) / (steps - back)][: max(1, len(steps) // 4)]
     given = columns.shape[1]
     design = np.empty((len(steps), given + lagged_too + len(own)))
-    design[:, :given] = columns[steps]
+    is_unbroken = len(steps) > 0 and steps[-1] - steps[0] == len(steps) - 1
+    design[:, :given] = columns[steps[0] : steps[-1] + 1] if is_unbroken else columns[steps]
     if lagged_too:
         design[:, given : given + lagged_too] = columns[steps - 1, given - lagged_too :]
     for place, column in enumerate(own, start=given + lagged_too):

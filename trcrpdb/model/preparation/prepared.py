@@ -72,6 +72,8 @@ def _are_young(values: ndarray, settings: Settings) -> ndarray:
 class PreparedData:
     """The model sees only the series in `modelled`, numbered by `places`."""
 
+    settled: "PreparedData | None" = None  # that of the earlier rows, if this goes on from it
+
     def __init__(self, values: ndarray, settings: Settings, earlier: Earlier | None = None) -> None:
         self.values, self.settings, self._earlier = values, settings, earlier
         self.family = settings.family
@@ -160,7 +162,7 @@ class PreparedData:
         return [d.rules[0] for d in before] != [d.rules[0] for d in self.known_effects.days]
 
     @cached_property
-    def _subjects(self) -> list[Subject]:
+    def subjects(self) -> list[Subject]:
         settings, effects = self.modelled_settings, self.known_effects
         is_young = _are_young(self.values, self.settings)
         return [
@@ -185,14 +187,14 @@ class PreparedData:
         settings, steps = self.modelled_settings, self.values.shape[1]
         _, by_name, changed, _ = self._earlier or Earlier(0, {}, np.ones(steps, bool), None)
         earlier = [by_name.get(name) for name in settings.names]
-        return identify(self._subjects, settings, earlier, changed, is_doubtful=self.has_new_days)
+        return identify(self.subjects, settings, earlier, changed, is_doubtful=self.has_new_days)
 
     @cached_property
     def series(self) -> list[PreparedSeries]:
         """The modelled ones."""
         prepared, family = [], self.family
         for place, series in enumerate(self.modelled.tolist()):
-            subject, specification = self._subjects[place], self.specifications[place]
+            subject, specification = self.subjects[place], self.specifications[place]
             values, distribution = self.values[series], subject.distribution
             scaling = scaling_of(
                 values,

@@ -17,6 +17,7 @@ FEWEST_CYCLES = 1.75
 _FEWEST_CYCLES_TO_DETECT = 3
 _OVERSAMPLING = 8
 _MODULATIONS = 3
+_STRIDE = 128
 
 
 class Harmonic(NamedTuple):
@@ -28,10 +29,15 @@ class Harmonic(NamedTuple):
 def waveforms(harmonics: Sequence[Harmonic], steps: ndarray) -> ndarray:
     """[steps, 2 harmonics]: the cosine and the sine of each."""
     frequencies = np.array([harmonic.order / harmonic.period for harmonic in harmonics])
-    angles = 2 * np.pi * steps[:, None] * frequencies
-    return np.stack([np.cos(angles), np.sin(angles)], axis=-1).reshape(
-        len(steps), 2 * len(harmonics)
-    )
+
+    def turns(times: ndarray) -> ndarray:
+        return np.exp(1j * (2 * np.pi * times[:, None] * frequencies))
+
+    if len(steps) < 2 * _STRIDE or (np.diff(steps) != 1).any():
+        return turns(steps).view(float)
+    # A product of two turns costs a tenth as much as a sine.
+    products = turns(steps[::_STRIDE])[:, None] * turns(np.arange(_STRIDE))
+    return products.reshape(_STRIDE * len(products), len(harmonics))[: len(steps)].view(float)
 
 
 @lru_cache(maxsize=4)
@@ -57,20 +63,13 @@ def period_chances(values: ndarray, periods: Sequence[float]) -> dict[float, flo
     harmonics = harmonics_of(periods, len(seen))
     if not harmonics:
         return {}
-    columns = _waveforms_over(tuple(harmonics), len(values))
-    full = pilot_regression(values, columns)
+    full = pilot_regression(values, _waveforms_over(tuple(harmonics), len(values)))
     chances = {}
     for period in periods:
         own = np.repeat([harmonic.period == period for harmonic in harmonics], 2)
         tests = [1.0]
         for dropped in (own, own & (np.cumsum(own) <= 2)) if own.any() and full.freedom else ():
-            rest = pilot_regression(values, columns[:, ~dropped]).residuals
-            gain = max(
-                rest @ rest / (full.residuals @ full.residuals + 1e-14 * (rest @ rest) + 1e-300)
-                - 1,
-                0,
-            )
-            tests.append(fdtrc(dropped.sum(), full.freedom, gain * full.freedom / dropped.sum()))
+            tests.append(fdtrc(dropped.sum(), full.freedom, full.f_statistic(dropped)))
         chances[period] = float(min(tests))
     return chances
 

@@ -68,6 +68,10 @@ class DayEffect:
             np.append(self.closures[series], chances * self.next_closure[series])[is_own],
         )
 
+    def steps_before(self, stop: int) -> ndarray:
+        """Those on which the day falls, or may, for any series."""
+        return np.append(self.steps, self._ahead(stop)[0])
+
     def matters(self, series: int) -> bool:
         """Whether the day is named for a series, or else clearly does something to it."""
         if named := self._panel.named.get(self.day.rules[0].name):

@@ -1,0 +1,70 @@
+"""Forecasts that go on from the posterior of a long history, unless the new rows belie it."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy import ndarray
+
+from ..mcmc.chain import Chain
+from ..mcmc.updating import ContinuingUpdater
+from ..preparation.continued import ContinuedData
+from ..preparation.robust import deviation_of
+from ..protocol import Residuals
+from .pooled_part import pooling_of
+from .posterior import Posterior
+
+_FEWEST_ERRORS, _RECENT_ERRORS = 24, 48
+_CALM = 1 / 3  # times the usual errors
+# A phase has changed if its last two errors are of one sign and so many deviations, and if no more
+# than this share of its earlier ones were.
+_LARGE, _USUAL_SHARE = 4.0, 0.1
+
+
+def continued_posterior(
+    prepared: ContinuedData, settled: Posterior, chains: Sequence[Chain]
+) -> Posterior | None:
+    """It can only forecast. None if the samples have to be brought up to all the rows."""
+    if not (prepared.is_sound and prepared.model.can_continue(states := settled.states())):
+        return None
+    for place, specification in enumerate(prepared.specifications):
+        residuals = prepared.model.residuals(states, place, prepared.values.shape[1])
+        periods = {*specification.periods, *prepared.settings.sharp_periods}
+        periods |= {shape.period for shape in specification.shapes or ()}
+        if not _errs_as_before(residuals, prepared.first_new, periods):
+            return None
+    seed, pooled = settled.seed, settled.pooling
+    updater = ContinuingUpdater(prepared, seed, settled.updater)
+    pooling = pooled and pooling_of(prepared, pooled.samples, chains, updater, seed, pooled)
+    return Posterior(prepared, chains, seed, updater, pooling)
+
+
+def _errs_as_before(residuals: Residuals, first_new: int, periods: set[float]) -> bool:
+    """An error here is the change since the last value, so a shift in level is only one."""
+    steps = np.flatnonzero(~np.isnan(residuals.values))
+    values, floors = residuals.values[steps], residuals.noise_floors[steps]
+    errors, steps = np.diff(values) / np.sqrt(2 + floors[1:] + floors[:-1]), steps[1:]
+    if (is_new := steps >= first_new).all():
+        return False
+    usual = deviation_of(errors[~is_new], values)
+    # Errors that have all grown are for `volatility` to deal with, but it never narrows.
+    if is_new.sum() >= _FEWEST_ERRORS and deviation_of(errors[is_new], values) < _CALM * usual:
+        return False
+    usual = max(usual, deviation_of(errors[-_RECENT_ERRORS:], values))
+    signs = np.zeros(len(residuals.values))
+    signs[steps] = np.sign(errors) * (np.abs(errors) > _LARGE * usual)
+    first = int(steps[0])
+    return not any(_has_new_peak(signs[first:], first_new - first, one) for one in periods)
+
+
+def _has_new_peak(signs: ndarray, first_new: int, period: float) -> bool:
+    """`signs` are those of the large errors, and 0 elsewhere."""
+    if not signs[first_new:].any():
+        return False
+    last_cycle = max(len(signs) - round(period), first_new)
+    for step in (last_cycle + np.flatnonzero(signs[last_cycle:])).tolist():
+        earlier = np.rint(np.arange(step - period, 0, -period)).astype(int)
+        is_alike = signs[earlier] == signs[step]
+        is_old = earlier < min(first_new, step - period)
+        if is_alike[:1].any() and is_alike[is_old].sum() <= _USUAL_SHARE * is_old.sum():
+            return True
+    return False
