@@ -7,6 +7,7 @@ import pytest
 from hypothesis import settings
 
 import trcrpdb
+from trcrpdb.model.compiled.jit import KERNELS
 
 from .helpers import long_shop, population, weekly_pair
 
@@ -30,6 +31,18 @@ def _share_the_compiling():
         db.execute("FORECAST FROM p HORIZON 1")
         for sampler in ("EXACT", "SMC 2 PARTICLES") if model == "CLASSIC" else ():
             db.execute(f"ANALYZE p FOR 1 ITERATION USING {sampler}")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _compile_each_kernel_once():
+    """A second signature would be one that `trcrpdb --compile` does not make."""
+    yield
+    assert not {one.function.__name__: one.signatures for one in KERNELS if len(one.signatures) > 1}
+
+
+def pytest_collection_modifyitems(items):
+    """The longest test goes first, or one core would idle while it ran at the end."""
+    items.sort(key=lambda item: "test_every_kernel_stays_in_bounds" not in item.name)
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -55,6 +55,7 @@ def running(frame, clauses, seed, statement):
 
 
 def measure(variant, cache, result, work, *arguments):
+    os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])  # so that no helper compiles for it
     os.environ["NUMBA_CACHE_DIR"] = cache
     os.environ["TRCRPDB_PLAIN_NUMBA"] = str(int(variant == PLAIN))
     from trcrpdb.model.compiled import internals  # numba reads the environment on import.

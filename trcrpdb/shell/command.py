@@ -17,6 +17,7 @@ from ..errors import Error, visible
 from .interactive import Shell, error_text
 
 _INTERRUPTED = 130
+_IN_MEMORY = ":memory:"
 _OBJECTS_BETWEEN_COLLECTIONS = 100_000
 
 
@@ -43,7 +44,13 @@ def as_a_process(work: Callable[[], int]) -> None:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit status."""
-    options = _parser().parse_intermixed_args(arguments)
+    options = (parser := _parser()).parse_intermixed_args(arguments)
+    if options.compile:
+        if options.sql or options.database != _IN_MEMORY:
+            parser.error("--compile takes no database or SQL. Run it alone, and then the rest.")
+        from .rehearsal import compile_everything  # Plain SQL has no need of numba.
+
+        return reported(compile_everything)
     settings = {name: vars(options)[name] for name in ("seed", "threads", "readonly", "scheduler")}
 
     def work() -> None:
@@ -101,7 +108,7 @@ def _parser() -> argparse.ArgumentParser:
         "standard input, or opens a shell on a terminal.",
         allow_abbrev=False,
     )
-    parser.add_argument("database", nargs="?", default=":memory:", help="a file; default :memory:")
+    parser.add_argument("database", nargs="?", default=_IN_MEMORY, help="a file; default :memory:")
     parser.add_argument("sql", nargs="*", help="statements or .commands, run in order")
     modes = parser.add_mutually_exclusive_group()
     for mode, text in (("csv", "CSV with a header"), ("json", "a JSON array of objects")):
@@ -110,6 +117,11 @@ def _parser() -> argparse.ArgumentParser:
         )
     add_connection_flags(parser)
     parser.add_argument("--readonly", action="store_true", help="never write to the file")
+    parser.add_argument(
+        "--compile",
+        action="store_true",
+        help="compile everything now, so that no query has to wait",
+    )
     return parser
 
 

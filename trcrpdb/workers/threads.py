@@ -12,7 +12,7 @@ from .base import Outcome, Pool, Workers
 
 class Threads(Workers):
     def __init__(self, count: int | None) -> None:
-        self._count = count or _cores()
+        self._count = count or cores()
 
     @property
     def size(self) -> int:
@@ -60,7 +60,7 @@ class _ThreadPool(Pool):
         self._stop.set()
 
 
-def _cores() -> int:
+def cores() -> int:
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1

@@ -6,9 +6,11 @@ import numpy as np
 from numpy import ndarray
 from numpy.random import Generator
 
+from ..compiled.jit import compile_beside
 from ..crp.grids import concentration_grid
 from ..crp.kernels.draws import draw_concentration
 from ..protocol import MOVES, IterationReport
+from .first_kernels import companions
 from .hyperparameters import draw_dynamics_prior, draw_grid_log_priors
 from .initialisation import initialise_broad_factor
 from .kernels.broad import update_broad_factors
@@ -25,6 +27,8 @@ from .regrouping.renewal import with_first_regimes
 from .regrouping.splits import split_or_merge
 from .states import AdaptiveState, compacted, copied, with_capacity
 from .target import AdaptiveTarget
+
+compile_beside(update_clusters, companions)
 
 
 class SamplerStage(NamedTuple):

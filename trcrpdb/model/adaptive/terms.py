@@ -80,7 +80,7 @@ class SeasonalLagTerm:
         length = round(self.period)
         drift = drift_of(values[-_TREND_CYCLES * length :], length)
         detrended = values - drift * np.arange(len(values))
-        term = seasonal_lag(detrended, self.period, self.discount, steps)
+        term = seasonal_lag(detrended, float(self.period), self.discount, steps)
         limit = _LAG_LIMIT * np.abs(term[: len(values)]).max()
         return np.clip(term, -limit, limit)
 

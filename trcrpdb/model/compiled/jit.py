@@ -1,7 +1,7 @@
 """The decorators that compile a function, with the shortcuts of internals.py or with plain njit."""
 
 import os
-from collections.abc import Callable, Set
+from collections.abc import Callable, Sequence, Set
 from functools import cache, cached_property, partial
 from typing import Any, NamedTuple, TypeVar, cast
 
@@ -10,11 +10,16 @@ import numpy as np
 from numba.extending import typeof_impl
 
 from . import internals
-from .clock import watch
+from .clock import Watch, watch
+from .helper import Order
 from .naming import renamed
+from .purposes import purpose_of
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+Call = tuple[Any, tuple[Any, ...]]  # a kernel, and the types of its arguments
+
+KERNELS: list["_Kernel"] = []  # of the modules that have been imported
 PLAIN_VARIABLE = "TRCRPDB_PLAIN_NUMBA"
 _OPTIONS = {"nogil": True, "error_model": "numpy"}
 
@@ -44,10 +49,12 @@ def _with_shortcuts() -> CompileMode:
     return CompileMode(internals.SHORTCUTS)
 
 
-def _notice(mode: CompileMode, *, is_kept: bool) -> str:
+def _notice(purpose: str, mode: CompileMode, *, is_kept: bool) -> str:
     wait = f"a few minutes, because {mode.why_plain}" if mode.why_plain else "a minute"
     kept = "is kept" if is_kept else "cannot be kept"
-    return f"Compiling for this machine. That takes up to {wait}, and {kept} for next time."
+    return (
+        f"Compiling {purpose} for this machine. That takes up to {wait}, and {kept} for next time."
+    )
 
 
 class _Routine:
@@ -81,6 +88,8 @@ def _typeof_routine(value: _Routine, context: Any) -> Any:
 
 
 class _Kernel(_Routine):
+    companions: Callable[[Sequence[Any]], Sequence[Call]] | None = None
+
     @cached_property
     def dispatcher(self) -> Any:
         """The dispatcher that Python calls. Only this one is cached."""
@@ -89,9 +98,20 @@ class _Kernel(_Routine):
         make = partial(numba.njit(**options), renamed(self.function, mode.shortcuts))
         cached = internals.with_checked_cache(make, is_trusted=not mode.why_plain)
         dispatcher = make() if cached is None else cached
-        notice = _notice(mode, is_kept=cached is not None)
-        watch(dispatcher, None if self is _SELF_CHECK else notice)
+        self.is_kept = cached is not None
+        purpose = purpose_of(self.function.__module__, self.function.__name__)
+        notice = None if self is _SELF_CHECK else _notice(purpose, mode, is_kept=self.is_kept)
+        watch(dispatcher, Watch(notice, self._orders))
         return dispatcher
+
+    @property
+    def signatures(self) -> list[Any]:
+        """Those that this process has compiled or loaded."""
+        return self.dispatcher.signatures if "dispatcher" in vars(self) else []
+
+    def _orders(self, types: Sequence[Any]) -> list[Order]:
+        calls = self.companions(types) if self.companions and self.is_kept else ()
+        return [Order(one.function.__module__, one.function.__name__, own) for one, own in calls]
 
     def __call__(self, *arguments: Any, **keywords: Any) -> Any:
         return self.dispatcher(*arguments, **keywords)
@@ -99,7 +119,13 @@ class _Kernel(_Routine):
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls."""
-    return cast(Function, _Kernel(function))
+    KERNELS.append(_Kernel(function))
+    return cast(Function, KERNELS[-1])
+
+
+def compile_beside(first: Any, companions: Callable[[Sequence[Any]], Sequence[Call]]) -> None:
+    """Have a helper compile some kernels whenever this one has to be, given its argument types."""
+    first.companions = companions
 
 
 def routine(function: Function) -> Function:
