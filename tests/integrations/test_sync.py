@@ -171,3 +171,20 @@ def test_a_misplaced_url_is_not_echoed(capsys):
     with pytest.raises(SystemExit):
         main([*arguments, "postgresql://me:c0rrect@127.0.0.1/db"])
     assert capsys.readouterr().err.endswith("unrecognized arguments: postgresql://***\n")
+
+
+def test_a_long_history_is_analysed_again_only_when_that_could_matter(tmp_path, path):
+    warehouse = Warehouse(f"duckdb:///{tmp_path / 'long.duckdb'}")
+    add = "INSERT INTO t SELECT i, sin(i * pi() / 6) + hash(i) % 100 / 99 FROM range(:a, :b) r(i)"
+    job = {"pull": "SELECT * FROM t", "key": "step", "schema": "TIME step", "analyze": ""}
+    warehouse("CREATE TABLE t (step INT, x DOUBLE)")
+    warehouse(add, {"a": 0, "b": 2000})
+    assert sync(path, warehouse.url, **job | {"analyze": "FOR 5 ITERATIONS"}).analyzed
+    for first in (2000, 2012):
+        warehouse(add, {"a": first, "b": first + 12})
+        assert sync(path, warehouse.url, **job) == (13, False, 2)
+        assert warehouse("SELECT min(time) FROM outlook") == [(first + 12,)]
+    warehouse("UPDATE t SET x = x + 1 WHERE step = 500")
+    assert sync(path, warehouse.url, **job).analyzed
+    warehouse(add, {"a": 2024, "b": 2300})
+    assert sync(path, warehouse.url, **job).analyzed

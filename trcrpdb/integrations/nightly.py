@@ -36,10 +36,12 @@ def sync(
     `warehouse` is a SQLAlchemy URL or engine. The rows of its query `pull` are kept in `table`;
     with a `key` that only grows, they extend it and its history stays. The population is created
     with the clauses in `schema`, and if its rows have changed is analysed with the options in
-    `analyze`. The rows of our query `push` then replace those of the warehouse's table `into`.
+    `analyze`. With none, a long history is not analysed again for a few new rows. The rows of our
+    query `push` then replace those of the warehouse's table `into`.
     """
     from .warehouse import Warehouse  # isort: skip (It says if SQLAlchemy is missing.)
     from ..population.definition import definition_of
+    from ..population.population import needs_analysis
     from .pulling import extend_rows, replace_rows
     from .pushing import forecast_names, result_of
     from .rows import Shape
@@ -53,7 +55,8 @@ def sync(
         db.execute(f"CREATE POPULATION IF NOT EXISTS {name} FOR {quote(table)} ({schema}\n)")
         return catalog.require(local, population)
 
-    def work() -> SyncReport:
+    def work() -> tuple[SyncReport, bool]:
+        """With whether there is anything to commit."""
         columns = remote.describe(pull)
         order = key and resolve(key, columns, "column", "the query to pull")
         if order and has_rows(local, table):
@@ -63,21 +66,25 @@ def sync(
         else:
             pulled = replace_rows(local, remote, pull, table)
         if not has_rows(local, table):
-            return SyncReport(0, False, 0)
+            return SyncReport(0, False, 0), False
         entry = defined()
-        analyzed = pulled is not None or not catalog.progress_of(local, entry)[0]
+        has_news = pulled is not None
+        analyzed = not catalog.progress_of(local, entry)[0] or (
+            has_news and (bool(analyze.strip()) or needs_analysis(db._session, population))
+        )
         if analyzed:
             db.execute(f"ANALYZE POPULATION {name} {analyze}")
         names, kinds, rows = result_of(db, remote, push, definition_of(entry).layout)
         # Whatever could stop our own commit, such as a lock or a full disk, is met now.
         local.cache_flush()
-        return SyncReport(pulled or 0, analyzed, remote.write(into, names, kinds, rows))
+        pushed = remote.write(into, names, kinds, rows)
+        return SyncReport(pulled or 0, analyzed, pushed), has_news or analyzed
 
     db.execute("BEGIN IMMEDIATE")
     try:
         with translated(local):
-            report = remote.session(work)
-        if report.analyzed:
+            report, has_written = remote.session(work)
+        if has_written:
             db.commit()
     finally:
         db.rollback()  # If nothing was new, that leaves the file the same to the byte.

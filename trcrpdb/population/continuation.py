@@ -21,20 +21,31 @@ _UNSETTLED_SHARE = 0.1  # of the stored steps. That many new ones are settled to
 
 def forecaster_of(partition: Partition, ranges: ChainRanges) -> Posterior:
     """A posterior that is to do nothing but forecast."""
-    if ends := _settled_ends(partition):
-        first_new, steps = ends
-        settled = _settled(partition, _cut(partition.panel, first_new, steps))
-        chains = settled.chosen(ranges)
-        if (numbers := tuple(chain.number for chain in chains)) not in partition.continued:
-            values, settings = partition.panel.values, partition.settings
-            prepared = ContinuedData(values, settings, settled.prepared, first_new)
-            partition.continued.clear()
-            partition.continued[numbers] = continued_posterior(
-                prepared, settled.posterior(ranges), chains
-            )
-        if posterior := partition.continued[numbers]:
-            return posterior
-    return partition.posterior(ranges)
+    return _continued(partition, ranges) or partition.posterior(ranges)
+
+
+def goes_on_from_stored(partition: Partition) -> bool:
+    """Whether its rows have only grown, by so little and so usually that no chain need run."""
+    if not (ends := _settled_ends(partition)):
+        return False
+    is_stored = ends[0] <= len(partition.stored.layout.times)
+    if not is_stored or partition.alignment.changed[: ends[0]].any():
+        return False
+    return _continued(partition, ()) is not None
+
+
+def _continued(partition: Partition, ranges: ChainRanges) -> Posterior | None:
+    if not (ends := _settled_ends(partition)):
+        return None
+    first_new, steps = ends
+    settled = _settled(partition, _cut(partition.panel, first_new, steps))
+    chains = settled.chosen(ranges)
+    if (numbers := tuple(chain.number for chain in chains)) not in partition.continued:
+        values, settings = partition.panel.values, partition.settings
+        prepared = ContinuedData(values, settings, settled.prepared, first_new)
+        posterior = continued_posterior(prepared, settled.posterior(ranges), chains)
+        partition.continued = {numbers: posterior}
+    return partition.continued[numbers]
 
 
 def _settled_ends(partition: Partition) -> tuple[int, int] | None:

@@ -26,12 +26,12 @@ from ..store.chains import chain_numbers
 from ..store.partitions import key_text, partitions_of
 from ..store.transactions import snapshot
 from .appended import KeptRows
-from .continuation import FEWEST_STEPS
+from .continuation import FEWEST_STEPS, goes_on_from_stored
 from .definition import Definition, definition_of
 from .parcel import Parcel, PartitionData, stretched
 from .partition import Partition
 from .source import PartitionRows, reopen_rows, source_stamp, with_holiday_rows
-from .storage import StoredChains, fetch
+from .storage import DamagedError, StoredChains, checking, fetch
 from .survey import PartitionSummary, survey, with_log_span
 
 _CACHED_CELLS = 50_000
@@ -179,6 +179,17 @@ class Population:
 
     def _cells_held(self) -> int:
         return sum(one.panel.values.size + _CELLS_OF_OVERHEAD for one in self.recent.values())
+
+
+def needs_analysis(session: Session, name: str) -> bool:
+    """For one whose rows have changed: unless every partition's forecasts can go on without it."""
+    population = open_population(session, name)
+    try:
+        with checking(name):
+            partitions = (population.partition(session.db, one) for one in population.sound)
+            return not all(map(goes_on_from_stored, partitions))
+    except DamagedError:
+        return True
 
 
 def open_population(session: Session, name: str) -> Population:
