@@ -1,7 +1,7 @@
 """One partition as it stands now: today's rows, and its stored chains brought up to them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -85,6 +85,12 @@ class Partition:
             return {}
         with checking(self.name):
             return {n: self._updater.chain(chain) for n, chain in self.stored.chains.items()}
+
+    def once_saved(self, stored: StoredChains) -> "Partition":
+        """With the chains that were run on these rows, and with the work of preparing them."""
+        saved = replace(self, stored=stored, settled=None)
+        saved.prepared = self.prepared.as_stored()
+        return saved
 
     def check_samples(self) -> None:
         """Some damage shows only once a model takes the samples up."""

@@ -89,7 +89,7 @@ def _checkpoints(session: Session, population: Population, partition: Partition)
         entry = save(session.db, stored.entry, stored.key, changes)
         stored = StoredChains(entry, layout, {chain.number: chain for chain in chains}, stored.key)
         # The next query then need not read back what was just written.
-        recent = {stored.key: replace(partition, stored=stored, settled=None)}
+        recent = {stored.key: partition.once_saved(stored)}
         saved = replace(population, entry=stored.entry, stamp=None, recent=recent)
         session.cache[stored.entry.population] = saved
 

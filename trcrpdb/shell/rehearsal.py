@@ -69,7 +69,8 @@ def _statements(model: str) -> list[str]:
 def _make_tables(db: Connection) -> None:
     """t has a season, gaps, an outlier, a shift in level, and a flag that is known ahead.
 
-    u has enough series for a broad factor and for pooling. One has waves, and one leads another.
+    u has enough series for a broad factor and for pooling. One has waves, one leads another, and
+    one is a low count.
     """
     rng, steps = np.random.default_rng(0), np.arange(48)
     shared = rng.normal(size=48).cumsum() + 3 * np.sin(steps * np.pi / 3)
@@ -86,7 +87,7 @@ def _make_tables(db: Connection) -> None:
     values = rng.normal(size=(8, 90))
     values[0] += 60 * sum(np.exp(-(((np.arange(90) - peak) / 4) ** 2)) for peak in (14, 41, 75))
     values[2] = np.roll(values[1], 2) + 0.1 * values[2]
-    values[1, 50] = np.nan
+    values[1, 50], values[3] = np.nan, rng.poisson(1, 90)
     db.execute("CREATE TABLE u (item INTEGER, step INTEGER, x REAL)")
     rows = [(*place, float(value)) for place, value in np.ndenumerate(values)]
     db.executemany("INSERT INTO u VALUES (?, ?, ?)", rows)

@@ -3,6 +3,7 @@
 _SAMPLER = "the sampler"
 _KERNELS = {
     "forecasts": "draw_forecasts draw_broad_factor follow_parents",
+    "the model of low counts": "fisher_scoring",
     "imputation": "draw_missing draw_factor_elsewhere",
     "the gaps of linked series": "solve_gaps",
     "the scores of anomalies": "cluster_innovations held_out_scores",

@@ -15,9 +15,9 @@ from .posterior import Posterior
 
 _FEWEST_ERRORS, _RECENT_ERRORS = 24, 48
 _CALM = 1 / 3  # times the usual errors
-# A phase has changed if its last two errors are of one sign and so many deviations, and if no more
-# than this share of its earlier ones were.
-_LARGE, _USUAL_SHARE = 4.0, 0.1
+# A phase has changed if its last two errors are large and of one sign, and no more than a share of
+# its earlier ones were. A large one is so many deviations, and was this rare.
+_USUAL_SHARE, _LARGE, _RARE = 0.1, 4.0, 0.005
 
 
 def continued_posterior(
@@ -50,8 +50,9 @@ def _errs_as_before(residuals: Residuals, first_new: int, periods: set[float]) -
     if is_new.sum() >= _FEWEST_ERRORS and deviation_of(errors[is_new], values) < _CALM * usual:
         return False
     usual = max(usual, deviation_of(errors[-_RECENT_ERRORS:], values))
+    least = max(_LARGE * usual, np.quantile(np.abs(errors[~is_new]), 1 - _RARE))
     signs = np.zeros(len(residuals.values))
-    signs[steps] = np.sign(errors) * (np.abs(errors) > _LARGE * usual)
+    signs[steps] = np.sign(errors) * (np.abs(errors) > least)
     first = int(steps[0])
     return not any(_has_new_peak(signs[first:], first_new - first, one) for one in periods)
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy import ndarray
 
-from .robust import median, running_median
+from .robust import at_rank, median, running_median
 
 _OUTLYING = 12.0
 _VAST = 1e30
@@ -43,7 +43,7 @@ def filled(values: ndarray) -> ndarray:
 
 
 def _lower_quantile(values: ndarray, share: float) -> float:
-    return float(np.sort(values)[int(share * (len(values) - 1))])
+    return at_rank(values, int(share * (len(values) - 1)))
 
 
 def size_of(values: ndarray) -> float:

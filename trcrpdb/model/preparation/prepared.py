@@ -1,5 +1,6 @@
 """A panel's values made ready for a model: which series it can take, and in what form."""
 
+import copy
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import NamedTuple
@@ -86,6 +87,14 @@ class PreparedData:
         self.ties = tied(len(values), settings.dependent)
         self.modelled_settings = settings.among(self.modelled)
 
+    def as_stored(self) -> "PreparedData":
+        """The same, for chains that have now been run on it. Nothing is worked out again."""
+        stored = copy.copy(self)
+        stored._identified = [one._replace(is_kept=True) for one in self._identified]
+        stored.kept, stored.window = np.ones(len(self.modelled), bool), self.window
+        stored.restarted = ~stored.kept
+        return stored
+
     @cached_property
     def lasts(self) -> ndarray:
         """The step of each series' last value."""
@@ -135,7 +144,7 @@ class PreparedData:
         """For each modelled series, whether its earlier specification still stands."""
         return np.array([one.is_kept for one in self._identified], bool)
 
-    @property
+    @cached_property
     def restarted(self) -> ndarray:
         """For each modelled series, whether any parameters that it has mean nothing now."""
         if not self.family.tabulates_lags:

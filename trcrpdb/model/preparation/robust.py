@@ -1,15 +1,26 @@
 """Medians and spreads, which a few outliers do not move."""
 
+from functools import lru_cache
+
 import numpy as np
 from numpy import ndarray
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.special import ndtri
+
+_MOST_REMEMBERED = 300  # values
 
 
 def median(values: ndarray) -> float:
     """numpy's, less the overhead that is nearly all of its time on a short series."""
     ranked = np.sort(values)
     return float(ranked[(len(ranked) - 1) // 2] + ranked[len(ranked) // 2]) / 2
+
+
+def at_rank(values: ndarray, rank: int) -> float:
+    """The value that would be at that place were they sorted."""
+    ranked = values.copy()
+    ranked.partition(rank)
+    return float(ranked[rank])
 
 
 def row_medians(rows: ndarray) -> ndarray:
@@ -35,8 +46,22 @@ def group_medians(values: ndarray, groups: ndarray) -> ndarray:
 
 def running_median(values: ndarray, width: int, mode: str = "reflect") -> ndarray:
     """Over an odd number of neighbours; `mode` is how numpy pads the ends."""
-    padded = np.pad(values, width // 2, mode)  # type: ignore[call-overload]
-    return np.sort(sliding_window_view(padded, width))[:, width // 2]
+    if len(values) <= _MOST_REMEMBERED:
+        windows = values[_neighbours(len(values), width, mode)]
+    else:
+        windows = _windows(values, width, mode).copy()
+    windows.sort()
+    return windows[:, width // 2]
+
+
+def _windows(values: ndarray, width: int, mode: str) -> ndarray:
+    return sliding_window_view(np.pad(values, width // 2, mode), width)  # type: ignore[call-overload]
+
+
+@lru_cache(maxsize=64)
+def _neighbours(count: int, width: int, mode: str) -> ndarray:
+    """Padding takes longer than sorting does, for a short series."""
+    return _windows(np.arange(count), width, mode)
 
 
 def deviation_of(residuals: ndarray, values: ndarray, share: float = 0.7) -> float:
@@ -44,9 +69,10 @@ def deviation_of(residuals: ndarray, values: ndarray, share: float = 0.7) -> flo
 
     Where those are all 0, it is a tiny part of the values' size.
     """
-    sizes = np.sort(np.abs(residuals[~np.isnan(residuals)]))
-    usual = sizes[int(share * (len(sizes) - 1))] / ndtri(0.5 + share / 2) if len(sizes) else np.inf
-    reach = np.sort(np.abs(values))[max(len(values) - 4, 0)]  # A typo or two cannot set it.
+    sizes, usual = np.abs(residuals[~np.isnan(residuals)]), np.inf
+    if len(sizes):
+        usual = at_rank(sizes, int(share * (len(sizes) - 1))) / ndtri(0.5 + share / 2)
+    reach = at_rank(np.abs(values), max(len(values) - 4, 0))  # A typo or two cannot set it.
     return max(float(usual), 1e-6 * float(reach), 1e-100)
 
 

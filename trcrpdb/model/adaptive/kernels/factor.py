@@ -21,9 +21,9 @@ from numpy import ndarray
 from numpy.random import Generator
 
 from ...compiled.jit import leaf, routine
+from ...crp.kernels.cholesky import LEAST_PIVOT
 from .disturbances import MARGIN, PATH_PREVIOUS_CYCLE, PATH_RHO1, PRECISIONS, ClusterDisturbances
 from .layout import CYCLE, FIRST, LEVEL, NOISE, STOP
-from .linear_algebra import LEAST_PIVOT
 
 # The rows of a band hold J[t, t], J[t, t - 1], J[t, t - 2] and h[t]. The first three are by lag.
 _DIAGONAL, _LAG1, _LAG2, _LINEAR = range(4)

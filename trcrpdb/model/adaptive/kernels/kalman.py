@@ -235,6 +235,22 @@ def filter_means(
     return a
 
 
+@inlined
+def _whiten_step(
+    a: StateVector,
+    columns: ndarray,
+    t: int,
+    j: int,
+    system: ndarray,
+    inputs: ndarray,
+    gains: ndarray,
+) -> StateVector:
+    a = transition(a, system[PHI], system[RHO1] + inputs[t, ADDED_RHO1], system[RHO2])
+    innovation = load(columns, (t, j)) - a.level - a.cycle
+    store(columns, (t, j), innovation * math.sqrt(gains[t, INNOVATION_PRECISION]))
+    return update_mean(a, state_at(gains, t), innovation)
+
+
 @leaf
 def whiten(columns: ndarray, system: ndarray, inputs: ndarray, gains: ndarray) -> None:
     """Replace each of `columns` [steps, whole lanes] with its v_t / √F_t, taking c and d as 0.
@@ -246,7 +262,25 @@ def whiten(columns: ndarray, system: ndarray, inputs: ndarray, gains: ndarray) -
     for j in range(0, columns.shape[1], LANES):
         a = StateVector(zero, zero, zero, zero)
         for t in range(len(columns)):
-            a = transition(a, system[PHI], system[RHO1] + inputs[t, ADDED_RHO1], system[RHO2])
-            innovation = load(columns, (t, j)) - a.level - a.cycle
-            a = update_mean(a, state_at(gains, t), innovation)
-            store(columns, (t, j), innovation * math.sqrt(gains[t, INNOVATION_PRECISION]))
+            a = _whiten_step(a, columns, t, j, system, inputs, gains)
+
+
+@leaf
+def whiten_from(
+    states: ndarray, columns: ndarray, system: ndarray, inputs: ndarray, gains: ndarray
+) -> None:
+    """The same for as many steps as `gains` has, going on from `states` [STATE_SIZE, columns].
+
+    Each step waits for the one before, so for many columns this order of the loops is quicker.
+    """
+    for t in range(len(gains)):
+        for j in range(0, columns.shape[1], LANES):
+            a = StateVector(
+                load(states, (STATE_LEVEL, j)),
+                load(states, (STATE_SLOPE, j)),
+                load(states, (STATE_CYCLE, j)),
+                load(states, (STATE_PREVIOUS_CYCLE, j)),
+            )
+            a = _whiten_step(a, columns, t, j, system, inputs, gains)
+            for i in range(STATE_SIZE):
+                store(states, (i, j), a[i])

@@ -11,8 +11,8 @@ from numpy import ndarray
 from numpy.random import Generator
 
 from ...compiled.jit import leaf, routine
+from ...crp.kernels.cholesky import LEAST_PIVOT
 from .layout import LINK_PARTS, PARENT
-from .linear_algebra import LEAST_PIVOT
 from .links import link_count
 from .priors import LINK_LOG_ODDS, LINK_VARIANCE, MOST_LINKS
 

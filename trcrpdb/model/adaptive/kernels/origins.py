@@ -8,6 +8,7 @@ from numpy import ndarray
 from numpy.random import Generator
 
 from ...compiled.jit import leaf, routine
+from ...crp.kernels.cholesky import cholesky
 from .jumps import recent_jump_rate
 from .kalman import filter_covariances, filter_means
 from .layout import (
@@ -19,7 +20,6 @@ from .layout import (
     AdaptiveData,
     ProcessParameters,
 )
-from .linear_algebra import cholesky
 from .process_update import ProcessData
 from .state_space import (
     STATE_SIZE,

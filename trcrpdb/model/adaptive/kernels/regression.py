@@ -17,10 +17,11 @@ from numpy import ndarray
 from numpy.random import Generator
 
 from ...compiled.jit import leaf, routine
+from ...crp.kernels.cholesky import cholesky
 from ...crp.kernels.draws import draw, padded
-from .kalman import INNOVATION_PRECISION, whiten
+from .kalman import INNOVATION_PRECISION, whiten_from
 from .layout import FIRST, LINK_PARTS, PADDING, AdaptiveArrays, AdaptiveData
-from .linear_algebra import BLOCK_ROWS, cholesky, gram_matrix
+from .linear_algebra import BLOCK_ROWS, add_products
 from .link_selection import draw_links, links_in_play
 from .links import add_link, link_count
 from .priors import (
@@ -33,7 +34,7 @@ from .priors import (
     MOST_LINKS,
 )
 from .process_update import UpdateSettings
-from .state_space import term_count
+from .state_space import STATE_SIZE, term_count
 
 
 @leaf
@@ -85,34 +86,58 @@ def _draw_term(
 
 
 @routine
-def _columns(
+def _shared_columns(
     data: AdaptiveData, arrays: AdaptiveArrays, series: int, links: ndarray, steps: int
 ) -> ndarray:
-    """X over a series' span, with room for one more column.
-
-    It has the terms, the cluster's factor, the broad factors and the links. An absent factor is 0.
-    """
-    terms, first, rows = data.terms[series], data.spans[series, FIRST], data.broad_rows[series]
-    count = term_count(terms)
-    columns = np.zeros((steps, padded(count + len(rows) + len(links) + 2)), np.float64)
-    for start in range(0, steps, BLOCK_ROWS):
-        for j in range(count):
-            term = data.design_matrix[terms[j], first:]
-            for t in range(start, min(start + BLOCK_ROWS, steps)):
-                columns[t, j] = term[t]
+    """[columns, steps] the factor, the broad factors and the links. An absent factor is 0."""
+    first, rows = data.spans[series, FIRST], data.broad_rows[series]
+    columns = np.zeros((1 + len(rows) + len(links), steps), np.float64)
     for j in range(1 + len(rows)):
         if j == 0 or rows[j - 1] != PADDING:
             factor = (
                 arrays.broad_factors[rows[j - 1]] if j else arrays.factors[arrays.clusters[series]]
             )
             for t in range(steps):
-                columns[t, count + j] = factor[first + t]
+                columns[j, t] = factor[first + t]
     for k in range(len(links)):
-        term = np.zeros(steps, np.float64)
-        add_link(term, data, series, links[k], first, 1.0)
-        for t in range(steps):
-            columns[t, count + 1 + len(rows) + k] = term[t]
+        add_link(columns[1 + len(rows) + k], data, series, links[k], first, 1.0)
     return columns
+
+
+@routine
+def _whitened_gram(
+    matrix: ndarray,
+    terms: ndarray,
+    first: int,
+    shared: ndarray,
+    system: ndarray,
+    inputs: ndarray,
+    gains: ndarray,
+    innovations: ndarray,
+) -> ndarray:
+    """That of the terms, the `shared` columns and the residuals, as the corner of a wider matrix.
+
+    X is made a block of rows at a time, so that it never leaves the processor's cache.
+    """
+    count, steps = term_count(terms), len(innovations)
+    size = count + len(shared)
+    width = padded(size + 1)
+    gram, states = np.zeros((width, width), np.float64), np.zeros((STATE_SIZE, width), np.float64)
+    block = np.zeros((BLOCK_ROWS, width), np.float64)
+    for start in range(0, steps, BLOCK_ROWS):
+        stop = min(start + BLOCK_ROWS, steps)
+        for j in range(size):
+            column = matrix[terms[j], first + start :] if j < count else shared[j - count, start:]
+            for t in range(np.uint64(stop - start)):
+                block[t, np.uint64(j)] = column[t]
+        whiten_from(states, block, system, inputs[start:stop], gains[start:stop])
+        for t in range(start, stop):
+            block[t - start, size] = innovations[t] * math.sqrt(gains[t, INNOVATION_PRECISION])
+        add_products(gram, block[: stop - start], size + 1)
+    for i in range(size + 1):
+        for j in range(i):
+            gram[j, i] = gram[i, j]
+    return gram
 
 
 @leaf
@@ -162,11 +187,11 @@ def draw_coefficients(
     )
     count, held = term_count(data.terms[series]), link_count(own_links)
     loading, broad, linked = count, count + 1, count + 1 + data.broad_rows.shape[1]
-    size, columns = linked + len(links), _columns(data, arrays, series, links, steps)
-    whiten(columns, system, inputs, gains)
-    for t in range(steps):
-        columns[t, size] = innovations[t] * math.sqrt(gains[t, INNOVATION_PRECISION])
-    gram = gram_matrix(columns, size + 1)
+    size, shared = linked + len(links), _shared_columns(data, arrays, series, links, steps)
+    terms, first = data.terms[series], data.spans[series, FIRST]
+    gram = _whitened_gram(
+        data.design_matrix, terms, first, shared, system, inputs, gains, innovations
+    )
     score, beta, precisions = gram[size], np.empty(size, np.float64), np.empty(size, np.float64)
     is_present = np.empty(len(links), np.bool_)
     for j in range(count):

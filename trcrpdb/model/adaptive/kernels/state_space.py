@@ -66,6 +66,7 @@ INPUT_SIZE = 9
 # The places of the state's components in an array.
 STATE_LEVEL, STATE_SLOPE, STATE_CYCLE, STATE_PREVIOUS_CYCLE = range(4)
 STATE_SIZE = 4
+_CACHED_STEPS = 2048  # So many values stay in the processor's nearest cache.
 
 
 class StateVector(NamedTuple):
@@ -193,11 +194,14 @@ def add_regression(
     """
     for t in range(len(values)):
         values[t] += sign * np.float64(data.offsets[series, first + t])
-    for j in range(term_count(data.terms[series])):
-        term = data.design_matrix[data.terms[series, j], first:]
-        coefficient = sign * arrays.coefficients[series, j]
-        for t in range(len(values)):
-            values[t] += coefficient * term[t]
+    count = term_count(data.terms[series])
+    for start in range(0, len(values), _CACHED_STEPS):
+        some = values[start : start + _CACHED_STEPS]
+        for j in range(count):
+            term = data.design_matrix[data.terms[series, j], first + start :]
+            coefficient = sign * arrays.coefficients[series, j]
+            for t in range(len(some)):
+                some[t] += coefficient * term[t]
     add_shared(values, data, arrays, series, first, sign)
 
 

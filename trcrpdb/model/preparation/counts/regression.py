@@ -7,18 +7,16 @@ Fisher scoring treats log μ_t + (y_t - μ_t) / μ_t as a normal value of varian
 levels' precision matrix is tridiagonal, so a round takes linear time.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 from numpy import ndarray
 from scipy.special import gammaln
 
-_ROUNDS, _SETTLED, _LONGEST_STEP = 25, 0.02, 1.5
-_COEFFICIENT_VARIANCE = 0.25
-_FIRST_LEVEL_VARIANCE = 9.0  # about the mean of the series, so that a run of zeros has a level
-_LARGEST_VARIANCE = 2.0
+from ..kernels.scoring import fisher_scoring
+
 _LEAST_DISPERSION = 1e-4
-_LOG_RANGE = 30.0
 
 
 class CountFit(NamedTuple):
@@ -60,40 +58,18 @@ def count_regression(
     made at μ = exp(mean + variance / 2), which gives the best normal approximation in the
     variational sense.
     """
-    from scipy.linalg.lapack import dpttrf, dpttrs  # Data without counts need not load it.
-
-    if len(values) == 1:  # LAPACK's wrapper needs two steps.
-        twice = (np.append(values, np.nan), columns.repeat(2, axis=0))
-        fit = count_regression(*twice, 1e-6, dispersion, offsets, is_unbiased=is_unbiased)
-        return CountFit(fit.log_means[:1], fit.means[:1], fit.levels[:1], *fit[3:])
-    steps, is_seen, y = len(values), ~np.isnan(values), np.nan_to_num(values)
-    exposure = np.exp(offsets + np.zeros(steps))[is_seen].sum()
-    center = np.log((y.sum() + 0.5) / (exposure + 1e-12))
-    stiffness = np.broadcast_to(1 / np.asarray(level_variances), steps)[1:]
-    walk = np.append(stiffness, 0.0) + np.append(1 / _FIRST_LEVEL_VARIANCE, stiffness)
-    ridge = np.eye(columns.shape[1]) / _COEFFICIENT_VARIANCE
-    logs, lift = start.log_means - center if start else np.zeros(steps), np.zeros(steps)
-    for _ in range(_ROUNDS):
-        means = np.exp((center + offsets + logs + lift).clip(-_LOG_RANGE, _LOG_RANGE))
-        weights = is_seen * means / (1 + dispersion * means)
-        scores = weights * (logs + y / means - 1)
-        pivots, multipliers, _ = dpttrf(walk + weights, -stiffness)
-        weighted = columns * weights[:, None]
-        solved, _ = dpttrs(pivots, multipliers, np.column_stack([weighted, scores]))
-        gram = columns.T @ weighted - weighted.T @ solved[:, :-1] + ridge
-        beta = np.linalg.solve(gram, columns.T @ scores - weighted.T @ solved[:, -1])
-        levels = solved[:, -1] - solved[:, :-1] @ beta
-        change = levels + columns @ beta - logs
-        logs = logs + change.clip(-_LONGEST_STEP, _LONGEST_STEP)
-        if is_unbiased:
-            backwards = dpttrf((walk + weights)[::-1], -stiffness[::-1])[0][::-1]
-            precisions = np.maximum(pivots + backwards - walk - weights, 1 / _LARGEST_VARIANCE)
-            change, lift = np.abs(change) + np.abs(0.5 / precisions - lift), 0.5 / precisions
-        if np.abs(change).max() < _SETTLED * (1 if is_unbiased else 5):
-            break
-    means = np.exp((center + offsets + logs + lift).clip(-_LOG_RANGE, _LOG_RANGE))
-    penalty = np.diff(levels) ** 2 @ stiffness + levels[0] ** 2 / _FIRST_LEVEL_VARIANCE
-    penalty += beta @ ridge @ beta + np.linalg.slogdet(gram)[1]
-    penalty += np.log(pivots).sum() - np.log(stiffness).sum()
-    likelihood = log_probabilities(y[is_seen], means[is_seen], dispersion).sum()
+    is_seen, offsets = ~np.isnan(values), offsets + np.zeros(len(values))
+    seen = values[is_seen]
+    center = math.log((seen.sum() + 0.5) / (np.exp(offsets[is_seen]).sum() + 1e-12))
+    logs = start.log_means - center if start else np.zeros(len(values))
+    means, levels, beta, penalty = fisher_scoring(
+        np.array(values, float),
+        np.array(columns, float, order="C"),
+        np.ones(len(values)) / level_variances,
+        center + offsets,
+        logs,
+        float(dispersion),
+        is_unbiased,
+    )
+    likelihood = log_probabilities(seen, means[is_seen], dispersion).sum()
     return CountFit(center + logs, means, center + levels, beta, float(likelihood - penalty / 2))

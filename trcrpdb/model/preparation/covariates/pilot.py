@@ -14,19 +14,20 @@ def covariate_effects(
     values: ndarray, columns: Sequence[ndarray], periods: Sequence[float]
 ) -> ndarray:
     """From the changes over a cycle, and from those over a step if the first show nothing."""
-    table = np.column_stack([*columns, values])
+    table = np.array([*columns, values])
     lags = {1: _WEIGHT_OF_A_STEP} | {round(period): 1.0 for period in periods}
-    changes = np.vstack([table[lag:] - table[:-lag] for lag in lags])
-    given = np.concatenate([np.full(len(table[lag:]), weight) for lag, weight in lags.items()])
-    is_seen = ~np.isnan(changes[:, -1])
-    inputs, outputs, given = changes[is_seen, :-1], changes[is_seen, -1], given[is_seen]
+    changes = np.hstack([table[:, lag:] - table[:, :-lag] for lag in lags])
+    given = np.concatenate([np.full(len(values[lag:]), weight) for lag, weight in lags.items()])
+    if not (is_seen := ~np.isnan(changes[-1])).all():
+        changes, given = changes.compress(is_seen, axis=1), given[is_seen]
+    inputs, outputs = changes[:-1], changes[-1]
     effects, weights = np.zeros(len(columns)), given
     for _ in range(_REWEIGHTINGS if len(outputs) else 0):
-        weighted = inputs * weights[:, None] ** 2
-        gram = weighted.T @ inputs
+        weighted = inputs * weights**2
+        gram = weighted @ inputs.T
         gram.flat[:: len(gram) + 1] += 1e-9 * gram.diagonal().max() + 1e-300
-        effects = np.linalg.solve(gram, weighted.T @ outputs)
-        misses = outputs - inputs @ effects
+        effects = np.linalg.solve(gram, weighted @ outputs)
+        misses = outputs - effects @ inputs
         weights = given / np.sqrt(np.maximum(np.abs(misses) / deviation_of(misses, outputs), 1))
     return effects
 
