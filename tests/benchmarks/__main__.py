@@ -4,9 +4,8 @@ import argparse
 import subprocess
 import sys
 
-SPEED = ("speed", "loops", "panels", "queries", "startup", "growth", "scale")
+SPEED = ("speed", "loops", "panels", "queries", "appending", "startup", "growth", "suite", "scale")
 ACCURACY = (
-    "suite",
     "flu_default",
     "flu_classic",
     "clustering",

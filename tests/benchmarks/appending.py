@@ -6,6 +6,7 @@ from contextlib import closing
 
 import numpy as np
 import pandas as pd
+import sqlalchemy as sa
 
 import trcrpdb
 
@@ -48,6 +49,23 @@ def seconds_after_appends(series, steps, batch):
     return seconds
 
 
+def seconds_of_syncs(steps):
+    """Of the first night, and of a later one with a new day. Each has a new connection."""
+    frame, seconds = hourly_loads(3, steps + DAY).reset_index(), []
+    job = {"population": "p", "push": "FORECAST FROM p HORIZON 24", "into": "outlook"}
+    with tempfile.TemporaryDirectory() as scratch:
+        engine = sa.create_engine(f"duckdb:///{scratch}/w.duckdb", poolclass=sa.NullPool)
+        for rows in (frame[:steps], frame[steps:]):
+            rows.to_sql(
+                "loads", engine, index=False, if_exists="append", method="multi", chunksize=2000
+            )
+            with closing(trcrpdb.connect(f"{scratch}/a.db")) as db:
+                began = time.perf_counter()
+                trcrpdb.sync(db, engine, pull="SELECT * FROM loads", key="hour", **job)
+                seconds.append(time.perf_counter() - began)
+    return seconds
+
+
 def main():
     short, long = (np.median(seconds_after_appends(3, steps, DAY)) for steps in (4800, 48_000))
     report("3 series of 4,800 hours, after a new day: seconds", short, ("<=", 0.2))
@@ -55,6 +73,10 @@ def main():
     weekly = seconds_after_appends(14, 2 * YEAR, WEEK)
     report("14 series of two years, after a new week: seconds", np.median(weekly), ("<=", 5))
     report("  the slowest week", max(weekly))
+    for steps in (4800, 48_000):
+        first, later = seconds_of_syncs(steps)
+        report(f"sync of 3 series of {steps:,} hours: the first night, seconds", first)
+        report("  a night with a new day", later)
 
 
 if __name__ == "__main__":

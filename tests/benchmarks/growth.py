@@ -9,8 +9,14 @@ import numpy as np
 import pandas as pd
 
 import trcrpdb
+from trcrpdb.model.preparation.continuous import continuous_pilot
+from trcrpdb.model.preparation.periods import periods_of
+from trcrpdb.model.preparation.phases.profiles import _profile_of
+from trcrpdb.model.preparation.seasons import _waveforms_over, useful_harmonics
+from trcrpdb.population.population import open_population
 
 from ..helpers import population, weekly_pair
+from .appending import hourly_loads
 from .common import peak_megabytes, report
 
 MOST_GROWTH = ("<=", 12)
@@ -62,10 +68,29 @@ def growth(model, make, unit, size):
             report(f"{model}, {n:,} {unit}: {what}", figure)
     time_ratio, memory_ratio, clusters, regimes = large / small
     allowance = max(clusters if unit == "series" else regimes, 1)
-    report(f"{model}, ten times the {unit}: time", time_ratio)
+    is_undivided = (model, unit) == ("ADAPTIVE", "steps")
+    report(f"{model}, ten times the {unit}: time", time_ratio, *[MOST_GROWTH] * is_undivided)
     found = "clusters" if unit == "series" else "regimes"
     report(f"  over the growth in {found}", time_ratio / allowance, MOST_GROWTH)
     report(f"{model}, ten times the {unit}: memory", memory_ratio, MOST_GROWTH)
+
+
+def choosing_seasons(steps):
+    """CPU seconds for one hourly series: its periods and their forms, and then its whole model."""
+    db = trcrpdb.connect()
+    db.load(hourly_loads(1, steps).reset_index(), "t")
+    db.execute("CREATE POPULATION p FOR t")
+    [partition] = open_population(db._session, "p").recent.values()
+    [subject], settings = partition.prepared.subjects, partition.settings
+    began = time.process_time()
+    pilot = continuous_pilot(subject, settings)
+    useful_harmonics(pilot.smooth, periods_of({0: pilot}, settings, [])[0])
+    seasons = time.process_time() - began
+    _waveforms_over.cache_clear()
+    _profile_of.cache_clear()
+    began = time.process_time()
+    _ = partition.prepared.specifications
+    return seasons, time.process_time() - began
 
 
 def write_sales(path, count):
@@ -109,6 +134,9 @@ def stored_size(model):
 
 
 def main():
+    seasons, whole = in_a_new_process(choosing_seasons, 52_000)
+    report("choosing the seasons of 52,000 steps: seconds", seasons, ("<=", 2))
+    report("  with its transform and its units too", whole)
     for model in ("ADAPTIVE", "CLASSIC"):
         stored_size(model)
         growth(model, long_series, "steps", 10_000)

@@ -62,7 +62,7 @@ def peer(folder, panel, method):
 def main():
     options = arguments(__doc__)
     ours(options.data, PANELS["tourism"]._replace(horizon=26), "", 0)  # Nor is compilation.
-    ratios = []
+    ratios, costs = [], []
     for name, panel in PANELS.items():
         # Ours is timed before the peers and after them, in case the machine's speed drifts.
         before = ours(options.data, panel, "", options.seed)[2]
@@ -79,9 +79,13 @@ def main():
                 report_coverage(name, coverage)
                 seconds = (before + seconds) / 2
                 report(f"{name}: CPU seconds", seconds)
-                report(f"{name}: over AutoETS's", seconds / peers["AutoETS"][1], ("<=", 1 / 3))
+                costs.append(seconds / peers["AutoETS"][1])
+                report(f"{name}: over AutoETS's", costs[-1])
+                report(f"{name}: over AutoTheta's", seconds / peers["AutoTheta"][1], ("<=", 1))
     if ratios:
         report("geometric mean of the ratios", np.exp(np.log(ratios).mean()), ("<=", 0.93))
+        mean_cost = np.exp(np.log(costs).mean())
+        report("geometric mean of the CPU seconds over AutoETS's", mean_cost, ("<=", 0.15))
 
 
 if __name__ == "__main__":

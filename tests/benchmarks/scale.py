@@ -1,5 +1,6 @@
-"""10,000 generated series in 100 partitions, and Dask: python -m tests.benchmarks.scale."""
+"""100,000 generated series in partitions, on Dask: python -m tests.benchmarks.scale."""
 
+import argparse
 import tempfile
 import time
 from contextlib import closing
@@ -12,7 +13,7 @@ import trcrpdb
 from ..cluster import local_cluster
 from .common import peak_megabytes, report
 
-STORES, ITEMS, WEEKS, HORIZON = 100, 100, 104, 13
+STORES, ITEMS, WEEKS, HORIZON = 1000, 100, 104, 13
 DASK_STORES = 12
 APART = "PARTITION BY (store), SERIES BY (item)"
 
@@ -43,25 +44,36 @@ def seconds(db, script):
     return time.perf_counter() - began
 
 
-def ten_thousand(scratch):
-    with closing(trcrpdb.connect(f"{scratch}/sales.db")) as db:
-        began = time.perf_counter()
-        load_stores(db, STORES)
+def whole_job(scratch, client, stores):
+    """The client's process has the scheduler too, so its time and its memory include that."""
+
+    def cpu_seconds():
+        return np.array([time.process_time(), sum(client.run(time.process_time).values())])
+
+    with closing(trcrpdb.connect(f"{scratch}/sales.db", scheduler=client)) as db:
+        began, before, count = time.perf_counter(), cpu_seconds(), stores * ITEMS
+        load_stores(db, stores)
         learning = seconds(db, f"CREATE POPULATION p FOR sales ({APART}); ANALYZE POPULATION p")
         forecasting = seconds(db, f"CREATE TABLE outlook AS FORECAST FROM p HORIZON {HORIZON}")
-        name, whole = f"{STORES * ITEMS:,} series", time.perf_counter() - began
+        name, whole = f"{count:,} series", time.perf_counter() - began
+        ours, theirs = cpu_seconds() - before
         report(f"{name}: CREATE POPULATION and ANALYZE, seconds", learning)
         report(f"{name}: FORECAST, seconds", forecasting)
-        report(f"{name}: in all with loading, minutes", whole / 60, ("<", 10))
-        report(f"{name}: peak memory, MB", peak_megabytes(), ("<", 2000))
-        [(count, coverage, size)] = db.execute(
-            """SELECT count(value), avg(units BETWEEN lower AND upper),
-                      (SELECT page_count * page_size FROM pragma_page_count, pragma_page_size)
+        report(f"{name}: in all with loading, minutes", whole / 60, ("<", 20 * stores / STORES))
+        report(f"{name}: the client's peak memory, MB", peak_megabytes(), ("<", 2000))
+        report(f"{name}: the client's share of the CPU time", ours / (ours + theirs))
+        report("  so the workers that it can keep busy", theirs / ours)
+        [(rows, coverage)] = db.execute(
+            """SELECT count(value), avg(units BETWEEN lower AND upper)
                FROM outlook JOIN later USING (store, item) WHERE time = week"""
         )
-        report(f"{name}: forecasts", count, (">=", STORES * ITEMS * HORIZON))
+        report(f"{name}: forecasts", rows, (">=", count * HORIZON))
         report(f"{name}: coverage of 90% intervals", coverage)
-        report(f"{name}: the file, MB", size / 1e6)
+        [(stored, size)] = db.execute(
+            "SELECT sum(pgsize * (name GLOB '*trcrp_*')), sum(pgsize) FROM dbstat"
+        )
+        report(f"{name}: kB stored for each", stored / count / 1000, ("<=", 10))
+        report("  with its rows and its forecasts", size / count / 1000)
 
 
 def on_workers(count):
@@ -87,8 +99,11 @@ def on_workers(count):
 
 
 def main():
-    with tempfile.TemporaryDirectory() as scratch:
-        ten_thousand(scratch)
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("data", nargs="?", help="not used")
+    parser.add_argument("--stores", type=int, default=STORES, help=f"of {ITEMS} series each")
+    with tempfile.TemporaryDirectory() as scratch, local_cluster(2) as client:
+        whole_job(scratch, client, parser.parse_args().stores)
     one, two = on_workers(1), on_workers(2)
     for name, (elapsed, traffic) in two.items():
         report(f"{name}: seconds on one worker", one[name][0])

@@ -77,7 +77,7 @@ def main():
     for name, (frame, clauses) in workloads(flu).items():
         for model, own in (("CLASSIC", f"MODEL CLASSIC, {clauses}"), ("default model", "")):
             speed_up = thread_speed_up(frame, own, options.seed)
-            report(f"{name}, {model}: two threads over one", speed_up, *[(">=", 1.8)] * bool(own))
+            report(f"{name}, {model}: two threads over one", speed_up, (">=", 1.8))
 
 
 if __name__ == "__main__":

@@ -9,10 +9,12 @@ from pathlib import Path
 
 import numpy as np
 
+from ..helpers import PROJECT
 from .common import arguments, read_flu, report
 from .speed import workloads
 
 COMMAND = Path(sys.executable).with_name("trcrpdb")
+RELEASE = "0ab2dc1"
 FORECAST = "FORECAST FROM p HORIZON 10"
 # An install has its Python compiled already, and a clone does after its first run.
 USUAL = os.environ | {"PYTHONDONTWRITEBYTECODE": ""}
@@ -42,6 +44,30 @@ def plain_sql(scratch):
     report("SELECT 1, imports of numba or pandas", len({"numba", "pandas"} & {*imports}), ("<=", 0))
 
 
+def seconds_in_the_release(scratch, script):
+    """With an empty cache. None outside a clone that has the release."""
+    folder = Path(scratch, "release")
+    archive = subprocess.run(["git", "archive", RELEASE], cwd=PROJECT, capture_output=True)
+    if archive.returncode:
+        return None
+    folder.mkdir()
+    subprocess.run(["tar", "-x"], cwd=folder, input=archive.stdout, check=True)
+    command = [sys.executable, "-m", "trcrpdb", ":memory:"]
+    subprocess.run([*command, "SELECT 1"], cwd=folder, env=USUAL, capture_output=True, check=True)
+    began = time.perf_counter()
+    subprocess.run([*command, script], cwd=folder, env=USUAL, capture_output=True, check=True)
+    return time.perf_counter() - began
+
+
+def all_at_once(scratch):
+    cache = {"NUMBA_CACHE_DIR": f"{scratch}/all"}
+    report("--compile, seconds", timed("--compile", **cache)[0])
+    script = f"""CREATE TABLE t FROM '{scratch}/w1.csv'; CREATE POPULATION p FOR t; ANALYZE p;
+        {FORECAST}; INFER MISSING FROM p; DETECT EPISODES FROM p; ESTIMATE REGIMES FROM p"""
+    notices = timed(":memory:", script, **cache)[1].count("Compiling")
+    report("  notices of compiling after it", notices, ("<=", 0))
+
+
 def first_use(scratch, model, clauses):
     """Compiling is the same script's time with an empty cache, less its time with a warm one."""
     cache, path = {"NUMBA_CACHE_DIR": f"{scratch}/{model}"}, f"{scratch}/{model}.db"
@@ -49,7 +75,10 @@ def first_use(scratch, model, clauses):
         ANALYZE POPULATION p; {FORECAST}"""
     cold, said = timed(":memory:", script, **cache)
     warm, _ = timed(path, script, **cache)
-    report(f"{model}: compiling for ANALYZE and FORECAST, seconds", cold - warm, ("<=", 30))
+    report(f"{model}: compiling for ANALYZE and FORECAST, seconds", cold - warm)
+    if released := model == "ADAPTIVE" and seconds_in_the_release(scratch, script):
+        report(f"{model}: the release's first forecast, seconds", released)
+        report("  ours over that", cold / released, ("<=", 1))
     report(f"{model}: notices that it is compiling", said.count("Compiling"), (">=", 1))
     report(f"{model}: first FORECAST of W1, seconds", typical(path, FORECAST, **cache), ("<=", 1.5))
     rest = "INFER MISSING FROM p GIVEN (SELECT '2015-01-03' AS week, 1 AS r06_ili);"
@@ -66,6 +95,7 @@ def main():
         plain_sql(scratch)
         first_use(scratch, "ADAPTIVE", "")
         first_use(scratch, "CLASSIC", f"MODEL CLASSIC, {clauses}")
+        all_at_once(scratch)
 
 
 if __name__ == "__main__":

@@ -106,7 +106,7 @@ def run_suite(folder, names, seed, clause):
         mean = np.exp(np.log(own.loss / ratios[peer]).mean())
         report(f"geometric mean over {peer}'s, as published", mean, ("<=", target))
     report("mean coverage of 80% intervals", own.coverage.mean(), (">=", 0.74), ("<=", 0.86))
-    report("CPU seconds", own.seconds.sum(), ("<=", 900))
+    report("CPU seconds", own.seconds.sum(), ("<=", 400))
     report("peak MB", peak_megabytes(), ("<=", 2000))
     return np.exp(np.log(own.loss).mean())
 
