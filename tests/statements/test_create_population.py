@@ -102,7 +102,7 @@ def test_if_exists_and_if_not_exists(pair):
     assert described(pair).iterations["a"] == 20
     pair.execute("DROP POPULATION P")
     tables = pair.execute("SELECT name FROM sqlite_schema WHERE name GLOB 'trcrp_*s'").fetchall()
-    assert len(tables) == 10
+    assert len(tables) == 11
     assert all(not pair.execute(f"SELECT * FROM {name}").fetchall() for (name,) in tables)
 
 

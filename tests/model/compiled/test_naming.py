@@ -32,6 +32,6 @@ def test_kernels_import_only_what_their_digest_covers(folder):
 
 
 def test_one_models_digest_leaves_out_the_others_kernels():
-    adaptive, classic, _crp, _structure = FOLDERS
+    adaptive, classic, *_others = FOLDERS
     assert classic not in {path.parent for path in sources_of(adaptive)}
     assert {adaptive, classic} <= {path.parent for path in sources_of(PROJECT / "tests")}

@@ -92,7 +92,10 @@ def test_the_stored_regimes_are_the_ones_in_use(db):
 
 def test_a_format_4_database_is_pooled_as_it_is_read(db, tmp_path):
     before = db.execute(QUERY).fetchall()
-    db.executescript("DROP TABLE trcrp_pooled_regimes; UPDATE trcrp_format SET version = 4")
+    db.executescript(
+        "DROP TABLE trcrp_pooled_regimes; DROP TABLE trcrp_packed_samples; "
+        "UPDATE trcrp_format SET version = 4"
+    )
     db.commit()
     assert trcrpdb.connect(tmp_path / "copy.db", readonly=True).execute(QUERY).fetchall() == before
     (db := trcrpdb.connect(tmp_path / "copy.db")).execute("ANALYZE p FOR 1 ITERATION")
