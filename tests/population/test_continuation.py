@@ -80,6 +80,16 @@ def test_it_agrees_with_the_whole_history(rng, monkeypatch, make):
     assert ((own.lower < actual) & (actual < own.upper)).mean() > 0.7
 
 
+@pytest.mark.parametrize(("count", "clauses"), [(3, "DEPENDENT (*)"), (8, "")])
+def test_a_factor_goes_on_from_where_it_was(rng, monkeypatch, count, clauses):
+    """It has wandered far, and each series has too much noise to find its level again soon."""
+    walk = rng.normal(size=STEPS).cumsum() + 0.05 * HOURS
+    frame = frame_of(**{f"s{n}": walk + 2 * rng.normal(size=STEPS) for n in range(count)})
+    db = analysed(frame, f"SEASON NONE, REGIMES NONE, {clauses}".removesuffix(", "))
+    db.load(frame[OLD : OLD + 2], "t", "append")
+    assert_agrees_with_the_whole_history(db, monkeypatch)
+
+
 def test_a_covariate_that_is_known_ahead_keeps_its_effect(rng, monkeypatch):
     heat = autoregression(rng, STEPS, 0.5)
     frame = frame_of(a=DAYS + 4 * heat + rng.normal(size=STEPS), heat=heat)

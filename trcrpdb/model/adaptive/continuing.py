@@ -73,8 +73,12 @@ class Continuation:
         start, near, new = self._start, self._near, self._new
         for own, theirs in zip(_processes(arrays), _processes(drawn), strict=True):
             own.jumps[:, :, near:] = theirs.jumps[:, :, near - start :]
-        arrays.factors[:, new:] = drawn.factors[:, new - start :]
-        arrays.broad_factors[:, new:] = drawn.broad_factors[:, new - start :]
+        for paths, moved in (
+            (arrays.factors, drawn.factors),
+            (arrays.broad_factors, drawn.broad_factors),
+        ):  # The moves shift a whole path to keep its numbers small, so only its changes count.
+            changes = moved[:, new - start :] - moved[:, [new - start - 1]]
+            paths[:, new:] = paths[:, [new - 1]] + changes
         np.copyto(arrays.gaps[:, start:], drawn.gaps, where=~np.isnan(drawn.gaps))
         for cluster, regimes in enumerate(drawn.regimes):
             # The moves number the regimes afresh, and the steps that they held tell which is which.
