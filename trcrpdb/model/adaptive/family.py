@@ -11,7 +11,7 @@ def _build(data: PreparedData) -> Model[Any]:
     from .design import AdaptiveDesign
     from .model import AdaptiveModel
 
-    settled = data.settled and cast(AdaptiveModel, data.settled.model).design
+    settled = cast(AdaptiveModel, data.settled.model).design if data.settled else None
     design = AdaptiveDesign(data.series, data.active, data.settings.first_day, settled)
     return AdaptiveModel(design, data.window, data.blocks, data.modelled_settings)
 

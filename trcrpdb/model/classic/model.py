@@ -211,6 +211,14 @@ class Classic:
     def hidden_shares(self, state: ClassicChainState, series: ndarray, horizon: int) -> ndarray:
         raise NotImplementedError("This model has nothing but regimes.")
 
+    def can_continue(self, states: Sequence[ClassicChainState]) -> bool:
+        return False
+
+    def continued(
+        self, state: ClassicChainState, first_new: int, rng: Generator
+    ) -> ClassicChainState:
+        raise NotImplementedError("Its regimes' statistics are of the whole history.")
+
     def held_out(self, state: ClassicChainState, series: Sequence[int]) -> Iterator[StudentMixture]:
         return held_out(self.target.data, state.arrays, series)
 
