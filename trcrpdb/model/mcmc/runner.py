@@ -11,7 +11,7 @@ from ..compiled.clock import working_time
 from ..protocol import Model, Sampler
 from .chain import Chain, advance, extended, start_chain, tip_of
 
-_ROUND_SECONDS = 0.5
+_ROUND_SECONDS = 1.5  # Shorter rounds would spend a twentieth of their time converting samples.
 _GRACE_SECONDS = 0.3
 
 
