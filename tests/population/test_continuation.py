@@ -29,18 +29,14 @@ def loads(rng):
     return frame_of(a=a, b=b)
 
 
-def shifted(rng):
-    return frame_of(a=DAYS + rng.normal(size=STEPS) + 15 * (HOURS >= OLD + 20))
+def spiked(rng):
+    return frame_of(a=DAYS + rng.normal(size=STEPS) + 15 * (HOURS == OLD + 40))
 
 
 def switching(rng):
     """It has just turned stormy."""
     is_stormy = (HOURS - OLD - 25) % 150 < 50
     return frame_of(a=np.where(is_stormy, 2.5, 1) * rng.normal(size=STEPS))
-
-
-def far_noisier(rng):
-    return frame_of(a=DAYS + np.where(HOURS < OLD, 1, 6) * rng.normal(size=STEPS))
 
 
 def led(rng):
@@ -71,7 +67,7 @@ def assert_agrees_with_the_whole_history(db, monkeypatch):
     return own
 
 
-@pytest.mark.parametrize("make", [loads, shifted, switching, far_noisier, led])
+@pytest.mark.parametrize("make", [loads, spiked, switching, led])
 def test_it_agrees_with_the_whole_history(rng, monkeypatch, make):
     db = analysed(frame := make(rng))
     db.load(frame[OLD : OLD + 48], "t", "append")
@@ -126,7 +122,7 @@ def test_new_days_refit_nothing_and_a_new_connection_answers_alike(rng, tmp_path
 
 
 def test_the_other_queries_agree_with_it(rng):
-    db = analysed(frame := shifted(rng))
+    db = analysed(frame := spiked(rng))
     db.load(frame[OLD : OLD + 48], "t", "append")
     forecast = db.execute(QUERY).df()
     assert goes_on(db)
@@ -138,10 +134,6 @@ def test_the_other_queries_agree_with_it(rng):
 
 def new_peak(rng):
     return frame_of(a=DAYS + rng.normal(size=STEPS) + 12 * (HOURS % 24 == 7) * (HOURS >= OLD)), ""
-
-
-def far_calmer(rng):
-    return frame_of(a=DAYS + np.where(HOURS < OLD, 1, 0.2) * rng.normal(size=STEPS)), ""
 
 
 def rare_offer(rng):
@@ -160,9 +152,56 @@ def new_closure(rng):
     return frame_of(a=np.where(is_shut, 0, 9 + DAYS + rng.normal(size=STEPS))), ""
 
 
-@pytest.mark.parametrize("make", [new_peak, far_calmer, rare_offer, lapsed_link, new_closure])
-def test_rows_that_belie_the_settled_model_send_it_through_the_whole_history(rng, make):
-    frame, clauses = make(rng)
+def changed(**parts):
+    """A daily shape with noise, in which some part is otherwise from the first new row on."""
+
+    def make(rng):
+        own = {"level": 50, "shape": DAYS, "noise": 1}
+        level, shape, noise = (np.where(HOURS < OLD, v, parts.get(k, v)) for k, v in own.items())
+        return frame_of(a=level + shape + noise * rng.normal(size=STEPS)), ""
+
+    return make
+
+
+def meter(rate):
+    def make(rng):
+        return frame_of(a=(rng.gamma(9, size=STEPS) * np.where(HOURS < OLD, 1, rate)).cumsum()), ""
+
+    return make
+
+
+BELYING = {one.__name__: one for one in (new_peak, rare_offer, lapsed_link, new_closure)} | {
+    "calmer": changed(noise=0.4),
+    "noisier": changed(noise=4),
+    "shift": changed(level=56),
+    "trend": changed(level=50 + 0.15 * (HOURS - OLD)),
+    "wider swing": changed(shape=1.6 * DAYS),
+    "new cycle": changed(shape=DAYS + 3 * np.sin(2 * np.pi * HOURS / 10)),
+    "faster meter": meter(2),
+    "slower meter": meter(0.5),
+}
+
+
+@pytest.mark.parametrize("name", BELYING)
+def test_rows_that_belie_the_settled_model_send_it_through_the_whole_history(rng, name):
+    frame, clauses = BELYING[name](rng)
     db = analysed(frame, clauses)
     db.load(frame[OLD : OLD + 96], "t", "append")
     assert not goes_on(db)
+
+
+@pytest.mark.parametrize("name", ["trend", "faster meter", "slower meter"])
+def test_the_forecast_is_then_like_that_of_a_new_analysis(rng, name):
+    frame, _ = BELYING[name](rng)
+    db = analysed(frame)
+    db.load(frame[OLD : OLD + 96], "t", "append")
+    own = db.execute(QUERY).df()
+    fresh = population(frame[: OLD + 96], "", "FOR 12 ITERATIONS", models=2).execute(QUERY).df()
+    assert ((own.value - fresh.value).abs() / (fresh.upper - fresh.lower)).mean() < 0.15
+
+
+def test_a_swing_that_has_widened_is_learnt_anew(rng):
+    db = analysed(frame := BELYING["wider swing"](rng)[0])
+    db.load(frame[OLD : OLD + 96], "t", "append")
+    [partition] = open_population(db._session, "p").recent.values()
+    assert not partition.prepared.kept.any()

@@ -38,6 +38,16 @@ def test_a_rare_and_huge_effect_is_not_taken_for_outliers(rng, clauses):
     assert medians(db, 2) == pytest.approx([100, 2000], rel=0.06)
 
 
+@pytest.mark.parametrize("typo", [1e15, 1e30])
+def test_a_vast_typo_leaves_the_effect_and_the_intervals_alone(rng, typo):
+    heat = rng.normal(size=602)
+    truth = 100 + 10 * np.sin(2 * np.pi * np.arange(602) / 7) + 10 * heat
+    db = planned(np.where(np.arange(602) == 590, typo, truth), 2, "", rng, heat=heat)
+    rows = db.execute("FORECAST x FROM p HORIZON 2").df()
+    assert list(rows.value) == pytest.approx(truth[-2:], rel=0.04)
+    assert (rows.upper - rows.lower).max() < 20
+
+
 def test_each_category_has_its_own_effect_and_a_new_one_gets_a_warning(rng):
     lifts = {"none": 1, "TV": 3, "flyer": 1.5}
     kinds = [*rng.choice(list(lifts), STEPS, p=[0.7, 0.15, 0.15]), *lifts]

@@ -8,13 +8,16 @@ from numpy import ndarray
 from ..mcmc.chain import Chain
 from ..mcmc.updating import ContinuingUpdater
 from ..preparation.continued import ContinuedData
-from ..preparation.robust import deviation_of
+from ..preparation.robust import deviation_of, running_median
+from ..preparation.variogram import moves_otherwise
 from ..protocol import Residuals
 from .pooled_part import pooling_of
 from .posterior import Posterior
 
-_FEWEST_ERRORS, _RECENT_ERRORS = 24, 48
-_CALM = 1 / 3  # times the usual errors
+_RECENT_ERRORS = 48
+# A level is the median of so many values. It has shifted if it moves by a multiple of its most
+# in all but a share of the earlier steps.
+_LEVEL_VALUES, _SHIFT, _RESTLESS_SHARE = 9, 2.0, 0.02
 # A phase has changed if its last two errors are large and of one sign, and no more than a share of
 # its earlier ones were. A large one is so many deviations, and was this rare.
 _USUAL_SHARE, _LARGE, _RARE = 0.1, 4.0, 0.005
@@ -39,22 +42,29 @@ def continued_posterior(
 
 
 def _errs_as_before(residuals: Residuals, first_new: int, periods: set[float]) -> bool:
-    """An error here is the change since the last value, so a shift in level is only one."""
+    """An error here is the change since the last value."""
     steps = np.flatnonzero(~np.isnan(residuals.values))
     values, floors = residuals.values[steps], residuals.noise_floors[steps]
     errors, steps = np.diff(values) / np.sqrt(2 + floors[1:] + floors[:-1]), steps[1:]
-    if (is_new := steps >= first_new).all():
+    if (is_new := steps >= first_new).all() or moves_otherwise(residuals.values, first_new):
         return False
-    usual = deviation_of(errors[~is_new], values)
-    # Errors that have all grown are for `volatility` to deal with, but it never narrows.
-    if is_new.sum() >= _FEWEST_ERRORS and deviation_of(errors[is_new], values) < _CALM * usual:
+    if _has_shifted(values, int(is_new.sum())):
         return False
-    usual = max(usual, deviation_of(errors[-_RECENT_ERRORS:], values))
+    usual = max(deviation_of(own, values) for own in (errors[~is_new], errors[-_RECENT_ERRORS:]))
     least = max(_LARGE * usual, np.quantile(np.abs(errors[~is_new]), 1 - _RARE))
     signs = np.zeros(len(residuals.values))
     signs[steps] = np.sign(errors) * (np.abs(errors) > least)
     first = int(steps[0])
     return not any(_has_new_peak(signs[first:], first_new - first, one) for one in periods)
+
+
+def _has_shifted(values: ndarray, new: int) -> bool:
+    """Whether it has among the `new` last values. The held regressions would pull it back."""
+    levels = running_median(values, _LEVEL_VALUES)
+    moves = np.abs(levels[_LEVEL_VALUES:] - levels[:-_LEVEL_VALUES])
+    if (old := len(moves) - new) <= 0:
+        return True
+    return bool((moves[old:] > _SHIFT * np.quantile(moves[:old], 1 - _RESTLESS_SHARE)).any())
 
 
 def _has_new_peak(signs: ndarray, first_new: int, period: float) -> bool:

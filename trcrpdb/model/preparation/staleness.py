@@ -17,6 +17,7 @@ from .seasons import FEWEST_CYCLES, waveforms
 from .shapes import has_new_shape
 from .specification import Specification, roughness_of
 from .subject import Subject
+from .variogram import FEWEST_NEW, moves_otherwise
 
 # A specification is stale when the count of values, their typical change or their spread moves by
 # these factors, or their median by so many of the spreads that they had.
@@ -70,6 +71,7 @@ def adequacy_of(
         and abs(median(standard)) < _DISTANCE * old.spread
         and (not old.transform or old.transform.covers(unitless[is_inlier]))
         and not _errs_otherwise(old, smooth, is_recent)
+        and not _ends_otherwise(old, smooth, int(seen[~is_recent[seen]].max(initial=-1)) + 1)
         and (settings.family.extrapolates or not _has_new_extremes(old, values, changed))
     ):
         return Adequacy.STALE
@@ -150,6 +152,17 @@ def _errs_otherwise(old: Specification, smooth: ndarray, is_recent: ndarray) -> 
     small, large = np.quantile(errors[~is_recent], [_SMALL_SHARE, 1 - _LARGE_SHARE])
     counts = np.array([(recent < small).sum(), (recent > large).sum()])
     return bool((bdtrc(counts - 1, len(recent), shares) < _CHANCE).any())
+
+
+def _ends_otherwise(old: Specification, smooth: ndarray, first_new: int) -> bool:
+    """Whether what the harmonics leave moves otherwise from some step on."""
+    if np.count_nonzero(~np.isnan(smooth[first_new:])) < FEWEST_NEW:
+        return False
+    steps = np.arange(max(first_new - _MOST_STEPS, 0), len(smooth))
+    rest = smooth[steps] - covariate_part(
+        smooth[steps], list(waveforms(old.harmonics, steps).T), ()
+    )
+    return moves_otherwise(rest, first_new - int(steps[0]))
 
 
 def _within(first: float, second: float, factor: float) -> bool:

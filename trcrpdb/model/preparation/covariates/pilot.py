@@ -5,9 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 from numpy import ndarray
 
-from ..robust import deviation_of
+from ..robust import at_rank, deviation_of
 
 _WEIGHT_OF_A_STEP, _REWEIGHTINGS = 0.1, 6
+# So many typos may be over so many times any other change, which reweighting would not mend.
+_TYPOS, _VAST = 3, 1e4
 
 
 def covariate_effects(
@@ -21,8 +23,16 @@ def covariate_effects(
     if not (is_seen := ~np.isnan(changes[-1])).all():
         changes, given = changes.compress(is_seen, axis=1), given[is_seen]
     inputs, outputs = changes[:-1], changes[-1]
-    effects, weights = np.zeros(len(columns)), given
-    for _ in range(_REWEIGHTINGS if len(outputs) else 0):
+    effects = np.zeros(len(columns))
+    if not len(outputs):
+        return effects
+    # One value is in two changes at each lag.
+    sizes = np.abs(outputs)
+    reach = at_rank(sizes, max(len(sizes) - 1 - _TYPOS * 2 * len(lags), len(sizes) // 2))
+    if reach and sizes.max() > _VAST * reach:
+        outputs = outputs.clip(-_VAST * reach, _VAST * reach)
+    weights = given
+    for _ in range(_REWEIGHTINGS):
         weighted = inputs * weights**2
         gram = weighted @ inputs.T
         gram.flat[:: len(gram) + 1] += 1e-9 * gram.diagonal().max() + 1e-300
