@@ -8,7 +8,7 @@ from numpy import ndarray
 from ..mcmc.chain import Chain
 from ..mcmc.updating import ContinuingUpdater
 from ..preparation.continued import ContinuedData
-from ..preparation.robust import deviation_of, running_median
+from ..preparation.robust import deviation_of, median, running_median
 from ..preparation.variogram import moves_otherwise
 from ..protocol import Residuals
 from .pooled_part import pooling_of
@@ -52,10 +52,10 @@ def _errs_as_before(residuals: Residuals, first_new: int, periods: set[float]) -
         return False
     usual = max(deviation_of(own, values) for own in (errors[~is_new], errors[-_RECENT_ERRORS:]))
     least = max(_LARGE * usual, np.quantile(np.abs(errors[~is_new]), 1 - _RARE))
-    signs = np.zeros(len(residuals.values))
-    signs[steps] = np.sign(errors) * (np.abs(errors) > least)
     first = int(steps[0])
-    return not any(_has_new_peak(signs[first:], first_new - first, one) for one in periods)
+    by_step = np.full(len(residuals.values) - first, np.nan)
+    by_step[steps - first] = errors
+    return not any(_has_new_peak(by_step, least, first_new - first, one) for one in periods)
 
 
 def _has_shifted(values: ndarray, new: int) -> bool:
@@ -67,15 +67,14 @@ def _has_shifted(values: ndarray, new: int) -> bool:
     return bool((moves[old:] > _SHIFT * np.quantile(moves[:old], 1 - _RESTLESS_SHARE)).any())
 
 
-def _has_new_peak(signs: ndarray, first_new: int, period: float) -> bool:
-    """`signs` are those of the large errors, and 0 elsewhere."""
-    if not signs[first_new:].any():
-        return False
-    last_cycle = max(len(signs) - round(period), first_new)
-    for step in (last_cycle + np.flatnonzero(signs[last_cycle:])).tolist():
-        earlier = np.rint(np.arange(step - period, 0, -period)).astype(int)
-        is_alike = signs[earlier] == signs[step]
-        is_old = earlier < min(first_new, step - period)
-        if is_alike[:1].any() and is_alike[is_old].sum() <= _USUAL_SHARE * is_old.sum():
+def _has_new_peak(errors: ndarray, least: float, first_new: int, period: float) -> bool:
+    """An error is large if it is `least` from 0, and as far from what is usual at its phase."""
+    last_cycle = max(len(errors) - round(period), first_new)
+    for step in (last_cycle + np.flatnonzero(np.abs(errors[last_cycle:]) > least)).tolist():
+        steps = np.rint(np.arange(step, 0, -period)).astype(int)
+        own = errors[steps] * np.sign(errors[step])
+        old = own[(steps < min(first_new, step - period)) & ~np.isnan(own)]
+        bound = least + max(median(old) if len(old) else 0.0, 0.0)
+        if (own[:2] > bound).sum() == 2 and (old > bound).sum() <= _USUAL_SHARE * len(old):
             return True
     return False
