@@ -16,6 +16,11 @@ def quote(name: str) -> str:
     return "`" + name.replace("`", "``") + "`"
 
 
+def literal(text: str) -> str:
+    """Some text as an SQL string, for a statement that a message offers."""
+    return "'" + text.replace("'", "''") + "'"
+
+
 def fold(name: str) -> str:
     """The form in which two spellings of one name are equal."""
     return name.translate(_ASCII_LOWER)

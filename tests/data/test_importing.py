@@ -189,7 +189,7 @@ def test_evidence_from_a_later_batch_counts(tmp_path):
         ("1,2\n3,4\n", "", "HEADER NONE"),
         ("x\n1,5\n2,5\n", "", "Line 2 .* has 2 cells"),
         ('a,b\n1,"2\n3,4\n', "", "quote that is never closed"),
-        (b"PK\x03\x04....", "", "workbook"),
+        (b"PK\x03\x04....", "", "damaged workbook"),
         (gzip.compress(CLEAN.encode())[:-9], "", "damaged gzip"),
         (CLEAN.encode() + b"\xe9", "", "UTF-8 but for 1 bytes"),
         (CLEAN, "ENCODING 'zip'", "no text encoding"),

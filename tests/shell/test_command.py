@@ -106,9 +106,13 @@ def test_the_shell_in_a_terminal(tmp_path):
 
 
 def test_export_writes_the_next_result_alone(run, tmp_path):
-    files, query = [tmp_path / "a.parquet", tmp_path / "a.csv"], "SELECT 1.5 AS x"
+    files, query = (
+        [tmp_path / "a.parquet", tmp_path / "a.csv", tmp_path / "a.XLSX"],
+        "SELECT 1.5 AS x",
+    )
     script = [part for file in files for part in (f".export {file}", query)]
     assert run("--csv", ":memory:", *script, "SELECT 2 AS y") == (0, "y\n2\n", "")
     assert (pd.read_parquet(files[0]).x[0], files[1].read_text()) == (1.5, "x\n1.5\n")
+    assert pd.read_excel(files[2], engine="openpyxl").x[0] == 1.5
     status, _, err = run(":memory:", query, ".export late.csv")
     assert (status, "before its query" in err) == (1, True)

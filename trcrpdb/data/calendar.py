@@ -14,7 +14,9 @@ from ..names import counted
 from .breaks import Breaks
 from .cells import as_number
 from .clocks import LocalClock
+from .codes import code_of
 from .holidays import is_market
+from .jitter import without_jitter
 from .layout import Layout
 from .local_times import LocalTimes, local_times
 from .opening import OpeningTimes
@@ -26,9 +28,10 @@ from .rulers import (
     is_exact,
     named_step,
     ruler_for,
+    ticks_in,
     without_closed_times,
 )
-from .spelling import DAY, kind_of, read_times
+from .spelling import DAY, HOUR, Moments, kind_of, read_times
 from .timeline import Timeline, timeline_of
 
 # An inferred grid must have this many of its gaps one step long, or the times are irregular.
@@ -187,17 +190,20 @@ def row_order(count: int) -> Calendar:
 
 
 def build_calendar(
-    times: Sequence[Any], layout: Layout, own: int, lent: Sequence[LocalClock] = ()
+    times: Sequence[Any], layout: Layout, own: int, lent: Sequence[LocalClock], one_series: ndarray
 ) -> Placement:
     """For some distinct times, of which the first `own` are the table's.
 
-    With neither a step nor opening times, both are inferred. Steps start at the first time, but
-    under ABSENT ZERO, hours and minutes that hold uneven times start when the clock's do.
+    `one_series` has the places among them of the longest series' times. With neither a step nor
+    opening times, both are inferred. Steps start at the first time, but under ABSENT ZERO, hours
+    and minutes that hold uneven times start when the clock's do.
     """
     column, every, opening = str(layout.time), layout.every, layout.opening
     if every == (1, "row"):
         return _every_row(times, column)
-    local = local_times(times, read_times(times, column), layout, own, lent)
+    stamped = _read(times, layout)
+    due = _when_due(stamped, layout, one_series)
+    local = local_times(times, due, layout, own, lent)
     moments = local.moments
     if opening:
         ruler, stride = without_closed_times(coarsest_ruler(moments), moments, opening), 1
@@ -220,6 +226,7 @@ def build_calendar(
         first -= ruler.tick_at(first) % stride
     steps, misses = np.divmod(ruler.positions - first, stride)
     is_on_grid = (misses == 0) & (every is None or is_exact(ruler, moments))
+    is_on_grid &= due.wall == stamped.wall
     count = int(steps.max()) + 1
     breaks = _breaks(layout, local, ruler, first, stride, is_binned=is_binned)
     own_laps = local.laps if breaks and breaks.clock else None
@@ -258,6 +265,26 @@ def build_calendar(
     )
     elapsed = every and elapsed_shares(ruler, moments, ruler.positions - misses, stride)
     return Placement(calendar, steps, laps, elapsed)
+
+
+def _read(times: Sequence[Any], layout: Layout) -> Moments:
+    moments, column = read_times(times, str(layout.time)), str(layout.time)
+    if moments.spelling.kind != "integer":
+        return moments
+    unit = layout.every[1] if layout.every else None
+    return (layout.code or code_of(moments.wall, unit, column)).read(moments, column)
+
+
+def _when_due(moments: Moments, layout: Layout, one_series: ndarray) -> Moments:
+    """Days, and the times of a log, are gathered by the clock as they stand."""
+    step = layout.every and ticks_in(layout.every, moments.spelling)
+    if (layout.every and not step) or layout.absent == "ZERO" or layout.duplicates == "SUM":
+        return moments
+    if not step and coarsest_ruler(moments).unit != "tick":
+        return moments
+    # In a longer step, a change of the clock would pass for jitter.
+    longest = HOUR if layout.zone or np.ptp(moments.offsets) else DAY
+    return without_jitter(moments, one_series, step, longest)
 
 
 def _breaks(

@@ -7,6 +7,7 @@ from typing import Any
 
 MISSING_WORDS = frozenset(
     {"", "na", "n/a", "#n/a", "#na", "nan", "null", "none", "<na>", "x", "-", "--", ".", "..", "?"}
+    | {":", "...", "\u2026", "\u2013", "\u2014"}
 )
 _NUMBER = re.compile(
     r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?|[-+]?inf(?:inity)?", re.I

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from .codes import TimeCode
 from .inputs import InputColumn
 from .opening import OpeningTimes
 from .rulers import Every
@@ -40,6 +41,7 @@ class Layout:
     # counted, and where each variable stops in it.
     log_start: Any = None
     log_ends: dict[str, LogEnd] = field(default_factory=dict)
+    code: TimeCode | None = None  # for one partition, that of the whole table's times
 
     @property
     def columns(self) -> tuple[str, ...]:

@@ -274,7 +274,10 @@ def _placed(
                 "Give it a time, or delete it."
             )
     own_times = int(codes[: own or None].max()) + 1
-    calendar, steps, laps, elapsed = build_calendar(times, layout, own_times, clocks)
+    longest = codes[: own or len(groups)][
+        groups[: own or None] == np.bincount(groups[: own or None]).argmax()
+    ]
+    calendar, steps, laps, elapsed = build_calendar(times, layout, own_times, clocks, longest)
     placement = Placement(
         calendar, steps[codes], laps[codes], None if elapsed is None else elapsed[codes]
     )

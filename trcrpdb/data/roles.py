@@ -15,7 +15,7 @@ from .spelling import kind_of
 from .tables import column_names
 
 _INSPECTED_VALUES = 1000
-_TIME_WORDS = frozenset(
+TIME_WORDS = frozenset(
     "t ds ts time timestamp date datetime epoch step tick period "
     "second minute hour day week month quarter year".split()
 )
@@ -38,7 +38,7 @@ class ColumnPreview:
 
     @property
     def named_like_a_time(self) -> bool:
-        return re.split(r"[^a-z]+", fold(self.name))[-1] in _TIME_WORDS
+        return re.split(r"[^a-z]+", fold(self.name))[-1] in TIME_WORDS
 
 
 def inspect_columns(db: apsw.Connection, table: str) -> list[ColumnPreview]:
@@ -106,7 +106,7 @@ def _plausible_times(columns: Sequence[ColumnPreview]) -> list[str]:
         column.name
         for column in columns
         if column.named_like_a_time
-        and (fold(column.name) in _TIME_WORDS - {"t"} or all(map(kind_of, column.values)))
+        and (fold(column.name) in TIME_WORDS - {"t"} or all(map(kind_of, column.values)))
     ]
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from numpy import ndarray
 
 from ..errors import DataError
+from .month_patterns import UNITS, on_a_weekday, pattern_of
 from .opening import OpeningTimes, find_opening_times
 from .spelling import DAY, HOUR, MINUTE, SECOND, Moments, Spelling
 
@@ -39,7 +40,7 @@ class Ruler:
 
 def elapsed_shares(ruler: Ruler, moments: Moments, starts: ndarray, stride: int) -> ndarray:
     """The share of its step gone by at each time. A weekday that has no time does not count."""
-    if ruler.unit in ("tick", "step"):
+    if ruler.unit in ("tick", "step", *UNITS):
         return (ruler.positions - starts) / stride
     days, clock = np.divmod(moments.wall, DAY)
     is_open = np.bincount((days + 3) % 7, minlength=7) > 0  # Day 0 was a Thursday.
@@ -79,7 +80,15 @@ def coarsest_ruler(moments: Moments) -> Ruler:
     )
     if all(on_their_day) or _on_last_weekdays(days):
         return months
-    return days
+    return _patterned(days) or days
+
+
+def _patterned(days: Ruler) -> Ruler | None:
+    distinct, places = np.unique(days.positions, return_inverse=True)
+    if not (pattern := pattern_of(distinct)):
+        return None
+    unit, positions, day_at, length = pattern
+    return Ruler(unit, positions[places], lambda place: days.tick_at(day_at(place)), length)
 
 
 def without_closed_times(ruler: Ruler, moments: Moments, known: OpeningTimes | None) -> Ruler:
@@ -169,8 +178,11 @@ def _months(days: Ruler) -> Ruler:
     if len(np.unique(months)) < len(months):
         offset = 0
     business = not at_ends and _on_last_weekdays(days)
+    weekday_of = on_a_weekday(np.unique(days.positions))
 
     def tick_at(month: int) -> int:
+        if weekday_of:
+            return days.tick_at(weekday_of(month))
         if business:
             return days.tick_at(int(_last_weekday(np.datetime64(month, "M")).astype(int)))
         first, following = (
@@ -201,6 +213,10 @@ def ruler_for(every: Every, moments: Moments, column: str) -> tuple[Ruler, int]:
     days_ruler = _days(moments, None)
     if unit in _MONTHS:
         return _months(days_ruler), count * _MONTHS[unit]
+    if unit in UNITS:  # Only one partition asks for these, of another.
+        if not (ruler := _patterned(days_ruler)) or ruler.unit != unit:
+            raise DataError(f"The times in {column} are not each a {unit} apart.")
+        return ruler, count
     if unit == "weekday":
         if not np.is_busday(days_ruler.positions.astype("datetime64[D]")).all():
             raise DataError(

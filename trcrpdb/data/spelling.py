@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from functools import cached_property
@@ -12,6 +12,7 @@ import numpy as np
 from numpy import ndarray
 
 from ..errors import DataError
+from .tables import shown
 
 SECOND = 1_000_000
 MINUTE, HOUR, DAY = 60 * SECOND, 3600 * SECOND, 86_400 * SECOND
@@ -29,6 +30,7 @@ _STAMP = re.compile(
 )
 _LONGEST_PLAIN = len("2020-01-31 18:00:00.000000")
 _PATTERNS = {"stamp": _STAMP, "integer": _WHOLE, "month": _MONTH, "quarter": _QUARTER}
+_GLOBS = {"year": "????", "quarter": "*[Qq]?", "month": "????-[01]?"}
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,7 @@ class Spelling:
     kind: str  # integer, unix, compact (20200131), quarter, month or stamp
     example: Any
     tick: int = 1  # microseconds in one unit of a Unix time
+    code: Callable[[int], int] | None = None  # if a number is a year and a period of it
 
     @cached_property
     def zone(self) -> str:
@@ -70,14 +73,14 @@ class Spelling:
     def write(self, tick: int) -> Any:
         """A wall-clock time in microseconds, or a plain integer, in this spelling."""
         if self.kind in ("integer", "unix"):
-            return self._number(tick // self.tick)
+            return self._number(self.code(tick) if self.code else tick // self.tick)
         try:
             moment = _EPOCH + tick * _TICK
         except OverflowError:
             raise DataError("That reaches past the year 9999. Ask for a shorter horizon.") from None
         iso = moment.isoformat(timespec="microseconds") + "000"
         if self.kind == "compact":
-            return self._number(int(iso[:10].replace("-", "")))
+            return self._number(self.code(tick) if self.code else int(iso[:10].replace("-", "")))
         if self.kind == "quarter":
             return f"{iso[:4]}{self.example[4:-1]}{(moment.month + 2) // 3}"
         if self.kind == "month":
@@ -120,7 +123,8 @@ def read_times(times: Sequence[Any], column: str) -> Moments:
         return Moments(wall, np.zeros(count, np.int64), spelling, np.zeros(count, bool))
     for time in times:
         if kind is None or kind_of(time) != kind:
-            raise _unreadable(time, column)
+            mixed = mixed_periods(times, column)
+            raise DataError(mixed) if mixed else _unreadable(time, column)
     times = [time.strip() if isinstance(time, str) else time for time in times]
     if kind == "integer":
         return _read_integers(times)
@@ -137,6 +141,21 @@ def read_times(times: Sequence[Any], column: str) -> Moments:
         wall[index] = (moment - _EPOCH) // _TICK
     spelling = Spelling(str(kind), times[int(np.argmax(wall - offsets))])
     return Moments(wall, offsets, spelling, is_absolute)
+
+
+def mixed_periods(times: Sequence[Any], column: str) -> str | None:
+    """A message, if they are periods of several lengths, as some publishers put in one column."""
+    by_kind: dict[str | None, list[Any]] = {}
+    for time in times:
+        kind = kind_of(time)
+        is_year = kind == "integer" and len(str(time).strip()) == len("2020")
+        by_kind.setdefault("year" if is_year else kind, []).append(time)
+    kinds = [kind for kind in _GLOBS if len(by_kind.get(kind, ())) > 1]
+    if len(kinds) < 2:
+        return None
+    found = ", ".join(f"{len(by_kind[k])} {k}s such as {by_kind[k][0]}" for k in kinds)
+    choices = " or ".join(f"WHERE {shown(column)} GLOB '{_GLOBS[k]}' for the {k}s" for k in kinds)
+    return f"{column} mixes {found}. Choose one kind in a view, with {choices}."
 
 
 def in_order(times: Sequence[Any], column: str) -> list[Any]:

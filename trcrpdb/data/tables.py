@@ -11,6 +11,12 @@ from ..errors import ProgrammingError
 from ..names import fold, quote, resolve
 
 
+def shown(name: str) -> str:
+    """A name for a statement that a message offers, in quotes only if it needs them."""
+    is_plain = re.fullmatch(r"[A-Za-z_][A-Za-z0-9_]*", name) and name.upper() not in apsw.keywords
+    return name if is_plain else '"' + name.replace('"', '""') + '"'
+
+
 def table_names(db: apsw.Connection) -> list[str]:
     """The user's tables and views, in every attached database."""
     names = [name for (name,) in db.execute("SELECT name FROM pragma_table_list")]

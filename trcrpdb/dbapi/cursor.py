@@ -127,6 +127,14 @@ class Cursor:
         ):
             write_csv(file, columns, self._remaining(), ",")
 
+    def to_excel(self, path: str | os.PathLike[str]) -> None:
+        """Write the remaining rows to an .xlsx workbook, under a header."""
+        from ..data.excel_output import write_excel
+
+        columns = self._columns_to_export()
+        with self._taking_rows(), replacing(path) as draft:
+            write_excel(draft, columns, self._remaining())
+
     def to_parquet(self, path: str | os.PathLike[str]) -> None:
         """Write the remaining rows to a Parquet file."""
         from ..data.arrow_output import write_parquet

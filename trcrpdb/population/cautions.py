@@ -1,5 +1,6 @@
 """What a table's rows suggest that its definition has not allowed for."""
 
+import unicodedata
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from enum import Enum
@@ -8,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..data.calendar import Calendar
-from ..data.layout import Layout
+from ..data.layout import Layout, Series
 from ..data.opening import have_unseen_times
 from ..data.panel import Panel
 from ..data.spelling import DAY
@@ -52,6 +53,11 @@ class Concern(Enum):
         "clocks change. So an hour that is closed is forecast as if it were open. Name the place's "
         "zone, as in TIME ZONE 'Europe/Berlin', and put a Z after any time that is in UTC."
     )
+    LOOK_ALIKES = (
+        "Some keys of {population} differ only in case or spaces, and are taken as different "
+        "series: {subjects}. If they mean the same, spell them alike in the table, or use a view "
+        "with upper(trim(...)) of the key."
+    )
     SKIPPED_TIMES = (
         "The table of {population} has values at times that the clock of its TIME ZONE skipped: "
         "{subjects}. They are kept, but times with no offset are taken as local. If they are in "
@@ -87,6 +93,20 @@ class FillCount:
 
 def cautions_of(layout: Layout, panel: Panel) -> list[Caution]:
     return [*_of_gaps(layout, panel), *_of_logs(layout, panel), *_of_the_clock(panel)]
+
+
+def look_alikes(series: Iterable[Series]) -> dict[tuple[int, str], str]:
+    """By a key's column and value, all its spellings, if it has several."""
+    spellings: dict[tuple[int, str], list[str]] = {}
+    for column, key in dict.fromkeys(pair for one in series for pair in enumerate(one.keys)):
+        if isinstance(key, str):
+            plain = "".join(unicodedata.normalize("NFKC", key).casefold().split())
+            spellings.setdefault((column, plain), []).append(key)
+    return {
+        (column, key): " and ".join(map(repr, own))
+        for (column, _), own in spellings.items()
+        for key in (own if len(own) > 1 else ())
+    }
 
 
 def warn_of(cautions: Iterable[Caution], population: str, *, is_new: bool) -> None:

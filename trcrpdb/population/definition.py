@@ -45,7 +45,7 @@ class Definition:
     def to_record(self) -> dict[str, Any]:
         record = asdict(replace(self, holiday_rows=()))
         del record["holiday_rows"]
-        for name in ("opening", "log_start", "log_ends"):  # These come from the rows.
+        for name in ("opening", "log_start", "log_ends", "code"):  # These come from the rows.
             del record["layout"][name]
         return record.pop("layout") | record
 

@@ -32,7 +32,7 @@ from .parcel import Parcel, PartitionData, stretched
 from .partition import Partition
 from .source import PartitionRows, reopen_rows, source_stamp, with_holiday_rows
 from .storage import DamagedError, StoredChains, checking, fetch
-from .survey import PartitionSummary, survey, with_log_span
+from .survey import PartitionSummary, survey, with_shared_calendar
 
 _CACHED_CELLS = 50_000
 _CELLS_OF_OVERHEAD = 1000  # what a partition with no values would cost to keep
@@ -207,7 +207,7 @@ def open_population(session: Session, name: str) -> Population:
             return old
         kept = old.kept if old else None
         source, kept = reopen_rows(session, definition.layout, entry.name, stamp, kept)
-        definition = with_log_span(with_holiday_rows(db, definition), source)
+        definition = with_shared_calendar(with_holiday_rows(db, definition), source)
         population = Population(entry, definition, source, survey(definition, source), stamp, kept)
         if old and old.definition.holiday_rows == definition.holiday_rows:
             population.recent = old.recent

@@ -32,7 +32,7 @@ from ..store.partitions import add_partition, find_partition, key_text
 from ..store.transactions import atomic, snapshot
 from .definition import LONGEST_WINDOW
 
-# Rows are easier to query than packed samples, and take five times the room.
+# Rows are easier to query than packed samples, and take several times the room.
 FEWEST_PACKED_SERIES = 100
 _FAULTS = (ValueError, TypeError, LookupError, AttributeError, OverflowError, RecursionError)
 

@@ -8,13 +8,14 @@ import apsw
 import numpy as np
 
 from ..data.clocks import LocalClock
-from ..data.layout import LogEnd, Series, key_name, series_in
+from ..data.codes import code_of, may_be_coded
+from ..data.layout import Layout, LogEnd, Series, key_name, series_in
 from ..data.panel import Panel, build_panel
-from ..data.spelling import in_order
+from ..data.spelling import in_order, kind_of
 from ..data.spool import Key
 from ..errors import DataError, ProgrammingError
 from ..results.blocks import Row
-from .cautions import Caution, cautions_of
+from .cautions import Caution, Concern, cautions_of, look_alikes
 from .definition import Definition
 from .settings import check_against_data
 from .source import PartitionRows, open_rows, with_holiday_rows
@@ -39,10 +40,32 @@ class PartitionSummary:
         return key_name(self.key)
 
 
-def with_log_span(definition: Definition, source: PartitionRows) -> Definition:
+def with_shared_calendar(definition: Definition, source: PartitionRows) -> Definition:
+    """With what the partitions' calendars must agree on, and one alone may not show."""
+    layout = definition.layout
+    if not (layout.partition and layout.time):
+        return definition
+    return _with_log_span(replace(definition, layout=_with_code(layout, source)), source)
+
+
+def _with_code(layout: Layout, source: PartitionRows) -> Layout:
+    """The first weeks of a year look just like its months."""
+    numbers: set[int] = set()
+    for key in source.keys:
+        times = {row[0] for row in source.rows(key)}
+        numbers.update(round(float(time)) for time in times if kind_of(time) == "integer")
+        if not (numbers and may_be_coded(next(iter(numbers)))):  # The others need not be read.
+            return layout
+    if not numbers:
+        return layout
+    unit = layout.every[1] if layout.every else None
+    return replace(layout, code=code_of(np.array(list(numbers)), unit, str(layout.time)))
+
+
+def _with_log_span(definition: Definition, source: PartitionRows) -> Definition:
     """Under ABSENT ZERO, partitions share their periods, and their zeros end together."""
     layout, time = definition.layout, definition.layout.time
-    if not (layout.partition and time and layout.absent == "ZERO"):
+    if not (time and layout.absent == "ZERO"):
         return definition
     sound = [one for one in survey(definition, source) if not one.fault]
     layout = replace(layout, log_start=in_order([one.span[0] for one in sound], time)[0])
@@ -68,7 +91,20 @@ def survey(definition: Definition, source: PartitionRows) -> list[PartitionSumma
             summaries.append(PartitionSummary(key, series_in(layout, rows), str(error)))
     if all(summary.fault for summary in summaries):
         raise first_error or DataError(f"{layout.source} has no rows. Insert some, and try again.")
-    return summaries
+    alike = look_alikes(one for summary in summaries for one in summary.series)
+    return [_with_look_alikes(summary, alike) for summary in summaries] if alike else summaries
+
+
+def _with_look_alikes(
+    summary: PartitionSummary, alike: dict[tuple[int, str], str]
+) -> PartitionSummary:
+    cautions = [
+        Caution(Concern.LOOK_ALIKES, alike[pair], range(place, place + 1))
+        for place, one in enumerate(summary.series)
+        for pair in enumerate(one.keys)
+        if pair in alike
+    ]
+    return replace(summary, cautions=[*summary.cautions, *cautions])
 
 
 def checked_summaries(
@@ -76,7 +112,7 @@ def checked_summaries(
 ) -> list[PartitionSummary]:
     """For a new definition: an error, unless the data can be modelled by it."""
     source = open_rows(db, definition.layout, name)
-    summaries = survey(with_log_span(with_holiday_rows(db, definition), source), source)
+    summaries = survey(with_shared_calendar(with_holiday_rows(db, definition), source), source)
     if panel := summaries[0].panel:
         check_against_data(definition, panel)
     return summaries

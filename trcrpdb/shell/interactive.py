@@ -40,6 +40,7 @@ Besides SQLite's own statements:
   GUESS SCHEMA FOR t;    DESCRIBE p;    DIAGNOSE p;    DROP POPULATION p;
 
 """
+_EXPORTS = {"csv": Cursor.to_csv, "xlsx": Cursor.to_excel, "parquet": Cursor.to_parquet}
 _UNLIMITED_WIDTH = 100_000
 _TABLE_ROWS = 10_000
 # These look after their own output, change where it goes, or show no data.
@@ -152,7 +153,7 @@ class Shell(apsw.shell.Shell):
             return
         elif self._export:
             path, self._export = self._export, None
-            (cursor.to_csv if path.lower().endswith(".csv") else cursor.to_parquet)(path)
+            _EXPORTS[path.rpartition(".")[2].lower()](cursor, path)
         elif self.output in (self.output_json, self.output_jsonl):
             write_json(self.stdout, columns, cursor, self.output == self.output_jsonl)
         elif self.output == self.output_csv and len(self.separator) == 1:
@@ -243,9 +244,9 @@ class Shell(apsw.shell.Shell):
             self._show(cursor)
 
     def command_export(self, cmd: list[str]) -> None:
-        """export FILE: Writes the next result to a CSV or Parquet file"""
-        if len(cmd) != 1 or not cmd[0].lower().endswith((".csv", ".parquet")):
-            raise self.Error(".export takes one file name, which ends in .csv or .parquet.")
+        """export FILE: Writes the next result to a CSV, Excel or Parquet file"""
+        if len(cmd) != 1 or not cmd[0].lower().endswith(tuple(f".{e}" for e in _EXPORTS)):
+            raise self.Error(".export takes one file name, which ends in .csv, .xlsx or .parquet.")
         self._export = cmd[0]
 
     def check_nothing_waits(self) -> None:

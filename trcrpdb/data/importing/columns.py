@@ -2,6 +2,7 @@
 
 import itertools
 import re
+from collections import Counter
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -13,7 +14,7 @@ from ..spelling import kind_of
 from ..whole_numbers import LONG
 from .dates import read_date
 from .exported import VERBATIM
-from .numbers import is_code, read_number
+from .numbers import is_code, read_number, split_flag
 from .options import ImportOptions
 
 _READERS: dict[str, Callable[[str], Any]] = {
@@ -41,6 +42,7 @@ class ColumnEvidence:
     """Evidence about a column. Counts are of the distinct cells of each batch."""
 
     options: ImportOptions
+    is_period: bool = False  # whether it is named after one, as in a statistician's table
     count: int = 0
     is_blank: bool = True
     has_codes: bool = False
@@ -50,6 +52,10 @@ class ColumnEvidence:
     doubts: dict[str, tuple[int, str]] = field(default_factory=dict)  # a cell that rivals both read
     fractions: set[str] = field(default_factory=set)
     has_percents: bool = False
+    flags: Counter[str] = field(default_factory=Counter)
+
+    def without_flag(self, cell: str) -> tuple[str, str]:
+        return (cell, "") if self.is_missing(cell) else split_flag(cell, is_tight=self.is_period)
 
     def is_missing(self, cell: str) -> bool:
         return cell.lower() in MISSING_WORDS or cell in self.options.missing
@@ -71,7 +77,11 @@ class ColumnEvidence:
             self.has_percents = self.has_percents or "%" in "".join(odd)
             self.has_codes = self.has_codes or any(map(is_code, odd))
             for cell in odd:
-                self._read_every_way(cell, places[cell])
+                bare, flag = self.without_flag(cell)
+                if flag:
+                    self.flags[flag] += 1
+                if not self.is_missing(bare):
+                    self._read_every_way(bare, places[cell])
 
     def _count_the_usual(
         self, distinct: dict[str, None], line_of: Callable[[str], int]
@@ -119,7 +129,8 @@ class ColumnEvidence:
 
     def best_readers(self) -> list[str]:
         """Those that read the most cells, if that is nearly all; none for text."""
-        if self.has_verbatim:
+        # What most cells have is a unit, or a part of their names.
+        if self.has_verbatim or (2 * self.flags.total() > self.count and not self.is_period):
             return []
         excluded = {
             _RIVALS.get(choice or "") for choice in (self.options.decimal, self.options.dates)
@@ -188,6 +199,7 @@ def _cell_converter(column: ColumnEvidence, reader: str | None) -> tuple[str, Ca
     sentinels = {read_number(text, ".") for text in missing} - {None}
 
     def convert(cell: str) -> Any:
+        cell = column.without_flag(cell)[0] if column.flags else cell
         if column.is_missing(cell):
             return None
         value = cell if kind == "TEXT" and cell[4:5] == "-" and kind_of(cell) else read(cell)

@@ -4,6 +4,8 @@ import re
 from collections.abc import Sequence
 from datetime import date, datetime, time, timedelta
 
+from ..codes import first_week
+
 _MONTH_NAMES = (
     "january february march april may june july august september october november december".split()
 )
@@ -62,15 +64,12 @@ def joined_time(parts: Sequence[object], weeks: str | None) -> str | None:
 
 
 def _week_ending(texts: list[str], system: str) -> date:
-    """The last day of a week: Saturday for the CDC's, Sunday for ISO's. Week 1 holds 4 January."""
+    """The last day of a week: Saturday for the CDC's, Sunday for ISO's."""
     if len(texts) == 1 and (both := _YEAR_AND_WEEK.fullmatch(texts[0])):
         # A spreadsheet turns 1997.40 into 1997.4, whereas week 4 is 1997.04.
         texts = [both[1], f"{both[2]}0" if both[2] else both[3] or both[4]]
     year, week = (int(text.lstrip("Ww")) for text in texts)
-    fourth = date(year, 1, 4)
-    ending = fourth + timedelta(
-        ((5 if system == "CDC" else 6) - fourth.weekday()) % 7, weeks=week - 1
-    )
+    ending = first_week(year, system) + timedelta(6, weeks=week - 1)
     if (ending - timedelta(3)).year != year:
         raise ValueError("the year has no such week")
     return ending

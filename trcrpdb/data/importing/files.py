@@ -7,7 +7,9 @@ import itertools
 import marshal
 import os
 import tempfile
+from collections import Counter
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import IO
 
 import apsw
@@ -16,11 +18,15 @@ from ...errors import OperationalError, ProgrammingError
 from ...names import resolve
 from ..loading import BATCH_CELLS, Batch, Batches, load
 from .columns import ColumnEvidence, choose_reader, converter
+from .json_tables import JsonTable
+from .kinds import FileKind, kind_of_file
+from .numbers import is_period
 from .options import ImportOptions
 from .parquet import read_parquet
 from .reshaping import reshaped
 from .sheet import Sheet, distinct_names
-from .text import TextFile, opened
+from .text import TextFile
+from .time_notes import time_notes
 
 _BYTES_IN_MEMORY = 1 << 23
 
@@ -32,24 +38,42 @@ def import_file(db: apsw.Connection, name: str, path: str, options: ImportOption
     if "\0" in path:
         raise ProgrammingError("A path cannot hold a NUL character.")
     path, notes = os.path.expanduser(path), list[str]()
-    with opened(path) as file:
-        is_parquet = file.read(4) == b"PAR1"
+    kind = kind_of_file(path, options)
+    _check_options(path, kind, options)
     try:
         with tempfile.SpooledTemporaryFile(_BYTES_IN_MEMORY) as spool:
-            table = (
-                read_parquet(path, options)
-                if is_parquet
-                else _delimited(path, options, notes, spool)
-            )
+            if kind is FileKind.PARQUET:
+                table = read_parquet(path, options)
+            else:
+                table = _typed(_sheet(path, kind, options, notes), path, options, notes, spool)
             load(db, reshaped(table, options), name, "fail")
     except OSError as error:
         raise OperationalError(
             f"Cannot use a temporary file: {error.strerror}. Set TMPDIR to a folder with room."
         ) from None
-    return notes
+    return notes + time_notes(db, name)
 
 
-def _batches(sheet: Sheet) -> Iterator[tuple[Sequence[int], list[Sequence[str]]]]:
+def _check_options(path: str, kind: FileKind, options: ImportOptions) -> None:
+    if options.sheet is not None and kind not in (FileKind.WORKBOOK, FileKind.JSON):
+        raise ProgrammingError(f"{path} is not a workbook, and has no sheets. Leave SHEET out.")
+    if options.header is not None and kind is FileKind.JSON:
+        raise ProgrammingError(f"{path} is JSON, which has no header line. Leave HEADER out.")
+
+
+def _sheet(
+    path: str, kind: FileKind, options: ImportOptions, notes: list[str]
+) -> Sheet | JsonTable:
+    if kind is FileKind.JSON:
+        return JsonTable(path, options, notes)
+    if kind is FileKind.WORKBOOK:
+        from .workbook import WorkbookSheet  # Other files need not wait for calamine to load.
+
+        return Sheet(WorkbookSheet(path, options, notes), options)
+    return Sheet(TextFile(path, options, notes), options)
+
+
+def _batches(sheet: Sheet | JsonTable) -> Iterator[tuple[Sequence[int], list[Sequence[str]]]]:
     """Some rows' lines, and their cells by column."""
     rows, width = sheet.rows(), len(sheet.header)
     while True:
@@ -63,10 +87,14 @@ def _batches(sheet: Sheet) -> Iterator[tuple[Sequence[int], list[Sequence[str]]]
         yield lines, [flat[place::width] for place in range(width)]
 
 
-def _delimited(path: str, options: ImportOptions, notes: list[str], spool: IO[bytes]) -> Batches:
-    file = TextFile(path, options, notes)
-    sheet = Sheet(file, options)
-    columns = [ColumnEvidence(options) for _ in sheet.header]
+def _typed(
+    sheet: Sheet | JsonTable, path: str, options: ImportOptions, notes: list[str], spool: IO[bytes]
+) -> Batches:
+    pointed = replace(options, decimal=".")
+    columns = [
+        ColumnEvidence(pointed if place in sheet.pointed else options, is_period(name))
+        for place, name in enumerate(sheet.header)
+    ]
     sizes = []
     for lines, cells in _batches(sheet):
         sizes.append(spool.write(marshal.dumps(cells, 2)))
@@ -78,13 +106,19 @@ def _delimited(path: str, options: ImportOptions, notes: list[str], spool: IO[by
     ]
     names = distinct_names(sheet.header, places, notes if options.header != 0 else [])
     as_text = {resolve(name, names, "column", path) for name in options.text}
-    settled = {readers[0] for column in columns if len(readers := column.best_readers()) == 1}
+    # A number that was not text says nothing of how the text is spelled.
+    spelled = (column for place, column in enumerate(columns) if place not in sheet.pointed)
+    settled = {readers[0] for column in spelled if len(readers := column.best_readers()) == 1}
 
-    kinds, converters = [], []
+    kinds, converters, flags = [], [], Counter[str]()
     for place, name in zip(places, names, strict=True):
         column = columns[place]
-        reader = None if name in as_text else choose_reader(column, name, settled, file.delimiter)
-        if reader and reader in column.strays:
+        reader = None if name in as_text else choose_reader(column, name, settled, sheet.delimiter)
+        flags += column.flags if reader else Counter()
+        is_among_periods = reader in ("DMY", "MDY") and is_period(
+            column.strays.get(str(reader), (0, ""))[1]
+        )
+        if reader and reader in column.strays and not is_among_periods:
             line, cell = column.strays[reader]
             notes.append(
                 f"{name} has {cell!r:.40} on line {line}, unlike its other cells, and keeps it as "
@@ -93,13 +127,13 @@ def _delimited(path: str, options: ImportOptions, notes: list[str], spool: IO[by
         if reader and column.has_percents:
             notes.append(f"The percent signs of {name} were dropped, so 5% is 5.")
         kind, convert = converter(column, reader)
-        if kind == "INTEGER" and name.lower() == "date":
-            notes.append(
-                f"{name} holds numbers. If they are a spreadsheet's, date('1899-12-30', {name} || "
-                "' days') gives the dates."
-            )
         kinds.append(kind)
         converters.append(convert)
+    if flags:
+        notes.append(
+            f"These flags were taken off their numbers: {', '.join(sorted(flags))}. One with no "
+            "number is NULL. TEXT (...) keeps a column as it is written."
+        )
 
     def batches() -> Iterator[Batch]:
         spool.seek(0)

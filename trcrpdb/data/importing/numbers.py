@@ -18,6 +18,13 @@ _UNGROUPED = {
     decimal: str.maketrans(decimal, ".", other + _GROUPERS) for decimal, other in (".,", ",.")
 }
 _LONGEST_NUMBER = 400
+# Statisticians' marks for provisional, estimated and the like. None is k or m, for thousands.
+_LETTERS = "[bcdefnprsuz]{1,3}"
+_MARKS = r"\*+|[(\[][A-Za-z]{1,3}[)\]]"
+_FLAGGED = {
+    is_tight: re.compile(rf"(|:|.{{0,40}}[0-9%])(?: ?({_MARKS})|(?<=.){space}({_LETTERS}))")
+    for is_tight, space in ((False, " "), (True, " ?"))
+}
 
 
 def read_number(cell: str, decimal: str) -> int | float | None:
@@ -36,6 +43,21 @@ def read_number(cell: str, decimal: str) -> int | float | None:
     whole, point, places = digits.partition(".")
     is_whole = whole.isdigit() and not places.strip("0") and (not point or int(whole) >= LONG)
     return sign * (int(whole) if is_whole else float(digits))
+
+
+def split_flag(cell: str, *, is_tight: bool) -> tuple[str, str]:
+    """What comes before a flag such as `p` or `*`, and the flag, or else the cell and nothing.
+
+    A letter needs a space before it unless it `is_tight`, since 12b may be a name.
+    """
+    parts = _FLAGGED[is_tight].fullmatch(cell)
+    if parts and (parts[1] in ("", ":") or any(read_number(parts[1], d) is not None for d in ".,")):
+        return parts[1], parts[2] or parts[3]
+    return cell, ""
+
+
+def is_period(cell: str) -> bool:
+    return (len(cell) == 4 and cell.isdigit() and "1500" < cell < "2200") or is_date(cell)
 
 
 def is_datum(cell: str) -> bool:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class ImportOptions:
+    sheet: str | None = None
     encoding: str | None = None
     delimiter: str | None = None
     header: int | None = None  # its line, or 0 for none

@@ -1,20 +1,35 @@
 """Finding the table among a file's records: its header, its rows, and what is neither."""
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterator, Set
+from typing import Protocol
 
 from ...errors import DataError
-from ...names import fold, listing
+from ...names import fold, listing, unused
 from ..cells import is_missing
-from .dates import is_date
 from .exported import VERBATIM, tidy_name
-from .numbers import is_datum
+from .numbers import is_datum, is_period
 from .options import ImportOptions
-from .text import SAMPLE_RECORDS, Record, TextFile
+from .text import SAMPLE_RECORDS, Record
+
+
+class Records(Protocol):
+    """A text file, or a workbook's sheet."""
+
+    path: str
+    delimiter: str
+
+    @property
+    def pointed(self) -> Set[int]:
+        """The columns that have numbers which were not text, and so have a decimal point."""
+
+    def records(self) -> Iterator[Record]:
+        """It can be called again."""
 
 
 class Sheet:
-    def __init__(self, file: TextFile, options: ImportOptions) -> None:
+    def __init__(self, file: Records, options: ImportOptions) -> None:
+        self.delimiter, self.pointed = file.delimiter, file.pointed
         self._file, self._skip = file, options.skip
         after = max((options.header or 0) - 1, 0)
         records = (record for record in file.records() if any(record[1]) and record[0] > after)
@@ -31,6 +46,11 @@ class Sheet:
             self._header_line, self.header = (
                 sample[0] if options.header or self._is_export else _find_header(sample, file.path)
             )
+        below = [record for record in sample if record[0] > self._header_line][self._skip :]
+        if self._header_line and not self._is_export and (labelled := _notes_above(below)):
+            self._skip += labelled
+            if labelled > 1 and not options.header:  # Then the header's is such a label too.
+                self.header = [unused("time", self.header[1:]), *self.header[1:]]
         self.skipped: list[int] = []  # the lines that have text but are not rows
         self.short: list[int] = []
 
@@ -40,6 +60,7 @@ class Sheet:
         self.skipped, self.short = [], []
         notes: list[Record] = []  # Lone pieces of text are footnotes only if no row follows them.
         is_wide = sum(map(bool, self.header)) > 1
+        after = 1 + next((place for place, name in enumerate(self.header) if name), 0)
         for line, cells in self._file.records():
             if self._is_export and line > self._header_line and len(cells) == width and not to_skip:
                 yield line, cells
@@ -61,7 +82,7 @@ class Sheet:
                     )
                 self.short += [line] * (len(cells) < width and any(cells[1:]) and all(self.header))
                 cells = cells[:width] + [""] * (width - len(cells))
-            if is_wide and not cells[1] and not any(cells[2:]) and _may_be_a_note(cells[0]):
+            if is_wide and not cells[after] and not any(cells[after:]) and _may_be_a_note(cells):
                 notes.append((line, cells))
                 continue
             if notes:
@@ -101,8 +122,19 @@ def _name(cell: str) -> str:
     return cell[1:].replace("\0", "") if cell.startswith(VERBATIM) else tidy_name(cell)
 
 
-def _may_be_a_note(cell: str) -> bool:
-    return not is_datum(cell) and not cell.startswith(VERBATIM)
+def _may_be_a_note(cells: list[str]) -> bool:
+    cell, *others = filter(None, cells)
+    return not (others or is_datum(cell) or cell.startswith(VERBATIM))
+
+
+def _notes_above(records: list[Record]) -> int:
+    """How many of the first begin with a label, such as "Unit", where the rest begin with times."""
+    labels = [cells[0] for _, cells in records]
+    count = next((n for n, label in enumerate(labels) if is_missing(label) or is_datum(label)), 0)
+    times = len(list(itertools.takewhile(is_period, labels[count:])))
+    # One that starts with a digit is more likely a mistyped time, which must not pass for a note.
+    is_worded = not any(label[0].isdigit() for label in labels[:count])
+    return count if is_worded and times >= max(count, 3, 0.8 * (len(labels) - count)) else 0
 
 
 def _find_header(sample: list[Record], path: str) -> Record:
@@ -136,7 +168,7 @@ def _find_header(sample: list[Record], path: str) -> Record:
 def _holds_data(cells: list[str]) -> bool:
     """Whether a record has numbers or dates, other than as a run of years or dates to unpivot."""
     data = [cell for cell in cells if is_datum(cell) and not is_missing(cell)]
-    are_periods = all((len(cell) == 4 and "1500" < cell < "2200") or is_date(cell) for cell in data)
+    are_periods = all(map(is_period, data))
     is_heading = are_periods and len(set(data)) == len(data) > 1 and not is_datum(cells[0])
     is_numbering = len(data) > 1 and data == [str(n) for n in range(len(data))]
     return bool(data) and not is_heading and not is_numbering

@@ -8,7 +8,7 @@ import itertools
 import re
 import zlib
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Set
 from contextlib import contextmanager, suppress
 from typing import IO, Any
 
@@ -25,7 +25,6 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 # In a tie the earlier wins: beside one of the others, commas are likely to be decimal.
 _DELIMITERS = "\t;|,"
 _END = "\udbff"
@@ -51,6 +50,16 @@ def opened(path: str) -> Iterator[IO[bytes]]:
         ) from None
 
 
+def checked_encoding(encoding: str) -> str:
+    try:
+        b"a\0\0\0".decode(encoding)
+    except (LookupError, ValueError):
+        raise ProgrammingError(
+            f"There is no text encoding named {encoding}. Try 'utf-8' or 'cp1252'."
+        ) from None
+    return "utf-8-sig" if codecs.lookup(encoding).name == "utf-8" else encoding
+
+
 def _noted(lines: Iterable[str], texts: list[str]) -> Iterator[str]:
     for line in lines:
         texts.append(line)
@@ -60,10 +69,12 @@ def _noted(lines: Iterable[str], texts: list[str]) -> Iterator[str]:
 class TextFile:
     """A delimited file that can be read more than once. `notes` say what had to be assumed."""
 
+    pointed: Set[int] = frozenset()
+
     def __init__(self, path: str, options: ImportOptions, notes: list[str]) -> None:
         self.path, self._notes = path, notes
         self._encoding = (
-            self._checked(options.encoding) if options.encoding else self._detect_encoding()
+            checked_encoding(options.encoding) if options.encoding else self._detect_encoding()
         )
         self._may_be_an_export = options.delimiter in (None, ",") and self._starts_like_an_export()
         self.delimiter = (
@@ -136,23 +147,9 @@ class TextFile:
                     "quote that is never closed."
                 ) from None
 
-    @staticmethod
-    def _checked(encoding: str) -> str:
-        try:
-            b"a\0\0\0".decode(encoding)
-        except (LookupError, ValueError):
-            raise ProgrammingError(
-                f"There is no text encoding named {encoding}. Try 'utf-8' or 'cp1252'."
-            ) from None
-        return "utf-8-sig" if codecs.lookup(encoding).name == "utf-8" else encoding
-
     def _detect_encoding(self) -> str:
         with opened(self.path) as file:
             chunk = file.read(_CHUNK_BYTES)
-            if chunk.startswith(_WORKBOOKS):
-                raise DataError(
-                    f"{self.path} is a workbook or a zip archive. Save its sheet as CSV."
-                )
             for mark, encoding in _MARKS.items():
                 if chunk.startswith(mark):
                     return encoding
