@@ -152,6 +152,19 @@ def new_closure(rng):
     return frame_of(a=np.where(is_shut, 0, 9 + DAYS + rng.normal(size=STEPS))), ""
 
 
+def shifted_follower(rng):
+    """By four times its own noise, which is less than its leader moves it at each step."""
+    leader = 3 * autoregression(rng, STEPS, 0.3)
+    follower = np.roll(leader, 2) + 0.4 * rng.normal(size=STEPS) + 1.6 * (HOURS >= OLD + 90)
+    return frame_of(a=leader, b=follower), ""
+
+
+def lost_paydays(rng):
+    days = pd.date_range("2018-01-01", periods=STEPS)
+    values = 100 + rng.normal(size=STEPS) + 30 * (days.day == 1) * (HOURS < OLD)
+    return pd.DataFrame({"day": days, "a": values}), ""
+
+
 def changed(**parts):
     """A daily shape with noise, in which some part is otherwise from the first new row on."""
 
@@ -170,7 +183,8 @@ def meter(rate):
     return make
 
 
-BELYING = {one.__name__: one for one in (new_peak, rare_offer, lapsed_link, new_closure)} | {
+MAKERS = (new_peak, rare_offer, lapsed_link, new_closure, shifted_follower, lost_paydays)
+BELYING = {one.__name__: one for one in MAKERS} | {
     "calmer": changed(noise=0.4),
     "noisier": changed(noise=4),
     "shift": changed(level=56),

@@ -134,6 +134,9 @@ class Model(Protocol[State]):
         and it was built on `ContinuedData`.
         """
 
+    def partners(self, states: Sequence[State], series: int) -> list[tuple[int, int]]:
+        """For such a model, the series that explain one in any of the states, each with its lag."""
+
     def continued(self, state: State, first_new: int, rng: Generator) -> State:
         """One of those with the new steps drawn, and its parameters held. It serves to forecast."""
 

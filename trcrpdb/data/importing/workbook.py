@@ -42,8 +42,7 @@ class WorkbookSheet:
         self.pointed = {
             place
             for place, own in enumerate(kinds)
-            if float in own
-            and any(type(row[place]) is float and row[place] % 1 for row in self._rows)
+            if float in own and any(_is_fraction(row[place]) for row in self._rows)
         }
         self._clocked = [place for place, own in enumerate(kinds) if {date, datetime} <= own]
         if any(calamine.CellError in own for own in kinds):
@@ -125,6 +124,10 @@ def _merged(sheet: calamine.CalamineSheet) -> list[tuple[tuple[int, int], tuple[
         return sheet.merged_cell_ranges
     except calamine.MergedCellsNotSupported:
         return []
+
+
+def _is_fraction(cell: Any) -> bool:
+    return isinstance(cell, float) and not cell.is_integer()
 
 
 def _is_datum(cell: Any) -> bool:

@@ -5,6 +5,7 @@ The jumps, the factors, the gaps and the regimes of the new steps are drawn by t
 on a stretch of the latest steps alone. A filter soon forgets where it began.
 """
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -15,7 +16,7 @@ from numpy.random import Generator
 from ..preparation.continued import reaching_back
 from .design import AdaptiveDesign, spans_of
 from .idle import BY_STEP
-from .kernels.layout import FORM, PADDING, PARENT, SMOOTHED, AdaptiveArrays, ProcessParameters
+from .kernels.layout import FORM, LAG, PADDING, PARENT, SMOOTHED, AdaptiveArrays, ProcessParameters
 from .kernels.priors import NO_JUMP, SMALLEST_JUMP
 from .links.lapses import is_lost
 from .sampler import iterate
@@ -26,6 +27,7 @@ from .warm_up import with_jumps_placed
 
 _CONTEXT = 200  # values of each series that the stretch has before the new steps
 _ITERATIONS = 3
+_MOST_PARTNERS = 6
 
 
 def have_sound_links(target: AdaptiveTarget, states: Sequence[AdaptiveState]) -> bool:
@@ -38,6 +40,17 @@ def have_sound_links(target: AdaptiveTarget, states: Sequence[AdaptiveState]) ->
         if link[PARENT] != PADDING and link[FORM] != SMOOTHED
     }
     return not any(is_lost(target.data, target.residuals(), child, link) for child, *link in links)
+
+
+def partners_of(states: Sequence[AdaptiveState], series: int) -> list[tuple[int, int]]:
+    """Its parents and the others in its cluster, with their lags: the commonest of them."""
+    counts = Counter[tuple[int, int]]()
+    for state in states:
+        clusters, links = state.arrays.clusters, state.arrays.links[series].tolist()
+        counts.update((link[PARENT], link[LAG]) for link in links if link[PARENT] != PADDING)
+        mates = np.flatnonzero(clusters == clusters[series]).tolist()
+        counts.update((mate, 0) for mate in mates if mate != series)
+    return [partner for partner, _ in counts.most_common(_MOST_PARTNERS)]
 
 
 class Continuation:

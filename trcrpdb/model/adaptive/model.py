@@ -26,7 +26,7 @@ from ..settings import Settings
 from . import samples
 from .broad_factors import broad_groups
 from .components import components, fixed_effects, residuals
-from .continuing import Continuation, have_sound_links
+from .continuing import Continuation, have_sound_links, partners_of
 from .coupling import Coupling
 from .design import AdaptiveDesign
 from .held_out import held_out
@@ -119,6 +119,9 @@ class AdaptiveModel:
 
     def can_continue(self, states: Sequence[AdaptiveState]) -> bool:
         return have_sound_links(self.target, states)
+
+    def partners(self, states: Sequence[AdaptiveState], series: int) -> list[tuple[int, int]]:
+        return partners_of(states, series)
 
     def continued(self, state: AdaptiveState, first_new: int, rng: Generator) -> AdaptiveState:
         if self._continuation is None:

@@ -214,6 +214,9 @@ class Classic:
     def can_continue(self, states: Sequence[ClassicChainState]) -> bool:
         return False
 
+    def partners(self, states: Sequence[ClassicChainState], series: int) -> list[tuple[int, int]]:
+        return []
+
     def continued(
         self, state: ClassicChainState, first_new: int, rng: Generator
     ) -> ClassicChainState:

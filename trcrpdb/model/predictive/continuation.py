@@ -1,20 +1,23 @@
 """Forecasts that go on from the posterior of a long history, unless the new rows belie it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from numpy import ndarray
+from scipy.special import bdtrc
 
 from ..mcmc.chain import Chain
 from ..mcmc.updating import ContinuingUpdater
 from ..preparation.continued import ContinuedData
+from ..preparation.covariates.pilot import covariate_effects
 from ..preparation.robust import deviation_of, median, running_median
 from ..preparation.variogram import moves_otherwise
-from ..protocol import Residuals
 from .pooled_part import pooling_of
 from .posterior import Posterior
 
 _RECENT_ERRORS = 48
+_FEWEST_SHARED, _CALMER = 200, 0.8
+_ERRORS_OF_AN_OUTLIER, _UNLIKELY = 2, 0.001
 # A level is the median of so many values. It has shifted if it moves by a multiple of its most
 # in all but a share of the earlier steps.
 _LEVEL_VALUES, _SHIFT, _RESTLESS_SHARE = 9, 2.0, 0.02
@@ -29,31 +32,59 @@ def continued_posterior(
     """It can only forecast. None if the samples have to be brought up to all the rows."""
     if not (prepared.is_sound and prepared.model.can_continue(states := settled.states())):
         return None
+    model, (first, stop) = prepared.model, (int(prepared.active[0]), prepared.values.shape[1])
+    residuals = [model.residuals(states, place, stop) for place in range(len(prepared.modelled))]
+    table, first_new = (
+        np.array([one.values[first:] for one in residuals]),
+        prepared.first_new - first,
+    )
     for place, specification in enumerate(prepared.specifications):
-        residuals = prepared.model.residuals(states, place, prepared.values.shape[1])
         periods = {*specification.periods, *prepared.settings.sharp_periods}
         periods |= {shape.period for shape in specification.shapes or ()}
-        if not _errs_as_before(residuals, prepared.first_new, periods):
-            return None
+        floors = residuals[place].noise_floors[first:stop]
+        for own in (table[place], *_unexplained(table, place, model.partners(states, place))):
+            if not _errs_as_before(own, floors, first_new, periods):
+                return None
     seed, pooled = settled.seed, settled.pooling
     updater = ContinuingUpdater(prepared, seed, settled.updater)
     pooling = pooled and pooling_of(prepared, pooled.samples, chains, updater, seed, pooled)
     return Posterior(prepared, chains, seed, updater, pooling)
 
 
-def _errs_as_before(residuals: Residuals, first_new: int, periods: set[float]) -> bool:
+def _unexplained(table: ndarray, place: int, partners: list[tuple[int, int]]) -> Iterator[ndarray]:
+    """What they leave of a series, if that is so much calmer as to show what it would hide."""
+    own, steps = table[place], table.shape[1]
+    if not partners:
+        return
+    columns = np.array([np.append(np.full(lag, np.nan), table[n])[:steps] for n, lag in partners])
+    is_seen = ~np.isnan(own + columns.sum(axis=0))
+    if is_seen.sum() < _FEWEST_SHARED:
+        return
+    rest = own - covariate_effects(own[is_seen], list(columns[:, is_seen]), ()) @ columns
+    calm, wild = (np.abs(np.diff(one[is_seen])).mean() for one in (rest, own))
+    if calm < _CALMER * wild:
+        yield rest
+
+
+def _errs_as_before(
+    residuals: ndarray, floors: ndarray, first_new: int, periods: set[float]
+) -> bool:
     """An error here is the change since the last value."""
-    steps = np.flatnonzero(~np.isnan(residuals.values))
-    values, floors = residuals.values[steps], residuals.noise_floors[steps]
+    steps = np.flatnonzero(~np.isnan(residuals))
+    values, floors = residuals[steps], floors[steps]
     errors, steps = np.diff(values) / np.sqrt(2 + floors[1:] + floors[:-1]), steps[1:]
-    if (is_new := steps >= first_new).all() or moves_otherwise(residuals.values, first_new):
+    if (is_new := steps >= first_new).all() or moves_otherwise(residuals, first_new):
         return False
     if _has_shifted(values, int(is_new.sum())):
         return False
     usual = max(deviation_of(own, values) for own in (errors[~is_new], errors[-_RECENT_ERRORS:]))
     least = max(_LARGE * usual, np.quantile(np.abs(errors[~is_new]), 1 - _RARE))
+    large, earlier = (int((np.abs(errors[part]) > least).sum()) for part in (is_new, ~is_new))
+    chance = bdtrc(large - 1, is_new.sum(), (earlier + 1) / ((~is_new).sum() + 1))
+    if large > _ERRORS_OF_AN_OUTLIER and chance < _UNLIKELY:
+        return False
     first = int(steps[0])
-    by_step = np.full(len(residuals.values) - first, np.nan)
+    by_step = np.full(len(residuals) - first, np.nan)
     by_step[steps - first] = errors
     return not any(_has_new_peak(by_step, least, first_new - first, one) for one in periods)
 
