@@ -13,6 +13,8 @@ from ..helpers import population
 
 STATEMENTS = 25  # for each query of each population
 NAMES = ["x", "X ", "12", "12.0", "y"]
+# The names are alike on purpose, to try collations.
+pytestmark = pytest.mark.filterwarnings("ignore:Some keys of p differ only")
 SHAPES = {
     "wide": "",
     "long": "SERIES BY (k)",

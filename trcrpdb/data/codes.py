@@ -10,11 +10,11 @@ from numpy import ndarray
 
 from ..errors import DataError
 from .spelling import DAY, Moments
+from .weeks import FIRST_WEEKDAYS, first_week
 
 _FIRST_YEAR, _LAST_YEAR = 1800, 2200
 _EPOCH = date(1970, 1, 1)
 _MONTHS = {"month": 1, "quarter": 3}
-_FIRST_WEEKDAYS = {"ISO": 0, "CDC": 6}  # In both, week 1 has 4 January.
 _OTHER_COUNTS = (13, 24, 26, 36)  # of periods in a year
 _MISTAKES = 0.05
 _WEEK_WORDS = re.compile("week|wk|ww|woche|kw|semaine|semana", re.IGNORECASE)
@@ -45,7 +45,7 @@ class TimeCode:
 
     def count(self, year: int) -> int:
         """Of its periods."""
-        if self.unit in _FIRST_WEEKDAYS:
+        if self.unit in FIRST_WEEKDAYS:
             return (first_week(year + 1, self.unit) - first_week(year, self.unit)).days // 7
         if self.unit in _MONTHS:
             return 12 // _MONTHS[self.unit]
@@ -80,12 +80,6 @@ class TimeCode:
 
 
 PLAIN = TimeCode("plain")
-
-
-def first_week(year: int, system: str) -> date:
-    """The day on which week 1 begins, for ISO or the CDC."""
-    fourth = date(year, 1, 4)
-    return fourth - timedelta((fourth.weekday() - _FIRST_WEEKDAYS[system]) % 7)
 
 
 def may_be_coded(number: int) -> bool:
@@ -145,7 +139,7 @@ def _fits(code: TimeCode, years: ndarray, periods: ndarray) -> bool:
 def _weeks(years: ndarray, weeks: ndarray) -> TimeCode:
     """The first system whose years of 53 weeks are those of the data."""
     is_skip = (weeks[:-1] == 52) & (weeks[1:] == 1) & (np.diff(years) == 1)
-    for code in map(TimeCode, _FIRST_WEEKDAYS):
+    for code in map(TimeCode, FIRST_WEEKDAYS):
         if _fits(code, years, weeks) and all(
             code.count(y) == 52 for y in years[:-1][is_skip].tolist()
         ):

@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from datetime import date, datetime, time, timedelta
 
-from ..codes import first_week
+from ..weeks import first_week
 
 _MONTH_NAMES = (
     "january february march april may june july august september october november december".split()
