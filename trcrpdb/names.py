@@ -6,6 +6,7 @@ import string
 from collections.abc import Iterable
 
 from .errors import ProgrammingError
+from .faults import because
 
 _ASCII_LOWER = str.maketrans(string.ascii_uppercase, string.ascii_lowercase)
 _LISTED = 6
@@ -46,11 +47,17 @@ def counted(number: int, noun: str) -> str:
     return f"{number} {noun}{'s' * (number != 1)}"
 
 
+def _nearest(name: str, known: Iterable[str]) -> str | None:
+    by_fold = {fold(other): other for other in known}
+    matches = difflib.get_close_matches(fold(name), by_fold, n=1, cutoff=0.5)
+    return by_fold[matches[0]] if matches else None
+
+
 def suggestion(name: str, known: Iterable[str], or_list: bool = True) -> str:
     """A sentence that offers the nearest known name, or else lists some."""
     by_fold = {fold(other): other for other in known}
-    if nearest := difflib.get_close_matches(fold(name), by_fold, n=1, cutoff=0.5):
-        return f"Did you mean {by_fold[nearest[0]]}?"
+    if nearest := _nearest(name, by_fold.values()):
+        return f"Did you mean {nearest}?"
     if not or_list:
         return ""
     return f"Choose from {listing(by_fold.values())}." if by_fold else "There are none yet."
@@ -65,7 +72,10 @@ def resolve(name: str, known: Iterable[str], kind: str, place: str = "") -> str:
         if fold(other) == fold(name):
             return other
     where = f" in {place}" if place else ""
-    raise ProgrammingError(f"There is no {kind} named {name}{where}. {suggestion(name, known)}")
+    error = ProgrammingError(f"There is no {kind} named {name}{where}. {suggestion(name, known)}")
+    if nearest := _nearest(name, known):
+        raise because(error, "misspelt", what=kind, name=name, nearest=nearest)
+    raise error
 
 
 def words_of(name: str) -> str:

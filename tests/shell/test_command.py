@@ -1,4 +1,3 @@
-import io
 import json
 import os
 import subprocess
@@ -8,19 +7,7 @@ import pandas as pd
 import pexpect
 import pytest
 
-from trcrpdb.shell.command import main
-
 from ..helpers import weekly_pair
-
-
-@pytest.fixture
-def run(capsys, monkeypatch):
-    def run(*arguments, stdin=""):
-        monkeypatch.setattr(sys, "stdin", io.StringIO(stdin))
-        monkeypatch.setattr("warnings.showwarning", None)
-        return main(arguments), *capsys.readouterr()
-
-    return run
 
 
 def test_csv_and_json_are_exact_and_have_columns_with_no_rows(run):

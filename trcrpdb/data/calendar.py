@@ -10,6 +10,7 @@ import numpy as np
 from numpy import ndarray
 
 from ..errors import DataError
+from ..faults import because
 from ..names import counted
 from .breaks import Breaks
 from .cells import as_number
@@ -27,6 +28,7 @@ from .rulers import (
     elapsed_shares,
     is_exact,
     named_step,
+    round_step,
     ruler_for,
     ticks_in,
     without_closed_times,
@@ -320,10 +322,13 @@ def _irregular(times: Sequence[Any], ruler: Ruler, column: str) -> DataError:
     order = np.argsort(ruler.positions)
     gaps = np.diff(ruler.positions[order])
     odd = int(np.argmax(gaps % max(int(np.median(gaps)), 1) != 0))
-    return DataError(
+    error = DataError(
         f"The times in {column} are not evenly spaced: see {times[order[odd]]} and "
         f"{times[order[odd + 1]]}. Give the step, as in TIME {column} EVERY 1 DAY, or write "
         f"TIME {column} EVERY ROW to take each distinct time as the next step."
+    )
+    return because(
+        error, "uneven", time=column, every=round_step(ruler, float(np.median(gaps[gaps > 0])))
     )
 
 
@@ -335,7 +340,8 @@ def _refuse_outliers(times: Sequence[Any], ticks: ndarray, column: str) -> None:
         ((order[0], order[1]), (order[-1], order[-2])) if len(order) >= _ENOUGH_TO_JUDGE else ()
     ):
         if 2 * abs(int(ticks[lone]) - int(ticks[neighbour])) > span:
-            raise DataError(
+            error = DataError(
                 f"The time {times[lone]} in {column} is far from the nearest other, "
                 f"{times[neighbour]}. Correct it, or if it is right, give the step with EVERY."
             )
+            raise because(error, "wrong time", column=column, value=times[lone])

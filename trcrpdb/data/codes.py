@@ -9,6 +9,7 @@ import numpy as np
 from numpy import ndarray
 
 from ..errors import DataError
+from ..faults import because
 from .spelling import DAY, Moments
 from .weeks import FIRST_WEEKDAYS, first_week
 
@@ -37,7 +38,11 @@ class TimeCode:
             year, period = divmod(number, self.base)
             is_in_range = _FIRST_YEAR <= year <= _LAST_YEAR and 0 < period <= self.count(year)
             if not is_in_range:
-                raise DataError(f"{number} is not a year and a period, as the rest of {column} is.")
+                error = DataError(
+                    f"{number} is not a year and a period, as the rest of {column} is. Correct it, "
+                    "or write EVERY 1 STEP if they are plain numbers."
+                )
+                raise because(error, "wrong time", column=column, value=number)
             ticks.append(self._tick(year, period))
         kind = "integer" if self.unit == "period" else "compact"
         spelling = replace(moments.spelling, kind=kind, code=self.number_at)

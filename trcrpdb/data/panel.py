@@ -10,6 +10,7 @@ import numpy as np
 from numpy import ndarray
 
 from ..errors import DataError
+from ..faults import because
 from ..names import listing
 from .calendar import Calendar, Placement, build_calendar, row_order
 from .cells import as_number, is_missing, may_be_missing
@@ -269,10 +270,11 @@ def _placed(
     times, codes = _factorize(column)
     for code, time in enumerate(times if may_be_missing(times) else ()):
         if is_missing(time):
-            raise DataError(
+            error = DataError(
                 f"Row {np.argmax(codes == code) + 1} of {layout.source} has no {layout.time}. "
                 "Give it a time, or delete it."
             )
+            raise because(error, "wrong time", column=layout.time, value=time)
     own_times = int(codes[: own or None].max()) + 1
     longest = codes[: own or len(groups)][
         groups[: own or None] == np.bincount(groups[: own or None]).argmax()
@@ -309,13 +311,14 @@ def _refuse_duplicates(
         ]
         needs_zone = calendar.is_naive and not calendar.clock
         hint = " If the clock was put back then, name its TIME ZONE."
-        raise DataError(
+        error = DataError(
             f"{layout.source} has more than one row at {len(repeated)} times: "
             f"{listing(shown[:6])}. If other columns tell the rows apart, name them in SERIES BY; "
             "otherwise say how to merge them, with DUPLICATES SUM, MEAN or LAST."
             + hint
             * (needs_zone and calendar.every[1] in ("hour", "minute", "second"))
         )
+        raise because(error, "duplicates", time=layout.time, keys=layout.keys)
 
 
 def _numbers(cells: tuple[Any, ...], name: str, layout: Layout, rows: Sequence[Any]) -> ndarray:
@@ -335,9 +338,10 @@ def _numbers(cells: tuple[Any, ...], name: str, layout: Layout, rows: Sequence[A
     if np.isinf(values).any():
         row = int(np.argmax(np.isinf(values)))
         when = f" ({layout.time} {rows[row][0]})" if layout.time else ""
-        raise DataError(
+        error = DataError(
             f"{name} holds {cells[row]!r:.60} in row {row + 1} of {layout.source}{when}, which is "
             "not a finite number. Correct it, set it to NULL, or list it in MISSING (...). A "
             "nominal column belongs in SERIES BY or IGNORE."
         )
+        raise because(error, "word", column=name)
     return values

@@ -23,6 +23,7 @@ _TICKS = {
     "second": SECOND,
 }
 _MONTHS = {"year": 12, "quarter": 3, "month": 1}
+_ABOUT = 0.8
 _LONGEST_SPAN = 10**7  # Dates in the years 1 to 9999 are fewer days apart than this.
 _WEEKDAYS = OpeningTimes((True,) * 5 + (False,) * 2)
 
@@ -224,6 +225,17 @@ def ruler_for(every: Every, moments: Moments, column: str) -> tuple[Ruler, int]:
             )
         return _weekdays(days_ruler), count
     return days_ruler, count * _TICKS[unit] // DAY
+
+
+def round_step(ruler: Ruler, gap: float) -> Every:
+    """The least of the usual steps that is about as long as so many of a ruler's units."""
+    if ruler.days is None:
+        return 1, "row"
+    steps = [(count, unit) for unit in ("second", "minute") for count in (1, 5, 15)]
+    for count, unit in [*steps, (1, "hour"), (1, "day"), (1, "week")]:
+        if count * _TICKS[unit] >= _ABOUT * gap * ruler.days * DAY:
+            return count, unit
+    return 1, "month" if gap * ruler.days < 60 else "quarter" if gap * ruler.days < 200 else "year"
 
 
 def named_step(ruler: Ruler, stride: int) -> Every:

@@ -12,6 +12,7 @@ import numpy as np
 from numpy import ndarray
 
 from ..errors import DataError
+from ..faults import because
 from .tables import shown
 
 SECOND = 1_000_000
@@ -121,10 +122,11 @@ def read_times(times: Sequence[Any], column: str) -> Moments:
     if kind == "stamp" and (wall := _plain_stamps(times)) is not None:
         spelling, count = Spelling(kind, times[int(wall.argmax())]), len(times)
         return Moments(wall, np.zeros(count, np.int64), spelling, np.zeros(count, bool))
-    for time in times:
-        if kind is None or kind_of(time) != kind:
-            mixed = mixed_periods(times, column)
-            raise DataError(mixed) if mixed else _unreadable(time, column)
+    kinds = list(map(kind_of, times))
+    if None in kinds or len(set(kinds)) > 1:
+        [(usual, _)] = Counter(kinds).most_common(1)
+        odd = next(time for time, own in zip(times, kinds, strict=True) if not own or own != usual)
+        raise mixed_periods(times, column) or _unreadable(odd, column)
     times = [time.strip() if isinstance(time, str) else time for time in times]
     if kind == "integer":
         return _read_integers(times)
@@ -143,8 +145,8 @@ def read_times(times: Sequence[Any], column: str) -> Moments:
     return Moments(wall, offsets, spelling, is_absolute)
 
 
-def mixed_periods(times: Sequence[Any], column: str) -> str | None:
-    """A message, if they are periods of several lengths, as some publishers put in one column."""
+def mixed_periods(times: Sequence[Any], column: str) -> DataError | None:
+    """An error, if they are periods of several lengths, as some publishers put in one column."""
     by_kind: dict[str | None, list[Any]] = {}
     for time in times:
         kind = kind_of(time)
@@ -154,8 +156,10 @@ def mixed_periods(times: Sequence[Any], column: str) -> str | None:
     if len(kinds) < 2:
         return None
     found = ", ".join(f"{len(by_kind[k])} {k}s such as {by_kind[k][0]}" for k in kinds)
-    choices = " or ".join(f"WHERE {shown(column)} GLOB '{_GLOBS[k]}' for the {k}s" for k in kinds)
-    return f"{column} mixes {found}. Choose one kind in a view, with {choices}."
+    conditions = {kind: f"{shown(column)} GLOB '{_GLOBS[kind]}'" for kind in kinds}
+    choices = " or ".join(f"WHERE {own} for the {kind}s" for kind, own in conditions.items())
+    error = DataError(f"{column} mixes {found}. Choose one kind in a view, with {choices}.")
+    return because(error, "mixed periods", condition=conditions[kinds[-1]], kind=kinds[-1])
 
 
 def in_order(times: Sequence[Any], column: str) -> list[Any]:
@@ -209,9 +213,10 @@ def _read_integers(times: Sequence[Any]) -> Moments:
 
 
 def _unreadable(time: Any, column: str) -> DataError:
-    return DataError(
+    error = DataError(
         f"The time column {column} holds {time!r:.60}, which is not a time like the others. Times "
         "are whole numbers or are written as 2020-01-31, 2020-01-31 18:00, 2020-01 or 2020Q1. "
         f"Correct it, or write TIME {column} EVERY ROW to take the sorted values as steps. A year "
         "and week, such as 1997.40, is imported with TIME FROM (...) AS CDC WEEKS or AS ISO WEEKS."
     )
+    return because(error, "wrong time", column=column, value=time)

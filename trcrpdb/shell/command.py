@@ -12,12 +12,11 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, NoReturn
 
-from ..dbapi.connection import connect
 from ..errors import Error, visible
 from .interactive import Shell, error_text
+from .opening import IN_MEMORY, open_named
 
 _INTERRUPTED = 130
-_IN_MEMORY = ":memory:"
 _OBJECTS_BETWEEN_COLLECTIONS = 100_000
 
 
@@ -46,7 +45,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit status."""
     options = (parser := _parser()).parse_intermixed_args(arguments)
     if options.compile:
-        if options.sql or options.database != _IN_MEMORY:
+        if options.sql or options.database != IN_MEMORY:
             parser.error("--compile takes no database or SQL. Run it alone, and then the rest.")
         from .rehearsal import compile_everything  # Plain SQL has no need of numba.
 
@@ -54,7 +53,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     settings = {name: vars(options)[name] for name in ("seed", "threads", "readonly", "scheduler")}
 
     def work() -> None:
-        shell = Shell(options.database, options.mode, partial(connect, **settings))
+        shell = Shell(options.database, options.mode, partial(open_named, **settings))
         try:
             if options.sql:
                 shell.run_scripts(options.sql)
@@ -108,7 +107,9 @@ def _parser() -> argparse.ArgumentParser:
         "standard input, or opens a shell on a terminal.",
         allow_abbrev=False,
     )
-    parser.add_argument("database", nargs="?", default=_IN_MEMORY, help="a file; default :memory:")
+    parser.add_argument(
+        "database", nargs="?", default=IN_MEMORY, help="a database or a data file; default :memory:"
+    )
     parser.add_argument("sql", nargs="*", help="statements or .commands, run in order")
     modes = parser.add_mutually_exclusive_group()
     for mode, text in (("csv", "CSV with a header"), ("json", "a JSON array of objects")):

@@ -23,6 +23,7 @@ from ..store.catalog import SUMMARY_COLUMNS, population_names, summary
 from .output import readable, table_width, write_json, write_records
 from .progress import ProgressBar
 from .screen import Screen, guarded, visible_picture, visible_row
+from .topics import help_on
 
 _INTRO = 'trcrpdb: end each statement with ";". Enter ".help" for help.\n'
 _STATEMENTS = """\
@@ -38,6 +39,7 @@ Besides SQLite's own statements:
   ESTIMATE CLUSTERS FROM p INTO 3;    ESTIMATE REGIMES OF x FROM p;
   DETECT CHANGES IN x FROM p;    DETECT EPISODES IN x FROM p;
   GUESS SCHEMA FOR t;    DESCRIBE p;    DIAGNOSE p;    DROP POPULATION p;
+For more on one, with an example, enter .help FORECAST or the like.
 
 """
 _EXPORTS = {"csv": Cursor.to_csv, "xlsx": Cursor.to_excel, "parquet": Cursor.to_parquet}
@@ -215,7 +217,10 @@ class Shell(apsw.shell.Shell):
         return sorted({word for word in names + words if word.lower().startswith(token.lower())})
 
     def command_help(self, cmd: list[str]) -> None:
-        """help ?COMMAND?: Shows the statements and commands, or more about one command"""
+        """help ?COMMAND?: Shows the statements and commands, or more about one of them"""
+        if cmd and (text := help_on(cmd)):
+            self.write(self.stderr, text)
+            return
         if not cmd:
             self.write(self.stderr, _STATEMENTS)
         super().command_help(cmd)

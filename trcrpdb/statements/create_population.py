@@ -1,6 +1,7 @@
 """CREATE POPULATION: from its clauses and its table to a definition."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import apsw
@@ -9,23 +10,27 @@ from ..data.holidays import resolve_place
 from ..data.inputs import FLAG, InputColumn
 from ..data.layout import Layout, Series
 from ..data.panel import MOST_STEPS
-from ..data.roles import guess_time, holds_flags, input_kind, inspect_columns
+from ..data.roles import guess_keys, guess_time, holds_flags, input_kind, inspect_columns
 from ..data.tables import table_names
-from ..errors import NotSupportedError, ProgrammingError
+from ..errors import DataError, NotSupportedError, ProgrammingError
+from ..faults import explained, fault_of
 from ..language.syntax import Schema
 from ..model.registry import DEFAULT_MODEL, MODELS
-from ..names import listing, resolve
+from ..names import listing, quote, resolve
 from ..population.cautions import warn_of
 from ..population.definition import LONGEST_WINDOW, Definition
 from ..population.hints import hint_at_covariates, hint_at_holiday_keys
+from ..population.remedies import Draft, mended
 from ..population.selection import select
-from ..population.survey import checked_summaries
+from ..population.survey import PartitionSummary, checked_summaries
 from ..results.result import Result
 from ..session import Session
 from ..store import catalog
-from ..store.transactions import atomic
+from ..store.transactions import atomic, rehearsed
+from ..warning import held_warnings
 
 _MOST_SEASONS = 8
+_OBVIOUS = 0.3  # the share of the times that the series of an obviously long table have
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,18 +47,57 @@ class CreatePopulation:
             if self.if_not_exists:
                 return Result()
             raise ProgrammingError(f"{name} exists already. Drop it, or add IF NOT EXISTS.")
-        layout = _layout(db, resolve(self.table, table_names(db), "table or view"), schema)
-        definition = _definition(db, layout, schema, session.seed)
-        # Whatever is wrong with the data or the constraints is best heard of now.
-        summaries = checked_summaries(db, definition, name)
+        try:
+            definition, summaries, found = _checked(session, name, self.table, schema)
+        except (DataError, ProgrammingError) as error:
+            draft, attempt = Draft(name, self.table, schema), partial(_attempt, session)
+            raise explained(
+                error, draft, partial(mended, db), attempt, lambda own: own.written(db)
+            ) from None
         series = [one for own in summaries for one in own.series]
-        _check_constraints(definition, series, name)
         warn_of((one for own in summaries for one in own.cautions), name, is_new=True)
         hint_at_covariates(db, definition, name, schema.ignore)
         hint_at_holiday_keys(db, definition, series)
         with atomic(db):
             catalog.add(db, name, definition.to_record())
-        return Result()
+        notice = f"{name} has {len(series):,} series, by {listing(found)}. SERIES BY names others."
+        return Result(notice=notice if found else None)
+
+
+def _checked(
+    session: Session, name: str, table: str, schema: Schema
+) -> tuple[Definition, list[PartitionSummary], list[str]]:
+    """Whatever is wrong with the data or the constraints is best heard of now.
+
+    The last result has the keys that were found, if the table is obviously long.
+    """
+    db = session.db
+    layout = _layout(db, resolve(table, table_names(db), "table or view"), schema)
+    definition = _definition(db, layout, schema, session.seed)
+    try:
+        summaries = checked_summaries(db, definition, name)
+    except DataError as error:
+        fault, taken = (
+            fault_of(error),
+            (*schema.ignore, *schema.covariates, *(schema.variables or ())),
+        )
+        if schema.series_by or not (fault and fault.kind == "duplicates" and layout.time):
+            raise
+        keys = guess_keys(
+            db, layout.source, layout.time, layout.keys, taken, least_density=_OBVIOUS
+        )
+        if not keys:
+            raise
+        return *_checked(session, name, table, replace(schema, series_by=tuple(keys)))[:2], keys
+    _check_constraints(definition, [one for own in summaries for one in own.series], name)
+    return definition, summaries, []
+
+
+def _attempt(session: Session, draft: Draft) -> None:
+    with rehearsed(session.db), held_warnings():
+        if view := draft.view(session.db):
+            session.db.execute(f"CREATE TEMP VIEW {quote(view[0])} AS {view[1]}")
+        _checked(session, draft.population, view[0] if view else draft.table, draft.schema)
 
 
 def _check_model(schema: Schema) -> None:

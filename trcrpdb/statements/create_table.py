@@ -1,15 +1,18 @@
 """CREATE TABLE ... FROM a file."""
 
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 from ..data.importing.files import import_file
 from ..data.importing.options import ImportOptions
+from ..data.importing.remedies import mended, written
 from ..data.tables import table_exists
-from ..errors import ProgrammingError
+from ..errors import DataError, ProgrammingError
+from ..faults import explained
 from ..results.result import Result
 from ..session import Session
-from ..store.transactions import atomic
+from ..store.transactions import atomic, rehearsed
 from ..warning import warn
 
 
@@ -26,9 +29,18 @@ class CreateTable:
             if self.if_not_exists:
                 return Result()
             raise ProgrammingError(f"{self.table} exists already. Drop it, or add IF NOT EXISTS.")
-        before = db.total_changes()
-        with atomic(db):
-            notes = import_file(db, self.table, self.path, ImportOptions(**self.file_options))
+        before, options = db.total_changes(), ImportOptions(**self.file_options)
+
+        def attempt(options: ImportOptions) -> None:
+            with rehearsed(db):
+                import_file(db, self.table, self.path, options)
+
+        try:
+            with atomic(db):
+                notes = import_file(db, self.table, self.path, options)
+        except (DataError, ProgrammingError) as error:
+            statement = partial(written, self.table, self.path)
+            raise explained(error, options, mended, attempt, statement) from None
         if notes:
             warn(f"{self.path}: {' '.join(notes)}")
         return Result(changes=db.total_changes() - before)

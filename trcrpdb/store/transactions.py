@@ -19,6 +19,16 @@ def atomic(db: apsw.Connection) -> Iterator[None]:
     keep(db, is_nested)
 
 
+@contextmanager
+def rehearsed(db: apsw.Connection) -> Iterator[None]:
+    """Write nothing that lasts."""
+    is_nested = begin(db, "BEGIN")
+    try:
+        yield
+    finally:
+        undo(db, is_nested)
+
+
 def begin(db: apsw.Connection, statement: str) -> bool:
     """Open a transaction, or a savepoint within the one that is open, and say if it is that."""
     is_nested = db.in_transaction

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ...errors import DataError
+from ...faults import because
 from ..cells import MISSING_WORDS
 from ..spelling import kind_of
 from ..whole_numbers import LONG
@@ -156,9 +157,10 @@ def choose_reader(
     if readers[0] == "." and "," not in cell and delimiter != ";":
         return "."
     first, second = (f"{_READERS[reader](cell)} ({_MEANINGS[reader]})" for reader in readers[:2])
-    raise DataError(
+    error = DataError(
         f"{cell} in {name}, line {line}, could be {first} or {second}. Give one of those options."
     )
+    raise because(error, "option", **{"decimal" if readers[0] in ".," else "dates": readers[0]})
 
 
 def converter(

@@ -15,6 +15,7 @@ from typing import IO
 import apsw
 
 from ...errors import OperationalError, ProgrammingError
+from ...faults import because
 from ...names import resolve
 from ..loading import BATCH_CELLS, Batch, Batches, load
 from .columns import ColumnEvidence, choose_reader, converter
@@ -56,9 +57,11 @@ def import_file(db: apsw.Connection, name: str, path: str, options: ImportOption
 
 def _check_options(path: str, kind: FileKind, options: ImportOptions) -> None:
     if options.sheet is not None and kind not in (FileKind.WORKBOOK, FileKind.JSON):
-        raise ProgrammingError(f"{path} is not a workbook, and has no sheets. Leave SHEET out.")
+        error = ProgrammingError(f"{path} is not a workbook, and has no sheets. Leave SHEET out.")
+        raise because(error, "option", sheet=None)
     if options.header is not None and kind is FileKind.JSON:
-        raise ProgrammingError(f"{path} is JSON, which has no header line. Leave HEADER out.")
+        error = ProgrammingError(f"{path} is JSON, which has no header line. Leave HEADER out.")
+        raise because(error, "option", header=None)
 
 
 def _sheet(

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 from ...errors import DataError
+from ...faults import because
 from ...names import resolve, unused
 from ..loading import BATCH_CELLS, Batch, Batches
 from ..spelling import kind_of
@@ -43,11 +44,14 @@ def _with_joined_time(table: Table, options: ImportOptions) -> Table:
         for number, row in enumerate(table.rows, start=1):
             cells = [row[place] for place in parts]
             if (time := joined_time(cells, options.weeks)) is None:
-                raise DataError(
+                error = DataError(
                     f"Row {number} has {', '.join(map(str, cells))} for its time. TIME FROM takes "
                     "a date and a time of day; a year, month, day and so on; or, AS CDC WEEKS or "
                     "AS ISO WEEKS, a year and one of its weeks."
                 )
+                is_weekly = "week" in names[parts[-1]].lower() and options.weeks != "ISO"
+                system = "ISO" if options.weeks else "CDC"
+                raise because(error, "option", weeks=system) if is_weekly else error
             yield [time, *(row[place] for place in others)]
 
     kept = [table.columns[place] for place in others]
@@ -59,9 +63,10 @@ def _unpivoted(table: Table, options: ImportOptions) -> Table:
     others = [place for place, time in times.items() if time is None]
     periods = {place: time for place, time in times.items() if time is not None}
     if not periods:
-        raise DataError(
+        error = DataError(
             "UNPIVOT needs columns that are named by years or dates, and there are none."
         )
+        raise because(error, "option", unpivot=False)
     kept = [table.columns[place] for place in others]
     kind = "INTEGER" if all(isinstance(time, int) for time in periods.values()) else "TEXT"
     rows = (
@@ -80,7 +85,8 @@ def _as_time(name: str, options: ImportOptions) -> int | str | None:
         read_date(name, order) for order in ([options.dates] if options.dates else ["DMY", "MDY"])
     } - {None}
     if len(readings) > 1:
-        raise DataError(
+        error = DataError(
             f"The column {name} could be day first or month first. Give DATES DMY or DATES MDY."
         )
+        raise because(error, "option", dates="DMY")
     return next(iter(readings), None)

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Set
 from typing import Protocol
 
 from ...errors import DataError
+from ...faults import because
 from ...names import fold, listing, unused
 from ..cells import is_missing
 from .exported import VERBATIM, tidy_name
@@ -151,10 +152,11 @@ def _find_header(sample: list[Record], path: str) -> Record:
     else:  # It is all text.
         return next(record for record in sample if 2 * sum(map(bool, record[1])) > widest)
     if not before:
-        raise DataError(
+        error = DataError(
             f"Line {sample[0][0]} of {path} looks like data and not like a header. Write "
             f"(HEADER NONE) if it is data, or (HEADER {sample[0][0]}) if it is the header."
         )
+        raise because(error, "option", header=0)
     # Rows that have only text so far belong to the data if the header is right above them.
     lines = [line for line, _ in before]
     block = max([0, *(i for i in range(1, len(lines)) if lines[i] > lines[i - 1] + 1)])

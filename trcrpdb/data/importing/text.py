@@ -13,6 +13,7 @@ from contextlib import contextmanager, suppress
 from typing import IO, Any
 
 from ...errors import DataError, OperationalError, ProgrammingError
+from ...faults import because
 from .exported import is_as_exported, text_of
 from .options import ImportOptions
 
@@ -172,10 +173,11 @@ class TextFile:
         if not strays:
             return "utf-8-sig"
         if accents >= strays:
-            raise DataError(
+            error = DataError(
                 f"{self.path} is UTF-8 but for {strays} bytes. Save it again in one encoding, or "
                 "give ENCODING if it is in another."
             )
+            raise because(error, "option", encoding="latin-1")
         self._notes.append("It is not UTF-8, and was read as Windows-1252; ENCODING names another.")
         return "cp1252"
 

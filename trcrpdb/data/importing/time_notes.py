@@ -23,8 +23,8 @@ def _of_mixed_periods(db: apsw.Connection, table: str) -> Iterator[str]:
         first = db.execute(f"SELECT {quote(name)} FROM {quote(table)} LIMIT 1").get
         if kind == "TEXT" and first and len(first) <= len("2020-Q1") and is_period(first):
             times = db.execute(f"SELECT DISTINCT {quote(name)} FROM {quote(table)}")
-            if message := mixed_periods([time for (time,) in times], name):
-                yield message
+            if error := mixed_periods([time for (time,) in times], name):
+                yield str(error)
 
 
 def _of_serials(db: apsw.Connection, table: str) -> list[str]:
