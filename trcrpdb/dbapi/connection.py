@@ -146,6 +146,18 @@ class Connection:
             with atomic(db):
                 load(db, batches_of(frame), table, if_exists)
 
+    def report(
+        self, population: str, path: str | os.PathLike[str], *, horizon: int | None = None
+    ) -> None:
+        """Write one self-contained HTML page on a population that has been analysed.
+
+        With no `horizon`, it forecasts as far as suits the population's step.
+        """
+        from ..report.page import write_report
+
+        with translated(self._session.db):
+            write_report(self._session, population, path, horizon)
+
     def create_function(
         self, name: str, narg: int, func: Callable[..., Any] | None, *, deterministic: bool = False
     ) -> None:

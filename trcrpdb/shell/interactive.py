@@ -18,6 +18,7 @@ from ..dbapi.connection import Connection
 from ..dbapi.cursor import Cursor
 from ..errors import Error, visible
 from ..language.script import is_complete, split
+from ..names import listing
 from ..results.result import Result
 from ..store.catalog import SUMMARY_COLUMNS, population_names, summary
 from .output import readable, table_width, write_json, write_records
@@ -46,7 +47,7 @@ _EXPORTS = {"csv": Cursor.to_csv, "xlsx": Cursor.to_excel, "parquet": Cursor.to_
 _UNLIMITED_WIDTH = 100_000
 _TABLE_ROWS = 10_000
 # These look after their own output, change where it goes, or show no data.
-_UNSCREENED = frozenset(".output .plot .populations .py .read .show".split())
+_UNSCREENED = frozenset(".output .plot .populations .py .read .report .show".split())
 
 
 def error_text(error: BaseException) -> str:
@@ -253,6 +254,23 @@ class Shell(apsw.shell.Shell):
         if len(cmd) != 1 or not cmd[0].lower().endswith(tuple(f".{e}" for e in _EXPORTS)):
             raise self.Error(".export takes one file name, which ends in .csv, .xlsx or .parquet.")
         self._export = cmd[0]
+
+    def command_report(self, cmd: list[str]) -> None:
+        """report FILE ?POPULATION? ?HORIZON?: Writes a page of forecasts and findings, as HTML"""
+        path, *rest = cmd or [""]
+        horizon = int(rest.pop()) if rest and rest[-1].isdecimal() else None
+        if len(rest) > 1 or not path.lower().endswith((".html", ".htm")):
+            raise self.Error(
+                ".report takes a file name that ends in .html, and then maybe a population and a "
+                "horizon, as in .report sales.html shop 12"
+            )
+        if len(names := rest or population_names(self._session.db)) != 1:
+            raise self.Error(
+                f"Name one of {listing(names)}, as in .report {path} {names[0]}"
+                if names
+                else "There is no population yet. Run CREATE POPULATION and ANALYZE first."
+            )
+        self.connection.report(names[0], path, horizon=horizon)
 
     def check_nothing_waits(self) -> None:
         if self._export:
