@@ -1,6 +1,7 @@
 """Every example in the docs runs, and every keyword and table is documented."""
 
 import io
+import os
 import re
 import shutil
 import subprocess
@@ -19,6 +20,8 @@ from .helpers import PROJECT, blocks
 PAGES = [PROJECT / "README.md", *sorted((PROJECT / "docs").glob("*.md"))]
 # Their Python is run by test_layout.py, and by tests/integrations, which has the servers.
 ELSEWHERE = ("architecture", "warehouse")
+EXAMPLE = re.compile(r"^```sql\n(?P<sql>.*?)^```(?:\n```output\n(?P<shown>.*?)^```)?", re.S | re.M)
+MARK = "end-of-an-example"
 
 
 @pytest.fixture
@@ -32,9 +35,31 @@ def beside_the_examples(tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if blocks(page, "sql")], ids=lambda page: page.name
 )
-def test_a_pages_sql_runs_in_order(page, monkeypatch, capsys):
-    monkeypatch.setattr(sys, "stdin", io.StringIO("\n".join(blocks(page, "sql"))))
-    assert main([]) == 0, capsys.readouterr().err
+def test_a_pages_sql_runs_in_order_and_gives_what_it_shows(page, monkeypatch, capsys):
+    """With TRCRPDB_REWRITE_DOCS set, it writes each output into the page instead."""
+    text = page.read_text(encoding="utf-8")
+    examples = list(EXAMPLE.finditer(text))
+    script = "".join(f"{one['sql']}.print {MARK}\n" for one in examples)
+    monkeypatch.setattr(sys, "stdin", io.StringIO(script))
+    status, (out, err) = main([]), capsys.readouterr()
+    assert status == 0, err
+    *outputs, _ = out.split(f"{MARK}\n")
+    for example, output in reversed(list(zip(examples, outputs, strict=True))):
+        if example["shown"] is not None and "TRCRPDB_REWRITE_DOCS" in os.environ:
+            text = text[: example.start("shown")] + output + text[example.end("shown") :]
+            page.write_text(text, encoding="utf-8")
+        elif example["shown"] is not None:
+            assert cells_of(output) == list(map(roughly, cells_of(example["shown"])))
+
+
+def cells_of(table):
+    cells = [cell.strip() for line in table.splitlines() for cell in line.split("|")[1:-1]]
+    return [float(cell) if re.fullmatch(r"-?[0-9.]+", cell) else cell for cell in cells]
+
+
+def roughly(cell):
+    """Draws differ among processors. A probability or a coverage is good to about 0.2."""
+    return cell if isinstance(cell, str) else pytest.approx(cell, rel=0.1, abs=0.2)
 
 
 @pytest.mark.usefixtures("beside_the_examples")

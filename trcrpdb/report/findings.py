@@ -141,5 +141,7 @@ def _explain(session: Session, findings: Findings) -> None:
     findings.folds = max(min(most, max(counts) // (2 * horizon)), 1)  # Half is kept to learn from.
     query = f"BACKTEST FROM {p} HORIZON ? FOLDS ? SUMMARY"
     rows = section("backtest", query, horizon, findings.folds)
+    # A constant series is always inside its interval, and would flatter the others.
+    rows = [row for row in rows if findings.described[row["series"]]["status"] == "ok"]
     findings.scores = {r["series"]: r for r in rows if None not in (r["mae"], r["naive_mae"])}
     findings.diagnoses = section("stability", f"DIAGNOSE {p}")
