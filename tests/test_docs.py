@@ -20,7 +20,7 @@ from .helpers import PROJECT, blocks
 PAGES = [PROJECT / "README.md", *sorted((PROJECT / "docs").glob("*.md"))]
 # Their Python is run by test_layout.py, and by tests/integrations, which has the servers.
 ELSEWHERE = ("architecture", "warehouse")
-EXAMPLE = re.compile(r"^```sql\n(?P<sql>.*?)^```(?:\n```output\n(?P<shown>.*?)^```)?", re.S | re.M)
+REFERENCE = [PROJECT / "docs" / f"{name}.md" for name in ("language", "structure", "sql")]
 MARK = "end-of-an-example"
 
 
@@ -31,45 +31,77 @@ def beside_the_examples(tmp_path, monkeypatch):
     monkeypatch.setattr("warnings.showwarning", None)
 
 
-@pytest.mark.usefixtures("beside_the_examples")
-@pytest.mark.parametrize(
-    "page", [page for page in PAGES if blocks(page, "sql")], ids=lambda page: page.name
-)
-def test_a_pages_sql_runs_in_order_and_gives_what_it_shows(page, monkeypatch, capsys):
+def pages_with(language):
+    pages = [page for page in PAGES if blocks(page, language) and page.stem not in ELSEWHERE]
+    return pytest.mark.parametrize("page", pages, ids=lambda page: page.name)
+
+
+def examples_of(page, language):
+    fences = rf"^```{language}\n(?P<code>.*?)^```(?:\n```output\n(?P<shown>.*?)^```)?"
+    return list(re.finditer(fences, page.read_text(encoding="utf-8"), re.S | re.M))
+
+
+def check_outputs(page, examples, outputs):
     """With TRCRPDB_REWRITE_DOCS set, it writes each output into the page instead."""
     text = page.read_text(encoding="utf-8")
-    examples = list(EXAMPLE.finditer(text))
-    script = "".join(f"{one['sql']}.print {MARK}\n" for one in examples)
-    monkeypatch.setattr(sys, "stdin", io.StringIO(script))
-    status, (out, err) = main([]), capsys.readouterr()
-    assert status == 0, err
-    *outputs, _ = out.split(f"{MARK}\n")
     for example, output in reversed(list(zip(examples, outputs, strict=True))):
         if example["shown"] is not None and "TRCRPDB_REWRITE_DOCS" in os.environ:
             text = text[: example.start("shown")] + output + text[example.end("shown") :]
             page.write_text(text, encoding="utf-8")
         elif example["shown"] is not None:
             # Draws differ among processors, and an error over a few steps shows that most.
-            share = 0.35 if "BACKTEST" in example["sql"] else 0.12
-            shown = pytest.approx(cells_of(example["shown"]), rel=share, abs=0.1)
-            assert cells_of(output) == shown
+            share = 0.35 if "SUMMARY" in example["code"] else 0.12
+            assert words_of(output), example["code"]
+            assert words_of(output) == [roughly(w, share) for w in words_of(example["shown"])]
 
 
-def cells_of(table):
-    cells = [cell.strip() for line in table.splitlines() for cell in line.split("|")[1:-1]]
-    return [float(cell) if re.fullmatch(r"-?[0-9.]+", cell) else cell for cell in cells]
+def roughly(word, share):
+    return word if isinstance(word, str) else pytest.approx(word, rel=share, abs=0.1)
+
+
+def words_of(output):
+    """Without the rules of a table, whose lengths follow its digits."""
+    words = re.sub(r"^\+[-+]+\+$|\|", " ", output, flags=re.M).split()
+    return [float(w) if re.fullmatch(r"-?\d+\.\d+(e-\d+)?", w) else w for w in words]
 
 
 @pytest.mark.usefixtures("beside_the_examples")
-@pytest.mark.parametrize(
-    "page",
-    [page for page in PAGES if blocks(page, "python") and page.stem not in ELSEWHERE],
-    ids=lambda page: page.name,
-)
-def test_a_pages_python_runs_in_order(page):
-    names = {}
-    exec("\n".join(blocks(page, "python")), names)
-    assert isinstance(names["db"], trcrpdb.Connection)
+@pages_with("sql")
+def test_a_pages_sql_runs_in_order_and_gives_what_it_shows(page, monkeypatch, capsys):
+    examples = examples_of(page, "sql")
+    script = "".join(f"{one['code']}.print {MARK}\n" for one in examples)
+    monkeypatch.setattr(sys, "stdin", io.StringIO(script))
+    status, (out, err) = main([]), capsys.readouterr()
+    assert status == 0, err
+    check_outputs(page, examples, out.split(f"{MARK}\n")[:-1])
+
+
+@pytest.mark.usefixtures("beside_the_examples")
+@pages_with("sql fails")
+def test_a_pages_errors_are_as_it_shows_them(page, monkeypatch, capsys):
+    examples, errors = examples_of(page, "sql fails"), []
+    for example in examples:
+        monkeypatch.setattr(sys, "stdin", io.StringIO(example["code"]))
+        assert main([]) == 1
+        errors.append(capsys.readouterr().err)
+    check_outputs(page, examples, errors)
+
+
+@pytest.mark.usefixtures("beside_the_examples")
+@pages_with("python")
+def test_a_pages_python_runs_in_order_and_prints_what_it_shows(page, capsys):
+    examples, names, outputs = examples_of(page, "python"), {}, []
+    for example in examples:
+        exec(example["code"], names)
+        outputs.append(capsys.readouterr().out)
+    check_outputs(page, examples, outputs)
+
+
+def test_the_python_reference_has_every_public_name():
+    page = (PROJECT / "docs" / "python.md").read_text()
+    members = {*dir(trcrpdb.Connection), *dir(trcrpdb.Cursor)}
+    public = {*trcrpdb.__all__, *(name for name in members if not name.startswith("_"))}
+    assert public - set(re.findall(r"(?:`|trcrpdb\.)(\w+)", page)) == set()
 
 
 @pytest.mark.usefixtures("beside_the_examples")
@@ -85,7 +117,7 @@ def test_the_example_finds_the_promotion_and_the_weather(monkeypatch, capsys):
 
 
 def test_every_keyword_and_function_is_in_the_reference():
-    reference = (PROJECT / "docs" / "language.md").read_text()
+    reference = "".join(page.read_text() for page in REFERENCE)
     words = set(re.findall(r"\w+", reference))
     spelled = [word for word in parser.keywords() if word.isalpha()]
     assert [
@@ -96,7 +128,10 @@ def test_every_keyword_and_function_is_in_the_reference():
 
 def test_every_statement_has_an_example_that_runs():
     shown = set()
-    for source in script.split("\n".join(blocks(PROJECT / "docs" / "language.md", "sql"))):
+    examples = "".join(code for page in REFERENCE for code in blocks(page, "sql"))
+    # A query that an example wraps in SQL counts too.
+    inner = re.findall(rf"FROM \(((?:{'|'.join(grammar.QUERY_WORDS)}) [^()]*)\)", examples)
+    for source in script.split(";".join([examples, *inner])):
         if source.is_command or source.keys[0] in grammar.QUERY_WORDS:
             shown.add(parser.parse(source, {})[0].rule)
     assert shown == grammar.STATEMENTS
@@ -110,14 +145,25 @@ def test_every_stored_column_is_documented(shop):
         assert re.search(rf"^\| `{table}` .*`{column}`", page, re.M) or column == "population"
 
 
+def anchors_of(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text(encoding="utf-8"), re.M)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
 def test_every_link_leads_somewhere():
     links = [
-        (page, link)
+        (page.parent / file if file else page, anchor)
         for page in PAGES
-        for link in re.findall(r"\]\(([^)#:]+)[)#]", page.read_text())
+        for file, anchor in re.findall(r"\]\(([^)#:]*)#?([^):]*)\)", page.read_text())
     ]
-    assert links
-    assert [link for page, link in links if not (page.parent / link).exists()] == []
+    assert len(links) > 100
+    assert [path for path, _ in links if not path.exists()] == []
+    assert [(path.name, to) for path, to in links if to and to not in anchors_of(path)] == []
+
+
+def test_the_readme_lists_every_page():
+    listed = set(re.findall(r"docs/(\w+\.md)", PAGES[0].read_text()))
+    assert {page.name for page in PAGES[1:]} == listed
 
 
 def test_the_papers_experiments_run(data_folder, tmp_path):
