@@ -7,6 +7,7 @@ import numpy as np
 from numpy import ndarray
 from numpy.random import Generator
 
+from ..crp.constraints import by_series, first_members
 from ..crp.kernels.blocks import Blocks
 from .kernels.layout import KINDS, AdaptiveArrays, AdaptiveData
 from .kernels.priors import BROAD_LOADING_MEAN, FACTOR_MEANS, INITIAL_JUMP_RATE
@@ -27,11 +28,11 @@ def initial_arrays(
     data: AdaptiveData, blocks: Blocks, residuals: ndarray, chain: int, rng: Generator
 ) -> AdaptiveArrays:
     """Blocks in random order each gather the free blocks that are correlated with them."""
-    leaders = blocks.series[blocks.starts[:-1]]
-    correlations = ResidualCorrelations(residuals[leaders])
+    firsts = first_members(blocks)
+    correlations = ResidualCorrelations(residuals[firsts])
     threshold = _THRESHOLDS[chain % len(_THRESHOLDS)]
-    labels, sizes = np.full(len(leaders), -1), np.diff(blocks.starts)
-    for block in rng.permutation(len(leaders)):
+    labels = np.full(len(firsts), -1)
+    for block in rng.permutation(len(firsts)):
         if labels[block] >= 0:
             continue
         labels[block] = block
@@ -39,9 +40,7 @@ def initial_arrays(
         for other in free[correlations.z_scores(block, free) > threshold]:
             if not blocks.cannot_link[other, labels == block].any():
                 labels[other] = block
-    clusters = np.empty(len(residuals), np.int64)
-    clusters[blocks.series] = np.repeat(labels, sizes)
-    arrays = compacted(blank_arrays(data, clusters, slots=len(leaders)))
+    arrays = compacted(blank_arrays(data, by_series(blocks, labels), slots=len(firsts)))
     for cluster in np.flatnonzero(np.bincount(arrays.clusters) > 1):
         initialise_factor(arrays, int(cluster), residuals)
     return arrays
@@ -85,18 +84,16 @@ def joined_by_correlation(
     blocks: Blocks, clusters: ndarray, is_free: ndarray, residuals: ndarray
 ) -> ndarray:
     """Each free block that is alone joins the block most correlated with it, if one clearly is."""
-    leaders, sizes = blocks.series[blocks.starts[:-1]], np.diff(blocks.starts)
-    labels, correlations = clusters[leaders], ResidualCorrelations(residuals[leaders])
-    for block in np.flatnonzero(is_free[leaders]).tolist():
+    firsts = first_members(blocks)
+    labels, correlations = clusters[firsts], ResidualCorrelations(residuals[firsts])
+    for block in np.flatnonzero(is_free[firsts]).tolist():
         is_forbidden = np.isin(labels, labels[blocks.cannot_link[block]])
         others = np.flatnonzero((labels != labels[block]) & ~is_forbidden)
         if len(others) and (labels == labels[block]).sum() == 1:
             z_scores = correlations.z_scores(block, others)
             if z_scores.max() > max(_THRESHOLDS):
                 labels[block] = labels[others[z_scores.argmax()]]
-    joined = np.empty_like(clusters)
-    joined[blocks.series] = np.repeat(labels, sizes)
-    return joined
+    return by_series(blocks, labels)
 
 
 class ResidualCorrelations:

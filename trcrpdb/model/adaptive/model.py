@@ -8,6 +8,7 @@ import numpy as np
 from numpy import ndarray
 from numpy.random import Generator
 
+from ..crp.constraints import by_series
 from ..crp.kernels.blocks import Blocks
 from ..mixtures import StudentMixture
 from ..protocol import (
@@ -69,8 +70,8 @@ class AdaptiveModel:
         self._has_idle_steps = len(design.active) < design.values.shape[1] - design.first
         # A series that must be independent of another takes nothing from the rest, or it might come
         # to share an ancestor with that other.
-        is_open = np.full(len(design.series), not self._has_idle_steps)
-        is_open[blocks.series] &= ~np.repeat(blocks.cannot_link.any(axis=1), np.diff(blocks.starts))
+        is_constrained = by_series(blocks, np.asarray(blocks.cannot_link.any(axis=1)))
+        is_open = ~is_constrained & (not self._has_idle_steps)
         broad = broad_groups(settings.variables, settings.keys, is_open)
         self._data = data = design.data(window, broad.rows)
         may_lead = ~data.is_count & (data.roles != YOUNG) & (not self._has_idle_steps)

@@ -120,9 +120,9 @@ def draw_clusters(
     only: ndarray | None = None,
 ) -> tuple[AdaptiveArrays, float]:
     """Offer some blocks other clusters. Return new arrays and a new outer concentration."""
-    blocks, leaders = target.blocks, target.leaders
-    arrays = copied(arrays, slots=len(leaders) + 1)
-    movers = np.arange(len(leaders)) if only is None else np.flatnonzero(only[leaders])
+    blocks, firsts = target.blocks, target.first_members
+    arrays = copied(arrays, slots=len(firsts) + 1)
+    movers = np.arange(len(firsts)) if only is None else np.flatnonzero(only[firsts])
     share = max(stage.moving_share, _FEWEST_MOVERS / max(len(movers), 1))
     movers = movers[rng.random(len(movers)) < share] if share < 1 else movers
     move_series(
@@ -138,8 +138,8 @@ def draw_clusters(
             arrays = move_followers(target, data, arrays, outer, moves[_SERIES_MOVES], rng)
         arrays = split_or_merge(target, data, arrays, outer, moves[_CLUSTER_SPLITS], rng)
     # The series that are alone are not customers of the outer CRP.
-    tables, customers = arrays.has_factor.sum(), arrays.has_factor[arrays.clusters[leaders]].sum()
-    grid = concentration_grid(len(leaders))
+    tables, customers = arrays.has_factor.sum(), arrays.has_factor[arrays.clusters[firsts]].sum()
+    grid = concentration_grid(len(firsts))
     return arrays, draw_concentration(grid, int(tables), int(customers), rng)
 
 

@@ -7,7 +7,7 @@ from functools import cached_property
 
 from numpy import ndarray
 
-from ..crp.constraints import free_to_move
+from ..crp.constraints import first_members, free_to_move
 from ..crp.kernels.blocks import Blocks
 from .broad_factors import BroadGroups
 from .initialisation import ResidualCorrelations
@@ -33,9 +33,13 @@ class AdaptiveTarget:
         return free_to_move(self.blocks)
 
     @cached_property
-    def leaders(self) -> ndarray:
+    def first_members(self) -> ndarray:
         """The first series of each block."""
-        return self.blocks.series[self.blocks.starts[:-1]]
+        return first_members(self.blocks)
+
+    def members_in(self, block: int) -> ndarray:
+        """The series of a block."""
+        return self.blocks.series[self.blocks.starts[block] : self.blocks.starts[block + 1]]
 
     @cached_property
     def may_follow_regimes(self) -> ndarray:
@@ -54,7 +58,7 @@ class AdaptiveTarget:
     @cached_property
     def correlations(self) -> ResidualCorrelations:
         """Between blocks."""
-        return ResidualCorrelations(self.residuals()[self.leaders])
+        return ResidualCorrelations(self.residuals()[self.first_members])
 
     @property
     def log_no_effects(self) -> float:

@@ -45,6 +45,18 @@ def make_blocks(labels: ndarray, independent: Groups) -> Blocks:
     return Blocks(np.argsort(labels, kind="stable"), np.append(0, np.cumsum(sizes)), cannot_link)
 
 
+def first_members(blocks: Blocks) -> ndarray:
+    """[blocks] the first series of each, which stands for the whole."""
+    return blocks.series[blocks.starts[:-1]]
+
+
+def by_series(blocks: Blocks, by_block: ndarray) -> ndarray:
+    """[series] each one's entry in an array that has one for each block."""
+    result = np.empty(len(blocks.series), by_block.dtype)
+    result[blocks.series] = np.repeat(by_block, np.diff(blocks.starts))
+    return result
+
+
 def free_to_move(blocks: Blocks) -> bool:
     """Whether the constraints leave more than one partition."""
     return bool(blocks.cannot_link.sum() < len(blocks.cannot_link) * (len(blocks.cannot_link) - 1))
@@ -54,8 +66,7 @@ def respects(blocks: Blocks, clusters: ndarray) -> bool:
     """Whether each block is whole in one cluster, as the kernels rely on."""
     if len(blocks.cannot_link) in (1, len(clusters)):
         return len(blocks.cannot_link) > 1 or clusters.min() == clusters.max()
-    seats = clusters[blocks.series]
-    return np.array_equal(seats, np.repeat(seats[blocks.starts[:-1]], np.diff(blocks.starts)))
+    return np.array_equal(clusters, by_series(blocks, clusters[first_members(blocks)]))
 
 
 def log_partition(blocks: Blocks, clusters: ndarray, concentration: float) -> float:
@@ -63,7 +74,7 @@ def log_partition(blocks: Blocks, clusters: ndarray, concentration: float) -> fl
 
     p = Π_c (concentration Γ(n_c)) · Γ(concentration) / Γ(concentration + N)
     """
-    sizes = np.bincount(clusters[blocks.series[blocks.starts[:-1]]]).tolist()
+    sizes = np.bincount(clusters[first_members(blocks)]).tolist()
     seating = sum(map(math.lgamma, sizes)) + len(sizes) * math.log(concentration)
     return seating + math.lgamma(concentration) - math.lgamma(concentration + sum(sizes))
 
@@ -97,6 +108,4 @@ def complete_clusters(
             seats[block] = rng.choice(count, p=sizes / sizes.sum())
         else:
             seats[block], count = count, count + 1
-    completed = np.empty(len(clusters), np.int64)
-    completed[blocks.series] = np.repeat(seats, np.diff(blocks.starts))
-    return completed
+    return by_series(blocks, seats)

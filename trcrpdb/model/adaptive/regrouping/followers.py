@@ -45,7 +45,7 @@ def move_followers(
     rng: Generator,
 ) -> AdaptiveArrays:
     """New arrays, if any block moved. `counts` [2] has the moves PROPOSED and ACCEPTED."""
-    blocks = len(target.leaders)
+    blocks = len(target.first_members)
     for block in np.flatnonzero(rng.random(blocks) < min(_SHARE, _MOST_MOVERS / blocks)).tolist():
         arrays = move_with_regimes(target, data, arrays, block, outer, rng)
         moved = move_block(target, data, arrays, block, outer, _REVERSE_RATE, rng)
@@ -65,7 +65,7 @@ def move_with_regimes(
     rng: Generator,
 ) -> AdaptiveArrays:
     """New arrays, if the block is its cluster's only follower and has moved."""
-    members = target.blocks.series[slice(*target.blocks.starts[block : block + 2])]
+    members = target.members_in(block)
     follows, old = arrays.idiosyncratic.indicators.sum(axis=1) > 0, arrays.clusters[members[0]]
     if not follows[members].any():
         return arrays
@@ -101,7 +101,7 @@ def move_block(
     rng: Generator,
 ) -> AdaptiveArrays | None:
     """None if nothing was proposed, and the same arrays if that was rejected."""
-    members = target.blocks.series[slice(*target.blocks.starts[block : block + 2])]
+    members = target.members_in(block)
     follows = arrays.idiosyncratic.indicators[members].any()
     free = members[target.may_follow_regimes[members]]
     if not (len(free) and (follows or rng.random() < reverse_rate)):
@@ -152,7 +152,7 @@ class _Options:
         members: ndarray,
         outer: float,
     ) -> None:
-        seats, self._members = arrays.clusters[target.leaders], members
+        seats, self._members = arrays.clusters[target.first_members], members
         sizes = (
             np.bincount(np.delete(seats, block), minlength=len(arrays.regimes)) * arrays.has_factor
         )

@@ -22,6 +22,7 @@ from numpy import ndarray
 from numpy.random import Generator
 from scipy.special import log_expit, softmax
 
+from ...crp.constraints import by_series
 from ...crp.kernels.draws import ACCEPTED, PROPOSED
 from ..kernels.layout import AdaptiveArrays, AdaptiveData
 from ..kernels.membership import draw_factor_parameters
@@ -47,7 +48,7 @@ def split_or_merge(
     rng: Generator,
 ) -> AdaptiveArrays:
     """New arrays, if a move was made. `counts` [2] has those PROPOSED and ACCEPTED."""
-    if rng.random() > min(_RATE_PER_BLOCK * len(target.leaders), _HIGHEST_RATE):
+    if rng.random() > min(_RATE_PER_BLOCK * len(target.first_members), _HIGHEST_RATE):
         return arrays
     moved = attempt(target, data, arrays, outer, rng)
     counts[PROPOSED] += 1
@@ -59,7 +60,7 @@ def attempt(
     target: AdaptiveTarget, data: AdaptiveData, arrays: AdaptiveArrays, outer: float, rng: Generator
 ) -> AdaptiveArrays:
     """One proposal. Returns the same arrays if it is rejected."""
-    seats, blocks = arrays.clusters[target.leaders], np.arange(len(target.leaders))
+    seats, blocks = arrays.clusters[target.first_members], np.arange(len(target.first_members))
     first = int(rng.integers(len(seats)))
     to_first = target.correlations.z_scores(first, blocks) ** 2 / 2
     second = int(
@@ -104,9 +105,9 @@ class _Move:
         self._arrays = arrays
         self._rng = rng
         self._blocks = staying, leaving
-        owners = np.repeat(np.arange(len(target.leaders)), np.diff(target.blocks.starts))
+        owners = by_series(target.blocks, np.arange(len(target.first_members)))
         self._staying, self._leaving = (
-            np.sort(target.blocks.series[np.isin(owners, own)]) for own in self._blocks
+            np.flatnonzero(np.isin(owners, own)) for own in self._blocks
         )
         self._free = self._leaving[target.may_follow_regimes[self._leaving]]
 
@@ -147,7 +148,7 @@ class _Move:
 
     def log_weight(self, arrays: AdaptiveArrays, *, draws: bool) -> float:
         """The posterior over the proposal. If it `draws`, paths and loadings are written first."""
-        seats, new = arrays.clusters[self._target.leaders], self._new_factors(arrays)
+        seats, new = arrays.clusters[self._target.first_members], self._new_factors(arrays)
         result = -math.lgamma(self._outer + arrays.has_factor[seats].sum())
         for slot in sorted(
             {int(arrays.clusters[side[0]]) for side in (self._staying, self._leaving)}
