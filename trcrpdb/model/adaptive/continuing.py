@@ -15,8 +15,16 @@ from numpy.random import Generator
 
 from ..preparation.continued import reaching_back
 from .design import AdaptiveDesign, spans_of
-from .idle import BY_STEP
-from .kernels.layout import FORM, LAG, PADDING, PARENT, SMOOTHED, AdaptiveArrays, ProcessParameters
+from .kernels.layout import (
+    BY_STEP,
+    FORM,
+    LAG,
+    PADDING,
+    PARENT,
+    SMOOTHED,
+    AdaptiveArrays,
+    ProcessParameters,
+)
 from .kernels.priors import NO_JUMP, SMALLEST_JUMP
 from .links.lapses import is_lost
 from .sampler import iterate

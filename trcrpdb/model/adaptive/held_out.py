@@ -14,7 +14,7 @@ give u ~ N(W s, W), and multiply the regime's weight by √(W / V) exp(½ W s² 
 
 This is an approximation of our own. The parameters, and the factor's earlier steps, stay as the
 sample has them, and the other members keep the sample's regime. A broad factor rests on too many
-series for one to move it, and stays as it is. `links.judging` allows for links.
+series for one to move it, and stays as it is. `links.anomalies` allows for links.
 """
 
 from collections.abc import Iterator, Sequence
@@ -44,7 +44,7 @@ from .kernels.layout import (
     ProcessParameters,
 )
 from .kernels.priors import NO_EFFECTS
-from .links.judging import doubt_about_parents, given_children
+from .links.anomalies import doubt_about_parents, given_children
 
 
 def held_out(

@@ -6,9 +6,7 @@ import numpy as np
 from numpy import ndarray
 
 from .kernels.impute import draw_factor_elsewhere
-from .kernels.layout import FIRST, STOP, AdaptiveArrays, AdaptiveData, ProcessParameters
-
-BY_STEP = ("values", "observed", "known", "spikes", "noise_floors", "offsets", "design_matrix")
+from .kernels.layout import BY_STEP, FIRST, STOP, AdaptiveArrays, AdaptiveData, ProcessParameters
 
 
 def without_idle_steps(data: AdaptiveData, active: ndarray) -> AdaptiveData:

@@ -32,7 +32,7 @@ from .kernels.layout import (
 )
 from .kernels.priors import SMOOTHING
 from .links.graph import LinkGraph
-from .spectra import process_spectra
+from .process_spectra import process_spectra
 
 _FREQUENCIES, _FEW_FREQUENCIES = 24, 5
 # Every series has something of its broad factors, so sharing one counts as dependence only from

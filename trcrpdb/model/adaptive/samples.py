@@ -40,7 +40,7 @@ from .kernels.priors import (
     NO_JUMP,
 )
 from .links.graph import LinkGraph
-from .states import AdaptiveState, blank_arrays
+from .states import AdaptiveState, blank_arrays, keep_links
 
 # The keys under which the fields of the arrays are stored. They are a released format, and so stay
 # as they are when a field is renamed.
@@ -125,14 +125,6 @@ def from_sample(data: AdaptiveData, labels: ndarray, sample: Sample) -> Adaptive
         _load_broad_factors(data, arrays, labels, sample)
     arrays = arrays._replace(regimes=sample.regimes, concentrations=sample.concentrations)
     return AdaptiveState(arrays, sample.outer_concentration)
-
-
-def keep_links(arrays: AdaptiveArrays, is_kept: ndarray) -> None:
-    """Drop the other links, in place."""
-    places = np.argsort(~is_kept, axis=1, kind="stable")
-    kept = np.where(is_kept[:, :, None], arrays.links, PADDING)
-    arrays.links[:] = np.take_along_axis(kept, places[:, :, None], 1)
-    arrays.link_coefficients[:] = np.take_along_axis(arrays.link_coefficients * is_kept, places, 1)
 
 
 def _load_links(arrays: AdaptiveArrays, stored: _Stored) -> None:

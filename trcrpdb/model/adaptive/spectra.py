@@ -1,4 +1,4 @@
-"""The spectrum of a process, and a long series' first dynamics from its own.
+"""The dynamics from which a long series starts, fitted to its spectrum.
 
 A slow cycle and a wandering level look alike from one step to the next, and mean very different
 futures. On a long series the two are far-apart modes, and a chain stays in whichever it meets
@@ -12,52 +12,19 @@ from ..preparation.pilot import filled
 from .kernels.layout import (
     CYCLE,
     DAMPING,
-    EFFECT_MEAN,
-    EFFECT_VARIANCE,
     FIRST_PACF,
     KINDS,
     LEVEL,
     NOISE,
     SLOPE,
-    ProcessParameters,
 )
 from .kernels.priors import DYNAMICS_HIGHEST, DYNAMICS_LOWEST, DYNAMICS_MEANS
 
 LONG_SERIES = 1000  # values
 _BANDS, _ROUNDS = 40, 300
 _PERSISTENCES = np.linspace(0, 3.75, 16)  # atanh of the cycle's ρ1
-_FURTHEST_BELOW = 3.5
+_FURTHEST_BELOW = 3.5  # its prior's mean that a log deviation may start
 _TAPERED_SHARE = 0.1  # at each end
-
-
-def process_spectra(
-    processes: ProcessParameters,
-    rows: ndarray,
-    regimes: ndarray,
-    frequencies: ndarray,
-    *,
-    are_known: bool = False,
-) -> ndarray:
-    """The [rows, frequencies] spectra of some processes, given each one's `regimes` [rows, steps].
-
-        σ²_noise + (σ²_level + σ²_slope / |1 - φ z|²) / |1 - z|² + σ²_cycle / |1 - ρ1 z - ρ2 z²|²
-
-    for z = exp(-iω). It leaves out the jumps and what regimes add to ρ1, and it takes a disturbance
-    that follows the regimes for white noise. If those `are_known`, their means add no variance.
-    """
-    dynamics, z = processes.dynamics[rows].astype(float), np.exp(-1j * frequencies)
-    variances = np.exp(2 * dynamics[:, :KINDS])
-    for place, kind in zip(*np.nonzero(processes.indicators[rows]), strict=True):
-        effects = processes.effects[rows[place], kind, regimes[place]]
-        own = effects[:, EFFECT_VARIANCE]
-        variances[place, kind] = (
-            1 / (1 / own).mean() if are_known else own.mean() + effects[:, EFFECT_MEAN].var()
-        )
-    phi, pacf1, pacf2 = np.tanh(dynamics[:, DAMPING:]).T[:, :, None]
-    rho1, rho2 = pacf1 * (1 - pacf2), pacf2
-    trend = variances[:, [LEVEL]] + variances[:, [SLOPE]] / np.abs(1 - phi * z) ** 2
-    cycle = variances[:, [CYCLE]] / np.abs(1 - rho1 * z - rho2 * z**2) ** 2
-    return variances[:, [NOISE]] + trend / np.abs(1 - z) ** 2 + cycle
 
 
 def spectral_dynamics(residuals: ndarray) -> ndarray:

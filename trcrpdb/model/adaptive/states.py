@@ -1,4 +1,4 @@
-"""Making, copying and resizing the state of a chain."""
+"""Making, copying, resizing and pruning the state of a chain."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -102,6 +102,14 @@ def with_capacity(arrays: AdaptiveArrays, capacity: int) -> AdaptiveArrays:
     return arrays._replace(
         idiosyncratic=enlarged(arrays.idiosyncratic), common=enlarged(arrays.common)
     )
+
+
+def keep_links(arrays: AdaptiveArrays, is_kept: ndarray) -> None:
+    """Drop each link unless it `is_kept` [series, MOST_LINKS], in place. The padding stays last."""
+    places = np.argsort(~is_kept, axis=1, kind="stable")
+    kept = np.where(is_kept[:, :, None], arrays.links, PADDING)
+    arrays.links[:] = np.take_along_axis(kept, places[:, :, None], 1)
+    arrays.link_coefficients[:] = np.take_along_axis(arrays.link_coefficients * is_kept, places, 1)
 
 
 def _map_slots(arrays: AdaptiveArrays, change: Callable[[ndarray], ndarray]) -> AdaptiveArrays:

@@ -26,8 +26,8 @@ from .kernels.priors import NO_EFFECTS, SMALLEST_JUMP
 from .links.graph import LinkGraph
 from .links.lapses import is_lost
 from .sampler import SamplerStage, iterate, run
-from .samples import from_sample, keep_links
-from .states import AdaptiveState, compacted, copied, with_capacity
+from .samples import from_sample
+from .states import AdaptiveState, compacted, copied, keep_links, with_capacity
 from .target import AdaptiveTarget
 from .warm_up import COEFFICIENTS_FIRST, warm_up, with_jumps_placed
 

@@ -76,6 +76,10 @@ class AdaptiveData(NamedTuple):
     concentration_grid: ndarray  # the values that a cluster's concentration can take
 
 
+# The fields of `AdaptiveData` whose second axis is the steps.
+BY_STEP = ("values", "observed", "known", "spikes", "noise_floors", "offsets", "design_matrix")
+
+
 class ProcessParameters(NamedTuple):
     """The parameters of all the idiosyncratic processes, or the common ones, or the broad ones."""
 

@@ -20,7 +20,7 @@ from ..kernels.layout import (
     AdaptiveData,
 )
 from ..kernels.priors import SMOOTHING
-from .judging import is_replaced
+from .anomalies import is_replaced
 
 # A change of so many typical ones may be a fault, unless two before it were nearly as big.
 _LARGE_CHANGE, _NEARLY, _PRECEDENTS = 5.0, 0.7, 2

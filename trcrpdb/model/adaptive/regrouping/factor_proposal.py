@@ -19,7 +19,7 @@ from scipy.fft import dct, idct
 
 from ..kernels.layout import AdaptiveArrays, AdaptiveData
 from ..kernels.priors import LOADING_VARIANCE
-from ..spectra import process_spectra
+from ..process_spectra import process_spectra
 
 _EM_STEPS = 5
 
