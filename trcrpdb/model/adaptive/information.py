@@ -13,6 +13,7 @@ This is an approximation. It has those of `process_spectra`, and it takes a curv
 line that has the same variance.
 """
 
+from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -194,9 +195,7 @@ def _with_covariates(
 ) -> tuple[ndarray, ndarray]:
     """The links and their coefficients, with a plain one for each effect of a covariate."""
     counts = np.zeros(len(arrays.links), np.int64)
-    room = (
-        int(np.bincount([effect.series for effect in effects], minlength=1).max()) if effects else 0
-    )
+    room = max(Counter(effect.series for effect in effects).values(), default=0)
     links = np.full((len(counts), room, LINK_PARTS), PADDING)
     coefficients = np.zeros((len(counts), room))
     for series, other, coefficient in effects:

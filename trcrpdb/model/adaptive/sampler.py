@@ -198,12 +198,11 @@ def draw_broad_factors(
     probability: float,
     rng: Generator,
 ) -> None:
-    """In place. One that a sample does not have yet is started."""
+    """In place. One that is still all 0 is started first, unless its loadings are held."""
     priors = target.broad.priors
-    for row in (
-        np.flatnonzero(~arrays.broad_factors.any(axis=1)).tolist() if settings.coefficients else ()
-    ):
-        initialise_broad_factor(data, arrays, row, priors[row, PRIOR_MEAN], target.residuals())
+    if settings.coefficients:
+        for row in np.flatnonzero(~arrays.broad_factors.any(axis=1)).tolist():
+            initialise_broad_factor(data, arrays, row, priors[row, PRIOR_MEAN], target.residuals())
     for grouping, own in enumerate(data.broad_rows.T):
         rows = np.unique(own[own != PADDING])
         rows = rows[arrays.broad_factors[rows].any(axis=1)]

@@ -1,6 +1,6 @@
 """The stages that bring a chain, or some new series, near the posterior."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from numpy import ndarray
@@ -34,12 +34,12 @@ _EARLY = SamplerStage(
     regrouping=False,
     awaits_links=True,
 )
-_BEFORE_LINKS = (
+_EARLY_STAGES = (
     (_EARLY._replace(membership=False), 3),
     (_EARLY._replace(moving_share=0.5), 3),
     (_EARLY._replace(moving_share=0.5, link_probability=0.7, gap_probability=0.6), 5),
 )
-_AFTER_LINKS = (
+_LATE_STAGES = (
     (SamplerStage(dynamics_moves=1, smallest_jump=_LARGE_JUMP, switch_probability=0.5), 8),
 )
 
@@ -73,6 +73,14 @@ def warm_up(
 
     The series, or `only` some of them, start with no jumps but `AdaptiveDesign.initial_jumps`.
     """
+
+    def through(stages: Sequence[tuple[SamplerStage, int]], state: AdaptiveState) -> AdaptiveState:
+        for stage, iterations in stages:
+            for _ in range(iterations):
+                if not stopped():
+                    state, _report = iterate(target, state, stage._replace(order=order), rng, only)
+        return state
+
     offered = target.data.observed & ~target.data.is_count[:, None]
     offered &= True if only is None else only[:, None]
     # Jumps would take the large movements that series share, and no link could then win them back.
@@ -84,14 +92,9 @@ def warm_up(
     )
     state, _report = iterate(target, state, COEFFICIENTS_FIRST, rng, only)
     state = with_jumps_placed(target.data, state, offered & ~is_late, _LARGE_JUMP, rng)
-    for stages, steps, smallest in (
-        (_BEFORE_LINKS, offered & is_late, _LARGE_JUMP),
-        (_AFTER_LINKS, offered, SMALLEST_JUMP),
-    ):
-        for stage, iterations in stages:
-            for _ in range(iterations):
-                if not stopped():
-                    state, _report = iterate(target, state, stage._replace(order=order), rng, only)
-        if not stopped() or smallest == _LARGE_JUMP:
-            state = with_jumps_placed(target.data, state, steps, smallest, rng)
-    return state
+    state = through(_EARLY_STAGES, state)
+    state = with_jumps_placed(target.data, state, offered & is_late, _LARGE_JUMP, rng)
+    state = through(_LATE_STAGES, state)
+    if stopped():
+        return state
+    return with_jumps_placed(target.data, state, offered, SMALLEST_JUMP, rng)

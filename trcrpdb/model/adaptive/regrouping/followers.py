@@ -33,7 +33,7 @@ from .renewal import FactorEvidence, draw_indicators, set_effects, with_first_re
 
 # This share of the blocks is picked, or about this many if that is fewer.
 _SHARE, _MOST_MOVERS = 0.2, 12
-_REVERSE_RATE = 0.05
+_REVERSE_RATE = 0.05  # ε
 
 
 def move_followers(
@@ -48,7 +48,7 @@ def move_followers(
     blocks = len(target.first_members)
     for block in np.flatnonzero(rng.random(blocks) < min(_SHARE, _MOST_MOVERS / blocks)).tolist():
         arrays = move_with_regimes(target, data, arrays, block, outer, rng)
-        moved = move_block(target, data, arrays, block, outer, _REVERSE_RATE, rng)
+        moved = move_block(target, data, arrays, block, outer, rng)
         if moved is not None:
             counts[PROPOSED] += 1
             counts[ACCEPTED] += moved is not arrays
@@ -71,10 +71,10 @@ def move_with_regimes(
         return arrays
     follows[members], is_taken = False, arrays.common.indicators.sum(axis=1) > 0
     is_taken[arrays.clusters[follows]] = True
-    if (
-        is_taken[old]
-        or (options := _Options(target, arrays, block, members, outer)).current is None
-    ):
+    if is_taken[old]:
+        return arrays
+    options = _Options(target, arrays, block, outer)
+    if options.current is None:
         return arrays
     evidence = FactorEvidence.of(data, arrays, members, options.slots)
     log_weights = options.log_weights(evidence)
@@ -97,16 +97,18 @@ def move_block(
     arrays: AdaptiveArrays,
     block: int,
     outer: float,
-    reverse_rate: float,
     rng: Generator,
 ) -> AdaptiveArrays | None:
-    """None if nothing was proposed, and the same arrays if that was rejected."""
+    """Propose that a block gives its effects up, or takes some on.
+
+    Returns None if nothing was proposed, and the same arrays if the proposal was rejected.
+    """
     members = target.members_in(block)
     follows = arrays.idiosyncratic.indicators[members].any()
     free = members[target.may_follow_regimes[members]]
-    if not (len(free) and (follows or rng.random() < reverse_rate)):
+    if not (len(free) and (follows or rng.random() < _REVERSE_RATE)):
         return None
-    options = _Options(target, arrays, block, members, outer)
+    options = _Options(target, arrays, block, outer)
     if options.current is None:
         return None
     indicators = arrays.idiosyncratic.indicators.copy()
@@ -116,7 +118,7 @@ def move_block(
     log_weights, log_none = options.log_weights(without), target.log_no_effects * len(free)
     log_total = float(np.logaddexp.reduce(log_weights))
     log_ratio = (
-        math.log(reverse_rate / (-math.expm1(log_none) * len(log_weights))) + log_none + log_total
+        math.log(_REVERSE_RATE / (-math.expm1(log_none) * len(log_weights))) + log_none + log_total
     )
 
     if follows:
@@ -145,20 +147,15 @@ class _Options:
     """Some `slots`, and then being alone if that is allowed."""
 
     def __init__(
-        self,
-        target: AdaptiveTarget,
-        arrays: AdaptiveArrays,
-        block: int,
-        members: ndarray,
-        outer: float,
+        self, target: AdaptiveTarget, arrays: AdaptiveArrays, block: int, outer: float
     ) -> None:
-        seats, self._members = arrays.clusters[target.first_members], members
+        seats, self._members = arrays.clusters[target.first_members], target.members_in(block)
         sizes = (
             np.bincount(np.delete(seats, block), minlength=len(arrays.regimes)) * arrays.has_factor
         )
         total, sizes[seats[target.blocks.cannot_link[block]]] = sizes.sum(), 0
         self.slots = np.flatnonzero(sizes)
-        alone = [ALONE_LOG_ODDS] * (len(members) == 1)
+        alone = [ALONE_LOG_ODDS] * (len(self._members) == 1)
         self._log_priors = np.append(np.log(sizes[self.slots] / (total + outer)), alone)
         # A block that has a factor to itself is in none of the options.
         self.current: int | None = None
