@@ -81,7 +81,7 @@ def _argument(place, change):
 
 
 def old_scan(real):
-    """The bias that the sampler once had: a cluster that follows its regimes may always switch."""
+    """A scan that depends on the state: a cluster that follows its regimes may always switch."""
 
     def wrong(data, arrays, settings, due, *others):
         for cluster in due:

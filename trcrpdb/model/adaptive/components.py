@@ -1,4 +1,4 @@
-"""A series as the sum of its trend, its seasons, its covariates and what it shares."""
+"""The parts of a series that queries ask for: its components, fixed effects and residuals."""
 
 from collections import defaultdict
 from collections.abc import Sequence

@@ -97,7 +97,8 @@ class Continuation:
         for paths, moved in (
             (arrays.factors, drawn.factors),
             (arrays.broad_factors, drawn.broad_factors),
-        ):  # The moves shift a whole path to keep its numbers small, so only its changes count.
+        ):
+            # The moves shift a whole path to keep its numbers small, so only its changes count.
             changes = moved[:, new - start :] - moved[:, [new - start - 1]]
             paths[:, new:] = paths[:, [new - 1]] + changes
         np.copyto(arrays.gaps[:, start:], drawn.gaps, where=~np.isnan(drawn.gaps))

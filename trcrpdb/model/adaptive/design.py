@@ -36,7 +36,7 @@ from .terms import FIRST_COVARIATE, CovariateTerm, SeasonalLagTerm, Term, drift_
 _LARGEST_RESIDUAL = 10
 # Lag windows are divided by a series' deviations, which therefore may not be 0.
 _LEAST_DEVIATION = 1e-3
-_SPARE_STEPS = 400
+_SPARE_STEPS = 400  # by which a design that is continued works its terms out ahead of need
 
 
 class KnownAhead(NamedTuple):
@@ -257,7 +257,7 @@ class AdaptiveDesign:
 
 
 def spans_of(observed: ndarray) -> ndarray:
-    """`AdaptiveData.spans`."""
+    """[series, 2] from each one's first observed step to past its last."""
     stops = observed.shape[1] - observed[:, ::-1].argmax(axis=1)
     return np.column_stack([observed.argmax(axis=1), stops])
 

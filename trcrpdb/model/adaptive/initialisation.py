@@ -13,14 +13,17 @@ from .kernels.layout import KINDS, AdaptiveArrays, AdaptiveData
 from .kernels.priors import BROAD_LOADING_MEAN, FACTOR_MEANS, INITIAL_JUMP_RATE
 from .states import blank_arrays, compacted
 
-# In standard errors. The chains take these in turn, and so start from large and small clusters.
+# Blocks start together if their correlation is this many standard errors. The chains take these in
+# turn, and so start from large and small clusters.
 _THRESHOLDS = (3.0, 4.5, 2.2)
 # A first factor is an AR(1) with this coefficient, whose response is cut off after this many steps.
 _PERSISTENCE, _RESPONSE_STEPS = 0.9, 64
 _INITIAL_LOADING = 0.6
-# Of its series' variance. What is stronger than that, a cluster's factor starts with.
-_LARGEST_BROAD_SHARE, _MOST_COMPARED = 0.25, 100
-_LEAST_BROAD_VARIANCE = 0.25  # over what its prior expects
+# A broad factor starts with at most this share of its series' variance. Anything stronger is left
+# to the clusters' factors.
+_LARGEST_BROAD_SHARE = 0.25
+_MOST_COMPARED = 100  # series, from whose correlations that share is estimated
+_LEAST_BROAD_VARIANCE = 0.25  # as a multiple of what its prior expects
 _LARGEST_RESIDUAL = 3  # No one step is to start a cluster.
 
 

@@ -57,7 +57,7 @@ from .warm_up import warm_up
 _ALL_EFFECTIVE = 1.0
 # The first mixture indicator under which the regimes' means differ by more than their noise.
 _STRONG_EFFECTS = next(index for index, prior in enumerate(EFFECT_PRIORS) if prior.kappa < 1)
-_FADING = 0.25  # of what such a regime says, with each further step
+_FADING = 0.25  # Each further step ahead keeps this share of what such a regime foretells.
 
 
 class AdaptiveModel:
@@ -257,9 +257,9 @@ class AdaptiveModel:
     def _coupling(
         self, state: AdaptiveState, request: ForecastRequest
     ) -> tuple[Coupling, AdaptiveData, ForecastRequest]:
-        """With its data as far as the request goes, and the request in the steps of those.
+        """A state's coupling, its data as far as the request goes, and the request in their steps.
 
-        All of a sample's clusters share it.
+        The latest coupling is kept, since all of a sample's clusters share it.
         """
         known, first = self.design.known_ahead(request.stop), self.design.first
         request = request._replace(start=request.start - first, stop=request.stop - first)

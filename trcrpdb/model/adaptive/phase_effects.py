@@ -8,7 +8,7 @@ from ..preparation.covariates.pilot import covariate_part
 from ..preparation.phases.profiles import Profile, SeasonalShape, profile_for
 from ..preparation.series import PreparedSeries
 
-_LARGEST = 1e9
+_LARGEST = 1e9  # of an effect's mean and of its variance
 _SPARE_STEPS = 200  # or more, so that forecasts and new rows seldom need a new profile
 
 

@@ -59,7 +59,9 @@ _MOST_ROUNDS, _MOST_SHIFTS = 40, 60
 _PATIENCE = 4  # A search is given up unless so many more rounds like its last would bring it close.
 _CLOSE = 8.0  # log odds from the best, within which an account counts
 _SLIGHT = -3.0  # log odds at one step, from which the steps around may add up to a shift
-_APART, _OUTLIERS_APART = 0.1, 15  # of the steps, and steps, past which jumps are added at once
+# One round may add several jumps, if each is the best within a window. For shifts that window is
+# this share of the steps, and for outliers it is this many steps.
+_APART, _OUTLIERS_APART = 0.1, 15
 _LEAST_VARIANCE = 1e-4
 
 
@@ -219,6 +221,7 @@ class _Search:
 
 
 def _log_sum(logs: ndarray) -> float:
+    """As scipy's `logsumexp`, whose checks cost more than the sum on arrays as short as these."""
     most = float(logs.max())
     return most + math.log(np.exp(logs - most).sum()) if most > -np.inf else most
 

@@ -37,7 +37,7 @@ NEAR_STEPS = 12
 # There is one iteration for each. Regimes that no disturbance follows need drawing only once.
 _SWITCH_PROBABILITIES = (0.0, 0.0, 1.0)
 # A mean of 0 and a variance of 1, which suits any ordinary step.
-_BROAD_EFFECT = np.eye(EFFECT_PARTS)[EFFECT_VARIANCE]
+_WIDE_EFFECT = np.eye(EFFECT_PARTS)[EFFECT_VARIANCE]
 
 
 def update(
@@ -46,7 +46,7 @@ def update(
     """The state for an aligned sample, of which some series are not new."""
     changed = change.steps
     is_new, is_large = sample.clusters == UNASSIGNED, changed.mean() > LARGE_CHANGE
-    state = _completed(target, sample, rng, is_large_change=is_large)
+    state = _filled_in(target, sample, rng, is_large_change=is_large)
     is_new |= _drop_lost_links(target, sample, state.arrays)
 
     # Place the jumps again. Where coefficients may be stale they come first, as in a warm-up.
@@ -91,14 +91,17 @@ def catching_up(first_step: int, switch_probability: float) -> SamplerStage:
 
 
 def with_new_steps(arrays: AdaptiveArrays, steps: ndarray, *, has_regimes: bool) -> AdaptiveArrays:
-    """They share a broad new regime, and the factors stay where they were. It works in place."""
+    """Give some new steps one wide regime of their own, and hold the factors still over them.
+
+    The regimes and the factors are changed in place, but only the result has the new effects.
+    """
     if not len(steps):
         return arrays
     labels, clusters = (arrays.regimes.max(axis=1) + 1) * has_regimes, arrays.clusters
     arrays = with_capacity(arrays, int(labels.max()) + 1)
     arrays.regimes[:, steps] = labels[:, None]
-    arrays.idiosyncratic.effects[np.arange(len(clusters)), :, labels[clusters]] = _BROAD_EFFECT
-    arrays.common.effects[np.arange(len(labels)), :, labels] = _BROAD_EFFECT
+    arrays.idiosyncratic.effects[np.arange(len(clusters)), :, labels[clusters]] = _WIDE_EFFECT
+    arrays.common.effects[np.arange(len(labels)), :, labels] = _WIDE_EFFECT
     sources = np.arange(arrays.regimes.shape[1])
     sources[steps] = 0
     sources = np.maximum.accumulate(sources)[steps]
@@ -135,14 +138,14 @@ def _has_new_terms(design: AdaptiveDesign, changed: ndarray) -> ndarray:
     return np.array(has_estimates) | design.is_count | changed[0]
 
 
-def _completed(
+def _filled_in(
     target: AdaptiveTarget,
     sample: Sample,
     rng: Generator,
     *,
     is_large_change: bool,
 ) -> AdaptiveState:
-    """A valid state, in which new series have clusters and new steps share a broad new regime."""
+    """A valid state, in which new series have clusters and new steps share a wide new regime."""
     old = from_sample(target.data, target.broad.labels, sample).arrays
     clusters = complete_clusters(target.blocks, sample.clusters, np.inf, rng)
     # No move would find that two series which are both alone now go together.

@@ -1,9 +1,9 @@
 """A rough and quick inverse of the precision of some gaps, which speeds up `gaps`.
 
-It starts from the covariance that the gaps would have if no child said anything. Each
-series' own process is taken as noise, plus a random walk, plus an AR(1), each tied down at the ends
-of a gap. That is scaled down by how much the children do say of each cell. Plain links then pass a
-parent's gap on to its child's. A poor guess costs only time.
+It starts from the covariance that the gaps would have if no child said anything. Each series' own
+process is taken as noise, plus a random walk, plus an AR(1), each tied down at the ends of a gap.
+That is scaled down by how much the children do say of each cell. Plain links then pass a parent's
+gap on to its child's. A poor guess costs only time.
 """
 
 import math

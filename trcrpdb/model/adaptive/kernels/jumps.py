@@ -170,7 +170,7 @@ def draw_jumps(
 
 @leaf
 def draw_jump_rate(kind: int, count: int, steps: int, rng: Generator) -> float:
-    """Under the prior Beta(a, b), m jumps in n observed steps give Beta(a + m, b + n - m)."""
+    """Under the prior Beta(a, b), m jumps in n known steps give Beta(a + m, b + n - m)."""
     successes = rng.standard_gamma(JUMP_PSEUDO_COUNTS[kind] + count)
     failures = rng.standard_gamma(JUMP_PSEUDO_STEPS + steps - count)
     return max(successes / (successes + failures), _LEAST_RATE)

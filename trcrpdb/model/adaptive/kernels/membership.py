@@ -152,8 +152,8 @@ def move_series(
 
     `arrays` needs one more slot than there are blocks, and its clusters are not renumbered.
     `log_no_effects` is the log of the prior probability that a process does not follow the regimes.
-    `move_counts` [2] counts the blocks that were offered a move
-    as PROPOSED, and those that changed their slot as ACCEPTED.
+    `move_counts` [2] counts the blocks that were offered a move as PROPOSED, and those that changed
+    their slot as ACCEPTED.
     """
     slots, steps = arrays.factors.shape
     sizes = np.zeros(slots, np.int64)

@@ -21,7 +21,8 @@ def shock_scores(
     """The [KINDS, steps] scores u and informations D of `smoother`, Σ v² / F and Σ log F.
 
     `variances` [KINDS, steps] are those of the disturbances. A shock's estimate is u / D, with a
-    variance of 1 / D. Both are 0 where y is missing.
+    variance of 1 / D. Both are 0 where y is missing. The cycle's part of P_0 in `system` is
+    overwritten.
     """
     inputs = np.zeros((len(y), INPUT_SIZE), np.float64)
     for t in range(len(y)):

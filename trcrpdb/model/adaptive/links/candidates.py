@@ -30,7 +30,8 @@ from .selection import LEAST_ROBUST_Z, MOST_CHOSEN, forward_selection, least_evi
 
 # Parents are sought within pools of at most this many series in a row, so the cost is linear.
 _POOL = 256
-_STEPS_PER_LAG, _LONGEST_SQUARED_LAG = 6, 3
+_STEPS_PER_LAG = 6  # One more lag is tried for every so many values.
+_LONGEST_SQUARED_LAG = 3
 _LEAST_COVERAGE = 0.5  # of a child's values by a parent's, and of the span that a parent would need
 # A parent that starts after its child is drawn back to the child's start, and so are its ancestors.
 # That takes hundreds of passes over all of them, so a pool with more values has no such links.
@@ -38,7 +39,8 @@ _MOST_TO_DRAW_BACK = 50_000
 _MOST_TRIED = 32
 _LARGE_CHANGE, _LARGEST_SPIKE = 4.0, 10.0  # in errors
 
-# Of the spikes, weighted by their squares. So one vast typo outweighs any number of real events.
+# A link is raw if its child has followed more than this share of its parent's spikes. They are
+# weighted by their squares, so one vast typo outweighs any number of real events.
 _ECHOED_SHARE = 0.2
 
 _Link = tuple[int, int, int, bool]

@@ -29,7 +29,7 @@ _FEW_DRAWS = 128
 
 
 class LinkedGaps:
-    """It solves each batch of series once, when one of them is first asked for."""
+    """The draws from one sample. A batch is solved when one of its series is first asked for."""
 
     def __init__(
         self,

@@ -29,7 +29,7 @@ class FactorEvidence(NamedTuple):
     alone: float  # the log likelihood with no factor
     gradients: ndarray
     posteriors: ndarray
-    of_factor: ndarray
+    of_factor: ndarray  # the log likelihood of the first slot's path, if a slot is offered
 
     @classmethod
     def of(
@@ -73,7 +73,7 @@ def with_first_regimes(
 
 
 def drop_factor(arrays: AdaptiveArrays, slot: int) -> None:
-    """In place."""
+    """Leave a slot with no factor, in place."""
     arrays.has_factor[slot], arrays.factors[slot] = False, 0.0
     arrays.common.indicators[slot], arrays.common.jumps[slot] = NO_EFFECTS, NO_JUMP
     arrays.common.jump_rates[slot] = INITIAL_JUMP_RATE

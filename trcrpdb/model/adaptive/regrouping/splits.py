@@ -32,7 +32,7 @@ from ..target import AdaptiveTarget
 from .factor_proposal import FactorProposal
 from .renewal import FactorEvidence, draw_indicators, drop_factor, set_effects, with_first_regimes
 
-# An iteration makes one attempt with a probability that rises with the blocks, up to the second.
+# An iteration makes one attempt with this probability for each block, up to the highest rate.
 _RATE_PER_BLOCK, _HIGHEST_RATE = 0.02, 0.5
 # The largest log odds that the pilot's correlations give an anchor, or one side for a block.
 _SUREST = 5.0
