@@ -78,8 +78,8 @@ def test_given_values_reach_a_follower_and_come_back_from_one():
 def test_a_product_is_known_given_its_parts():
     rng = np.random.default_rng(1)
     price, units = (
-        size * np.exp(spread * autoregression(rng, 250, 0.7))
-        for size, spread in ((10, 0.15), (100, 0.3))
+        size * np.exp(scale * autoregression(rng, 250, 0.7))
+        for size, scale in ((10, 0.15), (100, 0.3))
     )
     db = fitted(pd.DataFrame({"price": price, "units": units, "takings": price * units}))
     given = "GIVEN (SELECT 250 AS step, 13 AS price, 180 AS units)"
@@ -229,7 +229,7 @@ def test_a_precise_follower_gives_its_leaders_value_away():
     assert [rows.lower[0], rows.upper[0]] == pytest.approx([2.5, 2.5], abs=0.2)
 
 
-def test_spikes_that_have_been_echoed_do():
+def test_a_leaders_spike_reaches_a_follower_that_has_echoed_the_earlier_ones():
     frame = follower()
     for step in (40, 95, 170, 231, 298):
         frame.loc[step, "x"] += 60

@@ -7,7 +7,7 @@ from trcrpdb.model.adaptive.kernels.cluster_update import update_clusters
 from trcrpdb.shell.command import main
 from trcrpdb.shell.rehearsal import rehearse
 
-from .test_fallback import python
+from .processes import python
 
 UNCALLED = """
 import importlib, pathlib

@@ -1,19 +1,14 @@
 """Plain njit gives the same answers, can check bounds, and takes over from an unfamiliar numba."""
 
 import json
-import os
-import subprocess
-import sys
 
 import pytest
 
 from trcrpdb.model.compiled import internals
 
-from ...helpers import PROJECT
 from .every_kernel import answers
+from .processes import CHECKED, PLAIN, python
 
-PLAIN = {"TRCRPDB_PLAIN_NUMBA": "1"}
-CHECKED = PLAIN | {"NUMBA_BOUNDSCHECK": "1"}
 RELABEL = """
 import numpy
 from trcrpdb.model.crp.kernels.draws import relabel
@@ -35,19 +30,6 @@ ALTERATIONS = {
 }
 
 needs_shortcuts = pytest.mark.skipif(not internals.is_tested(), reason="this numba has none")
-
-
-def python(*arguments, **environment):
-    usual = {name: value for name, value in os.environ.items() if name not in CHECKED}
-    done = subprocess.run(
-        [sys.executable, *arguments],
-        env=usual | {name: str(value) for name, value in environment.items()},
-        cwd=PROJECT,
-        capture_output=True,
-        text=True,
-    )
-    assert done.returncode == 0, done.stderr
-    return done
 
 
 def roughly(value):
