@@ -19,6 +19,8 @@ from ..store.catalog import Entry
 _TRANSFORMS = ("AUTO", "NONE", "LOG")
 _DISTRIBUTIONS = ("AUTO", "CONTINUOUS", "COUNT")
 LONGEST_WINDOW = 1000
+# What reading a stored record raises if it has been tampered with.
+RECORD_ERRORS = (ValueError, TypeError, LookupError, AttributeError, OverflowError, RecursionError)
 
 
 @dataclass(frozen=True)
@@ -99,7 +101,7 @@ def definition_of(entry: Entry) -> Definition:
             has_holidays=bool(record.get("has_holidays", True)),
             holiday_table=str(record["holiday_table"]) if record.get("holiday_table") else None,
         )
-    except (ValueError, TypeError, LookupError, AttributeError, OverflowError, RecursionError):
+    except RECORD_ERRORS:
         raise DatabaseError(
             f"The stored definition of {entry.name} is damaged. DROP POPULATION {entry.name} and "
             "create it again."

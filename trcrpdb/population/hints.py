@@ -22,7 +22,7 @@ from .definition import Definition
 from .settings import inputs_of
 from .source import with_holiday_rows
 
-_MOST_KEYS = 8
+_MOST_KEYS = _MOST_VARIABLES = 8  # that are looked at
 _MOST_LEVELS = 30
 _MANY_GAPS = 0.2
 _FEW_WORDS = 0.1
@@ -51,12 +51,12 @@ def hint_at_covariates(
     with suppress(errors.DataError):  # A column that is ignored may hold anything.
         panel = _first_keys(db, replace(layout, inputs=(*layout.inputs, *unused)))
         if gappy := _gappy(panel):
-            _warn(
+            warn(
                 f"{listing(gappy)} is missing at many steps of {name}, and its gaps are filled by "
                 "straight lines. If they stand for 0, say so in a view, with coalesce()."
             )
         if useful := _useful(panel, unused):
-            _warn(
+            warn(
                 f"{name} ignores {listing(useful)}, which seems to explain its series. Add "
                 f"COVARIATES ({', '.join(useful)}) to use that, or else name it in IGNORE."
             )
@@ -69,14 +69,10 @@ def hint_at_holiday_keys(
     limits = {row.keys: row for row in with_holiday_rows(db, definition).holiday_rows}
     if strays := [own for own, row in limits.items() if not any(map(row.applies_to, keys))]:
         names = ("/".join(str(key) for key in own if key is not None) for own in strays)
-        _warn(
+        warn(
             f"{definition.holiday_table} has rows for {listing(names)}, which no series has as its "
             "key, so they do nothing. Spell each key as the table of series does."
         )
-
-
-def _warn(message: str) -> None:
-    warn(message)
 
 
 def _hint_at_stray_words(db: apsw.Connection, layout: Layout, column: str) -> None:
@@ -86,7 +82,7 @@ def _hint_at_stray_words(db: apsw.Connection, layout: Layout, column: str) -> No
     counts = {cell: count for cell, count in counts if not is_missing(cell)}
     words = [cell for cell in counts if as_number(cell) is None]
     if words and sum(counts[word] for word in words) < _FEW_WORDS * sum(counts.values()):
-        _warn(
+        warn(
             f"{column} is taken as a category, since among its numbers it has "
             f"{listing(map(repr, words))}. If that stands for no value, name it in MISSING."
         )
@@ -113,14 +109,14 @@ def _gappy(panel: Panel) -> list[str]:
 def _useful(panel: Panel, unused: list[InputColumn]) -> list[str]:
     """A number that VARIABLES leaves out was seen and not wanted, unless it is known ahead."""
     kinds, votes, inputs = {one.name: one.kind for one in unused}, Counter[str](), inputs_of(panel)
-    a_key = len(panel.series) // max(len(inputs), 1)
-    tried = [place for place in range(len(panel.series)) if place % a_key < _MOST_KEYS]
+    per_key = len(panel.series) // max(len(inputs), 1)
+    tried = [place for place in range(len(panel.series)) if place % per_key < _MOST_VARIABLES]
     for place in tried if unused else ():
         values = panel.values[place]
         end = np.flatnonzero(~np.isnan(values)).max(initial=len(values) * np.isnan(values).all())
         sources = [
             one
-            for one in inputs[place // a_key]
+            for one in inputs[place // per_key]
             if one.name in kinds
             and not np.isnan(
                 one.values[end + 1 :] if kinds[one.name] == NUMBER else one.values

@@ -1,7 +1,7 @@
 """For each fault of a CREATE POPULATION, the smallest change that would get past it."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import apsw
@@ -16,7 +16,11 @@ from ..language.writing import clauses_of
 from ..names import fold, listing, literal, quote, unused
 
 _MOST_WORDS = 8  # that a column of numbers can have for a missing value
-_NAMING = "time series_by partition_by variables covariates ignore holidays_from".split()
+# The fields of a Schema that can hold the name of a column, a series or a table.
+_NAMING = (
+    *("time", "series_by", "partition_by", "variables", "covariates", "ignore", "holidays_from"),
+    *("dependent", "independent", "transform", "distribution", "bounds"),
+)
 
 
 @dataclass(frozen=True)
@@ -48,7 +52,7 @@ class Draft:
         return replace(self, schema=replace(self.schema, **clauses))
 
 
-Remedy = tuple[Draft, str] | None
+Remedy = tuple[Draft, str] | None  # with a sentence on whatever had to be assumed
 
 
 def mended(db: apsw.Connection, draft: Draft, fault: Fault) -> Remedy:
@@ -66,9 +70,7 @@ def _respelled(db: apsw.Connection, draft: Draft, what: str, name: str, nearest:
 
     if what == "table or view" and draft.table == name:
         return replace(draft, table=nearest), ""
-    naming = {*_NAMING, "dependent", "independent", "transform", "distribution", "bounds"}
-    own = (field.name for field in fields(draft.schema) if field.name in naming)
-    return draft.changed(**{one: respelled(getattr(draft.schema, one)) for one in own}), ""
+    return draft.changed(**{one: respelled(getattr(draft.schema, one)) for one in _NAMING}), ""
 
 
 def _with_joined_time(db: apsw.Connection, draft: Draft) -> Remedy:

@@ -30,11 +30,10 @@ from ..store.chains import (
 from ..store.layouts import StoredLayout, read_layout, write_layout
 from ..store.partitions import add_partition, find_partition, key_text
 from ..store.transactions import atomic, snapshot
-from .definition import LONGEST_WINDOW
+from .definition import LONGEST_WINDOW, RECORD_ERRORS
 
 # Rows are easier to query than packed samples, and take several times the room.
 FEWEST_PACKED_SERIES = 100
-_FAULTS = (ValueError, TypeError, LookupError, AttributeError, OverflowError, RecursionError)
 
 
 @dataclass(frozen=True)
@@ -116,7 +115,7 @@ class UnreadChains(NamedTuple):
                     type(window := stored.window) is int and 0 <= window <= LONGEST_WINDOW,
                     "its window is out of range",
                 )
-        except _FAULTS as fault:
+        except RECORD_ERRORS as fault:
             raise DamagedError(name, fault) from None
         return stored
 
@@ -136,7 +135,7 @@ def fetch(db: apsw.Connection, entry: Entry, key: Key) -> UnreadChains:
         try:
             layout = read_layout(db, holder)
             return UnreadChains(replace(empty, layout=layout), read_chains(db, holder))
-        except _FAULTS as fault:
+        except RECORD_ERRORS as fault:
             return UnreadChains(empty, fault=str(fault) or "it cannot be read")
 
 
