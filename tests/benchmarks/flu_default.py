@@ -1,6 +1,4 @@
-"""The default model on the flu tasks, beside the peers: python -m tests.benchmarks.flu_default
-DATA.
-"""
+"""The default model and its peers on the flu: python -m tests.benchmarks.flu_default DATA."""
 
 from functools import partial
 

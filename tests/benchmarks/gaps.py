@@ -1,6 +1,4 @@
-"""Hidden points and long gaps in three panels, beside the peers: python -m tests.benchmarks.gaps
-DATA.
-"""
+"""Hidden points and long gaps, beside the peers: python -m tests.benchmarks.gaps DATA."""
 
 import time
 import warnings

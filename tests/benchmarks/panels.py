@@ -61,7 +61,7 @@ def peer(folder, panel, method):
 
 def main():
     options = arguments(__doc__)
-    ours(options.data, PANELS["tourism"]._replace(horizon=26), "", 0)  # Nor is compilation.
+    ours(options.data, PANELS["tourism"]._replace(horizon=26), "", 0)  # Compiling is not timed.
     ratios, costs = [], []
     for name, panel in PANELS.items():
         # Ours is timed before the peers and after them, in case the machine's speed drifts.

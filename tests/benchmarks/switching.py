@@ -1,6 +1,4 @@
-"""Regimes against one regime, on generated series that switch: python -m
-tests.benchmarks.switching.
-"""
+"""Regimes against one regime, on series that switch: python -m tests.benchmarks.switching."""
 
 import numpy as np
 

@@ -20,12 +20,12 @@ _FEWEST_ROWS = 2000  # Fewer are read again in no time.
 
 
 class KeptRows(NamedTuple):
-    """A whole table's, as it stood at one moment."""
+    """All of a table's rows, as they stood at one moment."""
 
     rows: list[Any]
     last_rowid: int
-    changes: int
-    circumstances: object
+    changes: int  # SQLite's count for this connection
+    circumstances: object  # differs after another's commit, a new schema or a swapped database
 
 
 def kept_rows(

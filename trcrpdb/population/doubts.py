@@ -48,8 +48,9 @@ _SIGNED_WORDS = re.compile(
 )
 # A value further outside the range seen than this share of it is past what was learnt.
 FURTHEST = 0.5
-_RESCALED = 3.0
-_NEAR, _TAIL = 0.8, 0.05
+_RESCALED = 3.0  # A covariate that changes by this factor may have changed its units.
+_NEAR = 0.8  # of a limit, which a history must have passed for the limit to matter
+_TAIL = 0.05  # of the paths, which is enough to move the end of an interval
 
 
 def warn_of_doubts(prepared: PreparedData, series: ndarray, steps: ndarray, paths: ndarray) -> None:

@@ -31,7 +31,7 @@ _FEW_WORDS = 0.1
 def hint_at_covariates(
     db: apsw.Connection, definition: Definition, name: str, ignored: Sequence[str]
 ) -> None:
-    """It goes by the first few keys of the table."""
+    """Warn of doubtful covariates and of useful ignored columns, judged by the first few keys."""
     layout = definition.layout
     for column in layout.inputs:
         if column.is_declared and column.kind == CATEGORY:
@@ -107,7 +107,10 @@ def _gappy(panel: Panel) -> list[str]:
 
 
 def _useful(panel: Panel, unused: list[InputColumn]) -> list[str]:
-    """A number that VARIABLES leaves out was seen and not wanted, unless it is known ahead."""
+    """The unused columns that explain enough of the series.
+
+    A numeric one counts only if it is known ahead, since VARIABLES left it out on purpose.
+    """
     kinds, votes, inputs = {one.name: one.kind for one in unused}, Counter[str](), inputs_of(panel)
     per_key = len(panel.series) // max(len(inputs), 1)
     tried = [place for place in range(len(panel.series)) if place % per_key < _MOST_VARIABLES]

@@ -37,7 +37,7 @@ def clock_of(calendar: Calendar) -> StepClock | None:
 
 
 def holidays_of(definition: Definition, panel: Panel) -> dict[str, Holiday]:
-    """By name."""
+    """The holidays of the definition's places and table, by name."""
     places, rows = definition.layout.holidays, list(definition.holiday_rows)
     if not (places or definition.holiday_table):
         return {}
@@ -66,7 +66,10 @@ def holidays_of(definition: Definition, panel: Panel) -> dict[str, Holiday]:
 
 
 def as_inputs(holidays: Mapping[str, Holiday], calendar: Calendar, series: int) -> list[Input]:
-    """For steps of a month or more, the days that move. The season has the others."""
+    """For steps of a month or more, a covariate for each holiday that moves between steps.
+
+    The season already accounts for those that do not.
+    """
     assert calendar.wall_at
     a_year = round(365.25 / (calendar.days_per_step or _MONTH))
     steps = range(calendar.steps + a_year * YEARS_AHEAD + 1)
@@ -107,9 +110,10 @@ def as_inputs(holidays: Mapping[str, Holiday], calendar: Calendar, series: int) 
 
 
 def _flag(days: Mapping[str, ndarray], near: list[ndarray]) -> Input:
-    """Days that have always come in the same step are one flag, which is a chance where they part.
+    """One covariate for holidays that the history cannot tell apart, having had them together.
 
-    Half of that chance goes by any days `near` a holiday that have always come with them too.
+    Where they fall in different steps it is the share of them that a step has. That is averaged
+    with the share of the days `near` a holiday which the history cannot tell from them either.
     """
     halves = [np.mean(half, axis=0) for half in (list(days.values()), near) if half]
     name = " or ".join(days)

@@ -32,7 +32,7 @@ class Parcel:
     usual_chains: Sequence[int] = ()
 
     def open(self) -> Partition:
-        """Raises DamagedError if its chains are."""
+        """Raises DamagedError if the stored chains cannot be used."""
         return self._with(self.chains.read(self.definition.family))
 
     def open_without_chains(self) -> Partition:
@@ -52,7 +52,7 @@ def stretched(
     times: Sequence[Any],
     clocks: Sequence[LocalClock],
 ) -> PartitionData:
-    """A sound partition's, with blank rows at some times if they are on its calendar."""
+    """A sound partition's panel, with blank rows at some times if they are on its calendar."""
     layout = definition.layout
     panel = build_panel(layout, rows, given)
     own, every = set(panel.calendar.steps_by_time), panel.calendar.every

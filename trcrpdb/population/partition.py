@@ -42,7 +42,7 @@ class Partition:
     fault: str | None = None  # why its panel is blank
     # One with fewer rows, from which its forecasts may be able to go on; see `continuation`.
     settled: "Partition | None" = None
-    # For the chains of the latest forecast, by their numbers: None if it could not.
+    # The latest continued posterior, by its chains' numbers. None if it could not be continued.
     continued: dict[tuple[int, ...], Posterior | None] = field(default_factory=dict, init=False)
 
     @property
@@ -87,7 +87,7 @@ class Partition:
             return {n: self._updater.chain(chain) for n, chain in self.stored.chains.items()}
 
     def once_saved(self, stored: StoredChains) -> "Partition":
-        """With the chains that were run on these rows, and with the work of preparing them."""
+        """A copy that has the newly saved chains, and need not prepare its rows again."""
         saved = replace(self, stored=stored, settled=None)
         saved.prepared = self.prepared.as_stored()
         return saved
@@ -128,7 +128,7 @@ class Partition:
 
     @cached_property
     def _regimes(self) -> list[PooledRegimes]:
-        """The pooled ones, as stored unless much has changed."""
+        """The pooled regimes, as stored unless much has changed."""
         if not (self.stored.regimes and self.stored.chains and is_pooled(self.prepared)):
             return self._new_regimes
         is_near = self._changed.mean() <= LARGE_CHANGE and self.prepared.kept.mean() >= 0.5
@@ -157,7 +157,7 @@ class Partition:
 
     @cached_property
     def _changed(self) -> np.ndarray:
-        """For each of the panel's steps."""
+        """Whether each of the panel's steps differs from the stored one."""
         changed = np.zeros(self.panel.calendar.steps, bool)
         changed[self._digest.steps] = self.alignment.changed
         return changed

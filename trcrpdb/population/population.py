@@ -97,7 +97,7 @@ class Population:
         times: Sequence[Any] = (),
         usual_chains: Sequence[int] = (),
     ) -> Parcel:
-        """The same, for a worker to open."""
+        """What `partition` gives, in a form that a worker can be sent and can open."""
         rows, given = self.source.rows(summary.key), self.given.get(summary.key, [])
         definition, chains = self.definition_for(summary), fetch(db, self.entry, summary.key)
         return Parcel(definition, rows, given, times, self._clocks, chains, usual_chains)
@@ -134,7 +134,7 @@ class Population:
         return build_panel(self.definition.layout, rows, given)
 
     def definition_for(self, summary: PartitionSummary) -> Definition:
-        """With a seed of its own, or every partition's paths would rise and fall together."""
+        """A partition's. It has its own seed, or all their paths would rise and fall together."""
         if not (key := summary.key):
             return self.definition
         salt = int.from_bytes(hashlib.sha256(key_text(key).encode()).digest()[:8])
@@ -167,7 +167,7 @@ class Population:
 
     @cached_property
     def _clocks(self) -> list[ObservedClock]:
-        """Those that the partitions' offsets show, with the most changes first."""
+        """The clocks that the partitions' UTC offsets show, with the most changes first."""
         clocks = (one.clock for one in self.sound if isinstance(one.clock, ObservedClock))
         return sorted(dict.fromkeys(clocks), key=lambda clock: -len(clock.seen))
 
@@ -182,7 +182,7 @@ class Population:
 
 
 def needs_analysis(session: Session, name: str) -> bool:
-    """For one whose rows have changed: unless every partition's forecasts can go on without it."""
+    """Whether changed rows call for ANALYZE. They do not if every forecast can be continued."""
     population = open_population(session, name)
     try:
         with checking(name):

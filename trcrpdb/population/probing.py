@@ -36,7 +36,7 @@ def _inner_gaps(panel: Panel) -> ndarray:
 
 
 def _origins(panel: Panel, series: ndarray) -> list[ProbeOrigin]:
-    """Where most of the series end, so that one which is known ahead does not move the rest."""
+    """Where to forecast from: the median end, or the last for series that are known beyond it."""
     ends, timeline = panel.times_observed(series), panel.calendar.ahead(int(_STEPS_AHEAD.max()))
     usual = np.sort(ends)[(len(ends) - 1) // 2]
     ends, origins = np.where(ends <= usual, usual, ends.max()), []

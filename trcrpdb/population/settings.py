@@ -25,7 +25,6 @@ _OTHER_WORDS = re.compile(r"\b(price|per|count|change|growth|target|plan|budget|
 
 
 def settings_of(definition: Definition, panel: Panel) -> Settings:
-    """A definition in terms of a panel's rows."""
     if (
         definition.family.tabulates_lags
         and panel.values.size * ((definition.window or 0) + 1) > _MOST_LAGGED_CELLS

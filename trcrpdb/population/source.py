@@ -58,7 +58,7 @@ def reopen_rows(
     stamp: SourceStamp | None,
     old: KeptRows | None,
 ) -> tuple[PartitionRows, KeptRows | None]:
-    """The same, with no more read than has changed since `old`, and what to keep for next time."""
+    """Like `open_rows`, but reads only what is new since `old`. Also gives the next `old`."""
     source = open_rows(session.db, layout, population)
     if layout.partition or not stamp:
         return source, None
@@ -78,7 +78,7 @@ def _read(
 
 
 def with_holiday_rows(db: apsw.Connection, definition: Definition) -> Definition:
-    """The table of HOLIDAYS FROM is as live as the source is."""
+    """With the table of HOLIDAYS FROM as it now stands, since its edits count at once too."""
     if not (table := definition.holiday_table):
         return definition
     return replace(definition, holiday_rows=read_holidays(db, table, definition.layout.keys))

@@ -49,7 +49,7 @@ def with_shared_calendar(definition: Definition, source: PartitionRows) -> Defin
 
 
 def _with_code(layout: Layout, source: PartitionRows) -> Layout:
-    """The first weeks of a year look just like its months."""
+    """Decide from the whole table what a time such as 202403 is: a week, or a month."""
     numbers: set[int] = set()
     for key in source.keys:
         times = {row[0] for row in source.rows(key)}

@@ -164,7 +164,7 @@ class SplitRequest:
 
     @cached_property
     def most_steps(self) -> int:
-        """Of any partition."""
+        """The length of the longest partition."""
         return max(summary.steps for summary in self.request.population.summaries)
 
     def source_with(self, more: tuple[str, ...]) -> PartitionRows:
@@ -225,7 +225,7 @@ def _on_a_worker(
     progress: Progress,
     job: tuple[Parcel, list[int]],
 ) -> tuple[Outcome | DamagedError, list[str]]:
-    """With the warnings that it would have given."""
+    """The work's outcome, and the warnings that it would have given."""
     parcel, places = job
     try:
         partition = parcel.open()

@@ -69,7 +69,7 @@ class Summation:
     def note(
         self, caveat: Caveat, request: PartitionRequest, applies: Sequence[bool] | ndarray
     ) -> None:
-        """Of some of a partition's wanted series, unless they are alone in their sums."""
+        """Note a caveat of each wanted series to which it applies, unless it is summed alone."""
         if request.partition.fault:
             return
         for place in request.wanted[np.array(applies, bool)].tolist():

@@ -46,7 +46,7 @@ _TEXT = (
 
 
 class _Scored(NamedTuple):
-    """A series or a sum in each of its folds, by their numbers. A young one lacks the first."""
+    """A series or a sum in each of its folds, by their numbers. A young one lacks the first few."""
 
     series: Series
     folds: dict[int, tuple[Sequence[Any], FoldScores]]  # The times begin with the cutoff.
@@ -120,7 +120,7 @@ class Backtest(Query):
     def _folds(
         self, split: SplitRequest, shares_of: Callable[[PartitionRequest], list[Share]]
     ) -> Generator[tuple[PartitionRequest, list[Share], BacktestPlan, list[Fold]], None, None]:
-        """Each partition's, in order."""
+        """Score each partition's folds on the workers, and give them in order."""
         awaited = deque[tuple[PartitionRequest, list[Share], BacktestPlan]]()
         label = f"BACKTEST {self.population}"
 

@@ -8,8 +8,8 @@ from ..errors import DatabaseError, NotSupportedError
 
 VERSION = 6
 
-# Formats 3 and 4 also add to the JSON what an earlier reader would pass over in silence.
-# An earlier format is read as it is, until it is written to.
+# The version also rises when the JSON gains something that an earlier reader would ignore, as in
+# formats 3 and 4. An earlier format is read as it is, until it is written to.
 _TABLES = {
     "trcrp_format": "version INTEGER NOT NULL",
     "trcrp_populations": """
@@ -95,7 +95,7 @@ _TABLES = {
         content BLOB NOT NULL,
         PRIMARY KEY (population, model, iteration)""",
 }
-# Of the tables that format 1 lacks.
+# The format in which each table first came, if that was not 1.
 _FIRST_VERSIONS = {
     "trcrp_partitions": 2,
     "trcrp_factors": 4,

@@ -57,7 +57,7 @@ def sample_from(parts: dict[str, Part], outer_concentration: float, steps: int) 
 
 
 def rows_of(name: str, part: Part) -> Iterator[tuple[Any, ...]]:
-    """Each has its number, and then the part's columns."""
+    """A part as its table's rows. Each has its own number, and then the part's columns."""
     count = max(map(len, [*part["parameters"].values(), part.get("regimes", ())]))
     columns = (_cells(column, part[column], count) for column in PARTS[name])
     return zip(range(count), *columns, strict=True)
@@ -114,7 +114,7 @@ def _from_cells(column: str, cells: list[Any]) -> Any:
 
 
 def _numbers(values: ndarray) -> list[Any]:
-    """Whole ones are shorter without their point."""
+    """As integers if they are all whole, which makes shorter JSON."""
     are_whole = bool((np.abs(values) < _LARGEST_WHOLE).all() and (values == np.rint(values)).all())
     return (values.astype(np.int64) if are_whole else values).tolist()
 

@@ -30,14 +30,14 @@ def rehearsed(db: apsw.Connection) -> Iterator[None]:
 
 
 def begin(db: apsw.Connection, statement: str) -> bool:
-    """Open a transaction, or a savepoint within the one that is open, and say if it is that."""
+    """Open a transaction, or a savepoint if one is open already. Return whether it is nested."""
     is_nested = db.in_transaction
     db.execute("SAVEPOINT trcrp" if is_nested else statement)
     return is_nested
 
 
 def keep(db: apsw.Connection, is_nested: bool) -> None:
-    """What cannot be kept is undone, or later work would join it and never be committed."""
+    """Commit or release. If that fails, undo: later work would join it and never be committed."""
     try:
         db.execute("RELEASE trcrp" if is_nested else "COMMIT")
     except BaseException:
