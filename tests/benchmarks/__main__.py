@@ -15,6 +15,8 @@ ACCURACY = (
     "totals",
     "dependence",
     "convergence",
+    "structure",
+    "business",
 )
 
 

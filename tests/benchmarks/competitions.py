@@ -36,11 +36,11 @@ def mase(history, actual, forecasts, period):
     return float((np.abs(forecasts - actual).mean(axis=1) / scale).mean())
 
 
-def ours(history, horizon, clauses=""):
+def ours(history, horizon):
     """The value, lower and upper forecasts, each as [series, horizon]."""
     db = trcrpdb.connect()
     db.load(history, "t")
-    db.executescript(f"CREATE POPULATION p FOR t ({clauses}); ANALYZE POPULATION p")
+    db.executescript("CREATE POPULATION p FOR t; ANALYZE POPULATION p")
     rows = db.execute("FORECAST FROM p HORIZON ?", (horizon,)).df()
     return [rows[column].to_numpy().reshape(-1, horizon) for column in ("value", "lower", "upper")]
 

@@ -102,8 +102,9 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", nargs="?", help="not used")
     parser.add_argument("--stores", type=int, default=STORES, help=f"of {ITEMS} series each")
+    stores = parser.parse_args().stores
     with tempfile.TemporaryDirectory() as scratch, local_cluster(2) as client:
-        whole_job(scratch, client, parser.parse_args().stores)
+        whole_job(scratch, client, stores)
     one, two = on_workers(1), on_workers(2)
     for name, (elapsed, traffic) in two.items():
         report(f"{name}: seconds on one worker", one[name][0])
