@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 
 import trcrpdb
+from trcrpdb.statements import analyze
 
 from ..helpers import long_shop, population, stores
 
@@ -172,8 +173,16 @@ def test_managing_reaches_every_partition(apart):
         assert rows(apart, f"SELECT * FROM trcrp_{table}") == []
 
 
-def test_a_time_is_shared_among_the_partitions(apart):
+def test_a_time_is_shared_among_the_partitions(apart, monkeypatch):
+    seconds, run_chains = [], analyze.run_chains
+
+    def watched(plan, *others):
+        seconds.append(plan.seconds)
+        return run_chains(plan, *others)
+
+    monkeypatch.setattr(analyze, "run_chains", watched)
     apart.execute("ANALYZE p FOR 1 SECOND")
+    assert seconds == [0.5, 0.5]
     assert apart.execute("DESCRIBE p").df().iterations.min() > 6
 
 

@@ -33,7 +33,7 @@ def db(db):
     ],
 )
 def test_rows_are_not_all_in_memory(db, monkeypatch, sql):
-    monkeypatch.setattr("trcrpdb.results.blocks._CELLS_IN_MEMORY", 10_000, raising=False)
+    monkeypatch.setattr("trcrpdb.results.blocks._CELLS_IN_MEMORY", 10_000)
     db.execute(f"SELECT * FROM ({FORECAST})")
     tracemalloc.start()
     try:

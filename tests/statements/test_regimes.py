@@ -7,7 +7,6 @@ from ..helpers import population
 from ..structures import with_regimes, without_structure
 
 
-@pytest.mark.parametrize("model", ["CLASSIC", "ADAPTIVE"])
 def test_consensus_regimes_keep_two_levels_apart(model):
     rng = np.random.default_rng(0)
     high = np.arange(160) // 40 % 2 == 1
