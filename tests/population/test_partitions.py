@@ -81,6 +81,20 @@ def test_a_bad_partition_is_described_and_stops_no_other(db, fault, complaint):
         db.execute(f"{query} FROM p")
 
 
+def test_a_bad_partition_has_no_structure(apart):
+    apart.execute("UPDATE t SET units = 'oops' WHERE rowid = 3")
+    for query in (
+        "value FROM (ESTIMATE SIMILARITY TO '2020-01-01' IN THE CONTEXT OF '{0}/tea' FROM p)",
+        "value FROM (ESTIMATE DEPENDENCE PROBABILITY OF '{0}/tea' WITH '{0}/rye' BY p)",
+        "value FROM (ESTIMATE MUTUAL INFORMATION OF '{0}/tea' WITH '{0}/rye' BY p)",
+        "regime, probability, change_probability FROM (ESTIMATE REGIMES OF '{0}/tea' FROM p)",
+        "cluster, probability FROM (ESTIMATE CLUSTERS FROM p) WHERE store = {0}",
+    ):
+        faulty, sound = (rows(apart, f"SELECT {query.format(store)}") for store in (7, 12))
+        assert faulty == [(None,) * len(row) for row in sound], query
+        assert None not in sound[0], query
+
+
 def test_a_fault_in_every_partition_is_an_error(db):
     db.load(long_shop(), "t")
     with pytest.raises(trcrpdb.DataError, match="SERIES BY"):

@@ -77,7 +77,7 @@ class PairwiseQuery(Query):
             if columns.any():
                 posterior = request.partition.posterior(self.options.chains)
                 own = self.in_partition(posterior, down[rows] - start, across[columns] - start)
-                values[np.ix_(rows, columns)] = own
+                values[np.ix_(rows, columns)] = np.nan if request.partition.fault else own
 
         for _ in request.split(self.fixed[:1]).each(fill):
             pass

@@ -44,6 +44,8 @@ class Clusters(Query):
 
         def numbered(request: PartitionRequest) -> list[Block]:
             nonlocal taken
+            if request.partition.fault:
+                return [request.block(n, [None], [None]) for n in request.asked]
             posterior, series = request.partition.posterior(self.options.chains), request.asked
             labels, probabilities = (
                 clusters_into(posterior, series, self.groups)

@@ -25,6 +25,9 @@ class Regimes(Query):
     def partition_rows(self, request: PartitionRequest) -> list[Block]:
         posterior = request.partition.posterior(self.options.chains)
         history, blocks = request.partition.panel.calendar.history, []
+        if request.partition.fault:
+            nulls = np.full((3, len(history)), np.nan)
+            return [request.block(series, history.times, *nulls) for series in request.wanted]
         for series in request.wanted:
             regimes = regime_draws(posterior, series)[:, history.steps]
             changes = np.append(0.0, (regimes[:, 1:] != regimes[:, :-1]).mean(axis=0))

@@ -46,6 +46,8 @@ class Similarity(Query):
         place = (
             times.index(self.moment) if self.moment in times else spelled.index(str(self.moment))
         )
+        if partition.fault:
+            return [listed([(time, None) for time in times])]
         regimes = regime_draws(partition.posterior(self.options.chains), int(request.asked[0]))
         shares = (regimes == regimes[:, [history.steps[place]]]).mean(axis=0)[history.steps]
         return [listed(list(zip(times, shares.tolist(), strict=True)))]
