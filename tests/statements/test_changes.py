@@ -96,7 +96,7 @@ def test_a_lower_threshold_adds_doubtful_changes(rng):
     ("clauses", "options", "message"),
     [
         ("", "THRESHOLD 0", "a probability"),
-        ("", "THRESHOLD 2", "a probability"),
+        ("", "THRESHOLD 3", "a probability, above 0 and at most 1, and 3 is not"),
         ("MODEL CLASSIC", "", "does not apply"),
     ],
 )

@@ -77,4 +77,7 @@ def check_positive(count: int, clause: str) -> None:
 
 def check_threshold(threshold: float) -> None:
     if not 0 < threshold <= 1:
-        raise ProgrammingError("THRESHOLD is a probability above 0, such as 0.8.")
+        raise ProgrammingError(
+            f"THRESHOLD is a probability, above 0 and at most 1, and {threshold} is not. Give one "
+            "such as 0.8."
+        )
