@@ -78,6 +78,13 @@ def test_times_that_are_wrong_or_uneven(db, columns, following):
     assert created(db, **columns)[1] == [("x", following)]
 
 
+@pytest.mark.parametrize("time", [b"ab", float("inf"), 0.1 + 0.2])
+def test_a_wrong_time_of_any_type_is_left_out(db, time):
+    db.execute("CREATE TABLE t (day, x)")
+    db.executemany("INSERT INTO t VALUES (?, 0.5)", [(day,) for day in (*DAYS, time)])
+    assert "not a time like the others" in taught(db, "CREATE POPULATION p FOR t (TIME day)")
+
+
 def test_awkward_names_and_words_are_quoted(db):
     db.load(pd.DataFrame({'the "day"': [*DAYS, "it's all"], "order": [0.5] * 12 + ["o'er"]}), "a b")
     taught(db, "CREATE POPULATION `select` FOR `a bb` (SEED 3)")

@@ -13,7 +13,7 @@ from ..data.time_parts import joined_time_of
 from ..faults import Fault
 from ..language.syntax import Reference, Schema
 from ..language.writing import clauses_of
-from ..names import fold, listing, literal, quote, unused
+from ..names import fold, listing, quote, unused
 
 _MOST_WORDS = 8  # that a column of numbers can have for a missing value
 # The fields of a Schema that can hold the name of a column, a series or a table.
@@ -111,7 +111,7 @@ def _stepped(db: apsw.Connection, draft: Draft, time: str, every: tuple[int, str
 
 
 def _without_rows(db: apsw.Connection, draft: Draft, column: str, value: Any) -> Remedy:
-    text = "NULL" if value is None else literal(value) if isinstance(value, str) else str(value)
+    [(text,)] = db.execute("SELECT quote(?)", (value,))
     conditions = (*draft.conditions, f"{shown(column)} IS NOT {text}")
     return replace(draft, conditions=conditions), "A view can leave out the rows with wrong times."
 
