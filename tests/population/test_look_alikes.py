@@ -1,4 +1,4 @@
-"""Keys that differ only in case or spaces."""
+"""Keys that differ only in case, spaces or type."""
 
 import pandas as pd
 import pytest
@@ -28,3 +28,16 @@ def test_one_that_comes_with_new_rows_is_named_by_the_forecasts_that_it_touches(
     with pytest.warns(trcrpdb.Warning, match="'North' and 'north'"):
         db.execute("FORECAST 'North' FROM p HORIZON 1")
     assert len(db.execute("FORECAST 'South' FROM p HORIZON 1").fetchall()) == 1
+
+
+def test_a_number_and_its_text_in_different_partitions_are_named(db):
+    db.execute("CREATE TABLE t (step, store, x)")
+    rows = [(step, store) for store in (1, 2, "1") for step in range(4)]
+    db.executemany("INSERT INTO t VALUES (?, ?, 5.0)", rows)
+    for statement in (
+        "CREATE POPULATION p FOR t (PARTITION BY (store))",
+        "FORECAST FROM p HORIZON 1",
+    ):
+        with pytest.warns(trcrpdb.Warning, match=r"same name.*own rows: 1\. "):
+            db.execute(statement)
+    assert len(db.execute("FORECAST '2' FROM p HORIZON 1").fetchall()) == 1

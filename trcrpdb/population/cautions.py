@@ -58,6 +58,11 @@ class Concern(Enum):
         "series: {subjects}. If they mean the same, spell them alike in the table, or use a view "
         "with upper(trim(...)) of the key."
     )
+    NAMESAKES = (
+        "Different partitions of {population} have series of the same name, and each has only its "
+        "own rows: {subjects}. If the keys mean the same, as 1 and '1' may, give them one type in "
+        "the table, or CAST them in a view. Otherwise respell one."
+    )
     SKIPPED_TIMES = (
         "The table of {population} has values at times that the clock of its TIME ZONE skipped: "
         "{subjects}. They are kept, but times with no offset are taken as local. If they are in "

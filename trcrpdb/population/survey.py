@@ -1,5 +1,6 @@
 """Looking over a table's partitions, and keeping of each only what is needed to find it again."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -91,18 +92,27 @@ def survey(definition: Definition, source: PartitionRows) -> list[PartitionSumma
             summaries.append(PartitionSummary(key, series_in(layout, rows), str(error)))
     if all(summary.fault for summary in summaries):
         raise first_error or DataError(f"{layout.source} has no rows. Insert some, and try again.")
-    alike = look_alikes(one for summary in summaries for one in summary.series)
-    return [_with_look_alikes(summary, alike) for summary in summaries] if alike else summaries
+    series = [one for summary in summaries for one in summary.series]
+    alike = look_alikes(series)
+    shared = {name for name, count in Counter(one.name for one in series).items() if count > 1}
+    if not (alike or shared):
+        return summaries
+    return [_with_key_cautions(summary, alike, shared) for summary in summaries]
 
 
-def _with_look_alikes(
-    summary: PartitionSummary, alike: dict[tuple[int, str], str]
+def _with_key_cautions(
+    summary: PartitionSummary, alike: dict[tuple[int, str], str], shared_names: set[str]
 ) -> PartitionSummary:
     cautions = [
         Caution(Concern.LOOK_ALIKES, alike[pair], range(place, place + 1))
         for place, one in enumerate(summary.series)
         for pair in enumerate(one.keys)
         if pair in alike
+    ]
+    cautions += [
+        Caution(Concern.NAMESAKES, one.name, range(place, place + 1))
+        for place, one in enumerate(summary.series)
+        if one.name in shared_names
     ]
     return replace(summary, cautions=[*summary.cautions, *cautions])
 
