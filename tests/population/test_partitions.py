@@ -98,7 +98,7 @@ def test_a_bad_partition_has_no_structure(apart):
 def test_a_fault_in_every_partition_is_an_error(db):
     db.load(long_shop(), "t")
     with pytest.raises(trcrpdb.DataError, match="SERIES BY"):
-        db.execute("CREATE POPULATION p FOR t (PARTITION BY (store))")
+        db.execute("CREATE POPULATION p FOR t (PARTITION BY (store), IGNORE (item))")
     with pytest.raises(trcrpdb.ProgrammingError, match="different partitions"):
         db.execute(f"CREATE POPULATION p FOR t ({CLAUSES}, DEPENDENT ('7/tea', '12/tea'))")
     db.execute(f"CREATE POPULATION p FOR t ({CLAUSES})")
