@@ -12,7 +12,7 @@ from numpy import ndarray
 from ..errors import DataError
 from ..faults import because
 from ..names import listing
-from .calendar import Calendar, Placement, build_calendar, row_order
+from .calendar import Calendar, Placement, row_order
 from .cells import as_number, is_missing, may_be_missing
 from .clocks import LocalClock
 from .inputs import (
@@ -27,6 +27,7 @@ from .inputs import (
 from .laps import LapValues, with_laps
 from .layout import Layout, Series, each_series, key_name, key_order
 from .local_times import check_zone
+from .placing import build_calendar
 from .timeline import Timeline
 from .transactions import LogFindings, LogRows, read_as_log
 
