@@ -3,11 +3,12 @@
 import itertools
 import pickle
 import tempfile
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from typing import Any
 
 from ..errors import DataError, missing_extra
+from .exporting import Rows
 from .loading import BATCH_CELLS
 
 try:
@@ -15,7 +16,6 @@ try:
 except ImportError:
     raise missing_extra("pyarrow", "arrow") from None
 
-Rows = Iterable[Sequence[Any]]
 Types = Sequence[str | None]  # for each column INTEGER, REAL, TEXT or BLOB, if that is known
 _ARROW_TYPES = {
     "INTEGER": pa.int64(),

@@ -51,9 +51,6 @@ class Calendar:
         times = list(map(self.spelled.get, steps))
         return list(map(self.time_at, steps)) if None in times else times
 
-    def times(self, start: int, stop: int) -> list[Any]:
-        return [self.time_at(step) for step in range(start, stop)]
-
     @cached_property
     def steps_by_time(self) -> dict[Any, tuple[int, int]]:
         """The step and the lap of each time that the source has."""

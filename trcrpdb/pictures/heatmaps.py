@@ -1,24 +1,20 @@
 """Results that are matrices."""
 
-from typing import Any
-
 import numpy as np
 from scipy.cluster.hierarchy import leaves_list, linkage
 from scipy.spatial.distance import squareform
 
 from ..query.pairs import PairwiseQuery
 from ..query.protocol import Query
+from .marks import Columns
 from .picture import Heatmap, Picture
 
 
-def heatmap_of(query: Query, columns: dict[str, list[Any]]) -> Picture:
-    if not isinstance(query, PairwiseQuery):
-        ratios = np.array([columns["mae"]], float) / np.maximum(
-            np.array(columns["naive_mae"], float), 1e-300
-        )
-        return _ranked(
-            "Error over that of the naive forecast", columns["series"], ratios[0], (0, 2)
-        )
+def heatmap_of(query: Query, columns: Columns) -> Picture:
+    if not isinstance(query, PairwiseQuery):  # It is a backtest's summary.
+        errors, naive = np.array([columns["mae"], columns["naive_mae"]], float)
+        ratios = errors / np.maximum(naive, 1e-300)
+        return _ranked("Error over that of the naive forecast", columns["series"], ratios, (0, 2))
     values = np.array(columns["value"], float)
     limits = query.RANGE or (0.0, float(np.nan_to_num(values).max()) or 1.0)
     title = query.MEASURE.capitalize()

@@ -12,18 +12,9 @@ from ..model.preparation.robust import row_medians
 from .marks import MOST_CHARTS, Columns, grouped, line_of
 from .picture import FAINT, PALETTE, Chart, Mark, Picture
 
-_COLOURS = {
-    **dict(
-        zip(("level", "slope", "volatility"), (PALETTE[3], PALETTE[2], PALETTE[1]), strict=True)
-    ),
-    **dict(
-        zip(
-            ("up", "down", "noisy", "flat"),
-            (PALETTE[3], PALETTE[0], PALETTE[1], PALETTE[4]),
-            strict=True,
-        )
-    ),
-}
+_BLUE, _ORANGE, _GREEN, _RED, _PURPLE = PALETTE[:5]
+_CHANGE_COLOURS = {"level": _RED, "slope": _GREEN, "volatility": _ORANGE}
+_EPISODE_COLOURS = {"up": _RED, "down": _BLUE, "noisy": _ORANGE, "flat": _PURPLE}
 _MOST_COLOURED = 8  # lines in a cluster, past which they are faint behind their median
 
 
@@ -47,14 +38,14 @@ def regime_spans(rows: Columns) -> list[Span]:
 
 def change_spans(rows: Columns) -> list[Span]:
     return [
-        Span(kind, _COLOURS[kind], step, step, is_edge=True)
+        Span(kind, _CHANGE_COLOURS[kind], step, step, is_edge=True)
         for kind, step in zip(rows["kind"], rows["at"], strict=True)
     ]
 
 
 def episode_spans(rows: Columns) -> list[Span]:
     return [
-        Span(direction, _COLOURS[direction], first, max(first, last))
+        Span(direction, _EPISODE_COLOURS[direction], first, max(first, last))
         for direction, first, last in zip(
             rows["direction"], rows["first"], rows["last"], strict=True
         )

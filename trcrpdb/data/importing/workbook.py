@@ -9,6 +9,7 @@ import python_calamine as calamine
 
 from ...errors import DataError
 from ...names import listing, literal, resolve
+from ..whole_numbers import LONG
 from .archives import MOST_BYTES, check_archive, damaged
 from .options import ImportOptions
 from .text import Record, opened
@@ -138,7 +139,7 @@ def _as_text(cell: Any) -> str:
     if isinstance(cell, str):
         return cell.strip()
     if isinstance(cell, float):
-        return str(int(cell)) if cell.is_integer() and abs(cell) <= 2**53 else repr(cell)
+        return str(int(cell)) if cell.is_integer() and abs(cell) <= LONG else repr(cell)
     if isinstance(cell, int):
         return str(int(cell))
     if isinstance(cell, datetime):
