@@ -32,10 +32,11 @@ def explained(
     attempt: Callable[[Draft], object],
     written: Callable[[Draft], str],
 ) -> AnError:
-    """The error of a draft, with all those that hide behind it, and a draft that has none.
+    """An error that lists a statement's faults, and ends with one that would work if there is one.
 
-    `mended` gives one without a fault, and a sentence on whatever it had to assume. An `attempt`
-    must leave nothing behind.
+    The `draft` that raised `error` is mended and tried again until it works. `mended` gives a draft
+    without a fault, and a sentence on whatever it had to assume. An `attempt` must leave nothing
+    behind. `written` gives a draft as a statement.
     """
     errors, assumed, tried = list[Error]([error]), list[str](), [draft]
     while len(errors) <= _MOST_FAULTS:

@@ -43,7 +43,7 @@ def listing(items: Iterable[object]) -> str:
 
 
 def counted(number: int, noun: str) -> str:
-    """For a noun whose plural ends in a plain s."""
+    """As in "1 day" and "2 days", for a noun whose plural ends in a plain s."""
     return f"{number} {noun}{'s' * (number != 1)}"
 
 
@@ -79,5 +79,5 @@ def resolve(name: str, known: Iterable[str], kind: str, place: str = "") -> str:
 
 
 def words_of(name: str) -> str:
-    """Those of a column's name, in lower case and with spaces between them."""
+    """The words of a column's name, in lower case and with spaces between them."""
     return " ".join(re.findall(r"[A-Z]?[a-z]+|[A-Z]+|%", name)).lower()

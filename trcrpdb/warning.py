@@ -20,7 +20,7 @@ def warn(message: str) -> None:
 
 @contextmanager
 def held_warnings() -> Iterator[list[str]]:
-    """The messages of those that this thread would have given meanwhile."""
+    """Within this, the thread's warnings are not given, and their messages go into the list."""
     messages: list[str] = []
     token = _HELD.set(messages)
     try:

@@ -13,14 +13,14 @@ from .spelling import DAY
 
 @dataclass(frozen=True)
 class Breaks:
-    """Of a grid of slots, of which the open ones are steps. Times are in microseconds."""
+    """The breaks in a grid of slots, whose open slots are the steps. Times are in microseconds."""
 
     start: int  # of step 0
-    slot: int
+    slot: int  # the length of one
     opening: OpeningTimes | None
     clock: LocalClock | None  # if the slots are parts of a day by the wall clock
     markets: tuple[str, ...]
-    are_bins: bool  # If so, a long step outlasts the hour that is skipped.
+    are_bins: bool  # whether steps gather uneven times, so that one is skipped only as a whole
 
     def closed(self, stop: int) -> ndarray:
         """The steps before `stop` that lie on a market's closure."""
@@ -45,7 +45,7 @@ class Breaks:
         return [one.walls for one in changes if (one.after > one.before) == forward]
 
     def _steps_in(self, spans: list[tuple[int, int]]) -> list[range]:
-        """Those from 0 on that start within each span."""
+        """For each span of time, the steps from 0 on that start within it."""
         first, phase = divmod(self.start, self.slot)
         slots = -((phase - np.array(spans, np.int64)) // self.slot)
         steps = self._open_before(slots) - self._open_before(np.array(first))

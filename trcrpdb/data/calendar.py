@@ -68,7 +68,7 @@ class Calendar:
         return self.breaks.repeated(stop) if self.breaks and self.has_laps else []
 
     def every_time(self, stop: int) -> Timeline:
-        """From step 0, with the hidden steps."""
+        """The times of the steps from 0 to `stop`, hidden ones included."""
         # A cached timeline that led back to this very calendar would keep it from being freed.
         return timeline_of(stop, self.repeated(stop), replace(self).time_at)
 
@@ -80,7 +80,7 @@ class Calendar:
 
     @cached_property
     def is_shown(self) -> ndarray:
-        """For each time of `spanned`."""
+        """Whether results show each time of `spanned`."""
         return ~np.isin(self.spanned.steps, self.hidden(self.steps))
 
     @cached_property
@@ -115,7 +115,7 @@ class Calendar:
 
     @property
     def steps_a_week(self) -> int | None:
-        """If that is a whole number, and more than one."""
+        """None unless a week is a whole number of steps, and more than one."""
         steps = self._steps_in(7)
         return int(steps) if steps >= 2 and steps % 1 == 0 else None
 
@@ -128,7 +128,7 @@ class Calendar:
         return period
 
     def _steps_in(self, days: float) -> float:
-        """0 if that varies, or is unknown."""
+        """The number of steps in so many days; 0 if that varies or is unknown."""
         if self.days_per_step is None:
             return 0
         if days > 1 or not self.opening:

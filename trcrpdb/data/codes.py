@@ -17,7 +17,7 @@ _FIRST_YEAR, _LAST_YEAR = 1800, 2200
 _EPOCH = date(1970, 1, 1)
 _MONTHS = {"month": 1, "quarter": 3}
 _OTHER_COUNTS = (13, 24, 26, 36)  # of periods in a year
-_MISTAKES = 0.05
+_MISTAKES = 0.05  # Periods past 12 or 53 are typos if they are under this share of all.
 _WEEK_WORDS = re.compile("week|wk|ww|woche|kw|semaine|semana", re.IGNORECASE)
 
 
@@ -49,7 +49,7 @@ class TimeCode:
         return replace(moments, wall=np.array(ticks), spelling=spelling)
 
     def count(self, year: int) -> int:
-        """Of its periods."""
+        """The number of periods in a year."""
         if self.unit in FIRST_WEEKDAYS:
             return (first_week(year + 1, self.unit) - first_week(year, self.unit)).days // 7
         if self.unit in _MONTHS:
@@ -72,7 +72,7 @@ class TimeCode:
         return year * self.base + before + 1
 
     def _tick(self, year: int, period: int) -> int:
-        """When it begins, or its place among all the periods."""
+        """When a period begins, or if it has no date, its place among all the periods."""
         if self.unit == "period":
             return year * self.periods + sum(one < year for one in self.long_years) + period - 1
         if self.unit in _MONTHS:
@@ -92,7 +92,7 @@ def may_be_coded(number: int) -> bool:
 
 
 def code_of(numbers: ndarray, unit: str | None, column: str) -> TimeCode:
-    """For all of a table's times, and the unit of any EVERY."""
+    """The code that fits all of a table's times, or PLAIN. `unit` is that of any EVERY."""
     base = 10 ** (len(str(numbers.max())) - 4)
     if base not in (10, 100, 1000) or numbers.min() < _FIRST_YEAR * base:
         return PLAIN

@@ -27,8 +27,10 @@ _OWN_SHARE = 0.95  # of one series' readings, which have a step to themselves
 def without_jitter(
     moments: Moments, one_series: ndarray, step: int | None, longest: int
 ) -> Moments:
-    """The same object, unless they are near a grid and off it. `one_series` has some of their
-    places. With no step, it is the round one that is nearest to that series' usual gap.
+    """Times that lie near a regular grid, moved onto it. Any others come back as they are.
+
+    `one_series` has the places of one series' times. With no `step`, it is the round one that is
+    nearest to that series' usual gap. A step that is longer than `longest` moves nothing.
     """
     own = np.unique(moments.wall[one_series])
     if moments.spelling.kind not in ("stamp", "unix") or len(own) < _FEWEST_STEPS:
@@ -53,6 +55,6 @@ def without_jitter(
 
 
 def _roundest(low: int, high: int, step: int) -> int:
-    """Of the times into a step that lie between two."""
+    """The roundest offset into a step that lies between `low` and `high`."""
     units = (unit for unit in (step, *_STEPS, 1) if step % unit == 0)
     return next(int(time) for unit in units if (time := high // unit * unit) >= low)

@@ -32,7 +32,7 @@ def with_laps(placement: Placement, groups: ndarray, own: int, *, merges: bool) 
     if not (calendar.breaks and (runs := calendar.breaks.repeated(calendar.steps))):
         return placement
     if calendar.is_naive and not merges:
-        # Only its coming second tells such a row from its twin.
+        # With no offsets, the second of a key's two rows at a time is the second lap.
         laps, seen = laps.copy(), set()
         for row in np.flatnonzero(np.isin(steps[: len(groups)], np.concatenate(runs))).tolist():
             cell = (row < own, groups[row], steps[row])

@@ -27,7 +27,7 @@ class Pattern(NamedTuple):
 
 
 def on_a_weekday(days: ndarray) -> Callable[[int], int] | None:
-    """For a month, its first to fourth or last such weekday, if the dates are that."""
+    """If the dates are like "the third Friday" or "the last Monday", that day of any month."""
     months, gaps = _month_of(days), np.diff(days)
     # Dates that are evenly spaced are simply so many weeks apart.
     if len(days) < _FEWEST - 2 or (gaps % 7).any() or not (gaps % gaps.min()).any():
@@ -109,7 +109,7 @@ def _fiscal_periods(days: ndarray) -> Pattern | None:
 
 
 def _long_years(day: int, years: int) -> int:
-    """How many there are among some years after one that ended on a day.
+    """How many have 53 weeks, of the `years` that follow a year which ended on `day`.
 
     A year ends on the last of some weekday up to a fixed date, and a long one within a day of it.
     That date is usually a month's last, or the 3rd where the year ends nearest to that.

@@ -105,6 +105,9 @@ def within_span(is_seen: ndarray) -> ndarray:
 
 
 def _are_clear(empty_occasions: ndarray, tried: int, elsewhere: Any, filled: Any) -> ndarray:
-    """For so many times `tried`, when the others have gone by so often and been so often filled."""
+    """Whether times of the week that never had a row were empty too often for it to be chance.
+
+    `tried` such times were tested. The other times went by `elsewhere` times, `filled` with a row.
+    """
     lacking = (elsewhere - filled + 1) / (elsewhere + 2)
     return (empty_occasions >= _FEWEST_OCCASIONS) & (tried * lacking**empty_occasions < _CHANCE)

@@ -41,7 +41,7 @@ class Panel:
     calendar: Calendar
     cells: ndarray  # for each of the source's rows, its key's number times the steps, plus its step
     laps: ndarray  # likewise, its lap of that step
-    # By variable, if it is summed or has zeros.
+    # By variable, under DUPLICATES SUM or ABSENT ZERO.
     logs: dict[str, LogFindings] = field(default_factory=dict)
     inputs: Sequence[InputGrid] = ()
     by_lap: LapValues | None = None  # where `values` has the mean of two laps
@@ -208,7 +208,10 @@ def _input(
     laps: ndarray,
     shape: tuple[int, ...],
 ) -> InputGrid:
-    """Of some rows, of which the first `own` are the table's. A price is not summed over a day."""
+    """A covariate's grid. The first `own` rows are the table's, and the rest are GIVEN.
+
+    Where duplicates are summed, a number such as a price takes their mean instead.
+    """
     place, levels = layout.columns.index(column.name), tuple[str, ...]()
     given, merge = tuple(row[place] for row in rows), layout.duplicates
     if column.kind == CATEGORY:
@@ -262,7 +265,7 @@ def _groups(
 def _placed(
     layout: Layout, column: list[Any], groups: ndarray, own: int, clocks: Sequence[LocalClock]
 ) -> Placement:
-    """Of each of a column's times, or with none, of each row among those of its key."""
+    """Each row's step: by its time, or with no time column, by its place among its key's rows."""
     if layout.time is None:
         order, sizes = np.argsort(groups, kind="stable"), np.bincount(groups)
         steps = np.empty(len(groups), np.int64)
@@ -301,7 +304,7 @@ def _series(layout: Layout, keys: list[tuple[Any, ...]]) -> list[Series]:
 def _refuse_duplicates(
     layout: Layout, calendar: Calendar, keys: list[tuple[Any, ...]], cells: ndarray
 ) -> None:
-    """Here a cell is twice a panel's, plus a lap."""
+    """Each of `cells` is twice a cell of the panel plus its lap, so two laps are no duplicates."""
     ranked = np.sort(cells)
     repeated = np.unique(ranked[1:][ranked[1:] == ranked[:-1]])
     if len(repeated):

@@ -40,7 +40,7 @@ _LONGEST_STRIDE = 2**61
 def build_calendar(
     times: Sequence[Any], layout: Layout, own: int, lent: Sequence[LocalClock], one_series: ndarray
 ) -> Placement:
-    """For some distinct times, of which the first `own` are the table's.
+    """Place some distinct times, of which the first `own` are the table's.
 
     `one_series` has the places among them of the longest series' times. With neither a step nor
     opening times, both are inferred. Steps start at the first time, but under ABSENT ZERO, hours
@@ -124,7 +124,7 @@ def _read(times: Sequence[Any], layout: Layout) -> Moments:
 
 
 def _when_due(moments: Moments, layout: Layout, one_series: ndarray) -> Moments:
-    """Days, and the times of a log, are gathered by the clock as they stand."""
+    """The times without their jitter. Dates, and the times of a log, are left as they are."""
     step = layout.every and ticks_in(layout.every, moments.spelling)
     if (layout.every and not step) or layout.absent == "ZERO" or layout.duplicates == "SUM":
         return moments

@@ -23,7 +23,7 @@ _TICKS = {
     "second": SECOND,
 }
 _MONTHS = {"year": 12, "quarter": 3, "month": 1}
-_ABOUT = 0.8
+_ABOUT = 0.8  # A step is about as long as a gap if it is at least this share of it.
 _LONGEST_SPAN = 10**7  # Dates in the years 1 to 9999 are fewer days apart than this.
 _WEEKDAYS = OpeningTimes((True,) * 5 + (False,) * 2)
 

@@ -59,7 +59,7 @@ class Spelling:
         return self.kind == "unix" or self.zone == "Z"
 
     def write_at_offset(self, instant: int, offset: int) -> str:
-        """With another offset than the example's."""
+        """An instant in this spelling, at an offset that may differ from the example's."""
         minutes = offset // MINUTE
         hours, rest = divmod(abs(minutes), 60)
         zone = f"{'-' if minutes < 0 else '+'}{hours:02}:{rest:02}"

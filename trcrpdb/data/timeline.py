@@ -33,7 +33,7 @@ class Timeline:
         return self.time_at(int(self.steps[place]), int(self.laps[place]))
 
     def places_of(self, steps: ndarray, laps: ndarray) -> ndarray:
-        """Of some steps and laps that are all here."""
+        """The place of each pair of a step and a lap, all of which must be on this timeline."""
         places = np.empty((2, self.steps.max() + 1), np.int64)
         places[self.laps, self.steps] = np.arange(len(self))
         return places[laps, steps]

@@ -153,7 +153,10 @@ def cells_with_rows(shape: tuple[int, ...], cells: ndarray) -> ndarray:
 
 
 def _short_opening(waits: ndarray, week: int | None) -> ndarray:
-    """Each row's first step with a wait, if that is clearly longer than its others."""
+    """Each key's first period, if its first row comes clearly later in it than in the others.
+
+    `waits` is [keys, steps]: the share of each period gone by at its first row, or NaN.
+    """
     rows, first = np.arange(len(waits)), (~np.isnan(waits)).argmax(axis=1)
     wait, others = waits[rows, first], waits.copy()
     others[rows, first] = np.nan
@@ -172,7 +175,7 @@ def _short_opening(waits: ndarray, week: int | None) -> ndarray:
 
 
 def _quantile(rows: ndarray, share: float) -> ndarray:
-    """Of what is not NaN in each row, rounded up to one of its values."""
+    """Each row's quantile, leaving NaN out and rounded up to one of its values."""
     counts = (~np.isnan(rows)).sum(axis=1)
     places = np.ceil(share * np.maximum(counts - 1, 0)).astype(int)
     return np.sort(rows, axis=1)[np.arange(len(rows)), places]

@@ -65,7 +65,7 @@ def run_sql(session: Session, source: Source, sql: str, values: Parameters) -> E
 def _described_afresh(
     session: Session, cursor: apsw.Cursor, sql: str, values: Parameters
 ) -> Executed:
-    """A cached statement learns of a change to its tables only when it runs."""
+    """Describe a statement after it has run, since only then does a cached one see new columns."""
     with suppress(apsw.ExecutionCompleteError):
         return _described(session, cursor, sql)
     # It had no rows, and apsw forgets a statement that has ended. So prepare it, and stop there.

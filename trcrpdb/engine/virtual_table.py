@@ -31,7 +31,7 @@ class Signature(NamedTuple):
 
 @dataclass
 class VirtualTable:
-    """Both a module and its one table."""
+    """What apsw calls a module, and also its one table."""
 
     session: Session
     name: str

@@ -101,7 +101,7 @@ def _totals(
     summed: Sequence[str],
     within: Sequence[Any] | None = None,
 ) -> list[Any]:
-    """As `Warehouse.totals` gives them."""
+    """Our table's totals, in the form that `Warehouse.totals` gives for the warehouse's."""
     groups = ", ".join(map(quote, by))
     sums = "".join(f", count({c}), total({c}), total(abs({c} + 0.0))" for c in map(quote, summed))
     test = "NOTNULL" if within is None else "IN (SELECT value FROM json_each(?))"

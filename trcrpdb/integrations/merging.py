@@ -87,7 +87,10 @@ class Merger:
         return dict(groups)
 
     def _plans(self, times: Sequence[Any], old: ByTime, new: ByTime) -> set[Any]:
-        """The times after the last actual value of what is forecast. None is after tomorrow."""
+        """The times after the last actual value of what is forecast.
+
+        A value that is dated after tomorrow is not an actual one.
+        """
         tomorrow = str(datetime.date.today() + datetime.timedelta(1))  # in any time zone
         for place in reversed(range(len(times))):
             text = str(time := times[place])

@@ -56,7 +56,7 @@ def sync(
         return catalog.require(local, population)
 
     def work() -> tuple[SyncReport, bool]:
-        """With whether there is anything to commit."""
+        """The report, and whether there is anything to commit."""
         columns = remote.describe(pull)
         order = key and resolve(key, columns, "column", "the query to pull")
         if order and has_rows(local, table):

@@ -36,7 +36,7 @@ def forecast_names(query: str) -> list[str]:
 def result_of(
     db: Connection, remote: Warehouse, query: str, layout: Layout
 ) -> tuple[list[str], list[Kind], list[Any]]:
-    """Its names, their kinds, and its rows. Times and keys keep the warehouse's types."""
+    """A query's column names, their kinds and its rows. Times and keys keep their pulled types."""
     cursor = db.execute(query)
     if cursor.description is None:
         raise ProgrammingError("The statement to push gives no rows. Write a FORECAST or a SELECT.")

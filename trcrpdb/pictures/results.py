@@ -137,7 +137,7 @@ def _summed(
 
 
 def _places(columns: Columns, times: list[Any], ends: dict[str, int], past: int) -> list[int]:
-    """Of each row among the times. A series' step 1 follows its own end, or else the `past`."""
+    """Each row's place in `times`. A series' step 1 follows its own end, or else the `past`."""
     firsts = {time: place for place, time in reversed(list(enumerate(times)))}
     lasts = {time: place for place, time in enumerate(times)}
     places, seen = [], set()

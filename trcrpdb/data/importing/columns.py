@@ -129,8 +129,8 @@ class ColumnEvidence:
                 self.fractions.add(name)
 
     def best_readers(self) -> list[str]:
-        """Those that read the most cells, if that is nearly all; none for text."""
-        # What most cells have is a unit, or a part of their names.
+        """The readers that read the most cells, if that is nearly all; none for text."""
+        # A flag that most cells have is really a unit, or a part of their names.
         if self.has_verbatim or (2 * self.flags.total() > self.count and not self.is_period):
             return []
         excluded = {

@@ -20,7 +20,7 @@ Path = tuple[str, ...]
 
 
 class JsonTable:
-    """It has the members of a `Sheet`. A row's line is its number, unless each is on a line."""
+    """Stands in for a `Sheet`. A row's "line" is its number, except in JSON Lines."""
 
     delimiter = ""
 
@@ -193,7 +193,7 @@ def _named(names: list[Any], rows: Any) -> list[dict[str, Any]]:
 
 
 def _with_index(labels: list[Any], rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
-    """Row numbers are left out."""
+    """The rows with their labels as a first column, unless those are only row numbers."""
     if list(map(str, labels)) == list(map(str, range(len(rows)))):
         return rows
     name = unused("time", {name for row in rows for name in row})

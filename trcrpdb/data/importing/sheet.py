@@ -25,7 +25,7 @@ class Records(Protocol):
         """The columns that have numbers which were not text, and so have a decimal point."""
 
     def records(self) -> Iterator[Record]:
-        """It can be called again."""
+        """Every record, from the start each time that this is called."""
 
 
 class Sheet:
@@ -129,7 +129,7 @@ def _may_be_a_note(cells: list[str]) -> bool:
 
 
 def _notes_above(records: list[Record]) -> int:
-    """How many of the first begin with a label, such as "Unit", where the rest begin with times."""
+    """How many leading records begin with a label such as "Unit", if the rest begin with times."""
     labels = [cells[0] for _, cells in records]
     count = next((n for n, label in enumerate(labels) if is_missing(label) or is_datum(label)), 0)
     times = len(list(itertools.takewhile(is_period, labels[count:])))

@@ -28,7 +28,7 @@ _MARKS = {
 }
 # In a tie the earlier wins: beside one of the others, commas are likely to be decimal.
 _DELIMITERS = "\t;|,"
-_END = "\udbff"
+_END = "\udbff"  # marks the end of the file; no decoded text holds a lone surrogate
 _LINE_END = re.compile(r"\r\n?")
 _CHUNK_BYTES = 1 << 20
 _UNDECODED = re.compile("[\udc80-\udcff]")
