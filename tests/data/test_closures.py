@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from ..helpers import population
+from .test_clocks import times_of
 
 NYSE = "HOLIDAYS ('NYSE')"
 WEEK = np.array([60, 40, 45, 50, 80])
@@ -17,10 +18,6 @@ def trading(last="2023-12-21"):
     days = DAYS[DAYS.slice_indexer(None, last)]
     noise = np.random.default_rng(0).normal(size=len(days))
     return pd.DataFrame({"time": days.astype(str), "x": WEEK[days.day_of_week] + noise})
-
-
-def times_of(db, query):
-    return db.execute(query).df().time.tolist()
 
 
 def test_forecasts_skip_closures_and_the_week_keeps_its_phase():

@@ -5,24 +5,10 @@ from contextlib import closing
 import pytest
 
 import trcrpdb
-from trcrpdb.model.predictive.posterior import Posterior
 
 from ..helpers import long_shop, population
 
 QUERY = "FORECAST units FROM p HORIZON 2"
-
-
-@pytest.fixture
-def computed(monkeypatch):
-    """How many series each computation of a forecast was for."""
-    calls, original = [], Posterior.forecast
-
-    def counting(self, series, *rest):
-        calls.append(len(series))
-        return original(self, series, *rest)
-
-    monkeypatch.setattr(Posterior, "forecast", counting)
-    return calls
 
 
 def test_the_tail_is_sql(shop):

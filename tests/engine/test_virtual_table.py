@@ -7,8 +7,6 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from trcrpdb.model.predictive.posterior import Posterior
-
 from ..helpers import population
 
 STATEMENTS = 25  # for each query of each population
@@ -193,17 +191,10 @@ def test_a_source_column_named_series_is_only_a_column(db):
     ],
 )
 @pytest.mark.parametrize("source", [f"({QUERIES[0][0]})", "v", QUERIES[0][1]])
-def test_everything_is_computed_once(long, monkeypatch, sql, source):
-    calls, original = [], Posterior.forecast
-
-    def counting(self, series, *rest):
-        calls.append(len(series))
-        return original(self, series, *rest)
-
-    monkeypatch.setattr(Posterior, "forecast", counting)
+def test_everything_is_computed_once(long, computed, sql, source):
     long.execute(sql.format(source)).fetchall()
-    assert calls[-1:] == [len(NAMES)]
-    assert sum(calls) <= len(NAMES) + 2  # A function may first be asked for x and its like.
+    assert computed[-1:] == [len(NAMES)]
+    assert sum(computed) <= len(NAMES) + 2  # A function may first be asked for x and its like.
 
 
 @pytest.mark.parametrize(

@@ -34,9 +34,11 @@ class Terminal(io.StringIO):
 
 
 @pytest.fixture
-def run(monkeypatch):
-    def run(*arguments, stream=Terminal, main=command.main):
-        screen = stream()
+def on_screen(monkeypatch):
+    """What a command writes when both of its streams are a terminal."""
+
+    def on_screen(*arguments, main=command.main):
+        screen = Terminal()
         monkeypatch.setenv("NO_COLOR", "1")
         monkeypatch.setattr("warnings.showwarning", None)
         monkeypatch.setattr(sys, "stdout", screen)
@@ -44,7 +46,7 @@ def run(monkeypatch):
         main(list(map(str, arguments)))
         return screen.getvalue()
 
-    return run
+    return on_screen
 
 
 @pytest.mark.parametrize(
@@ -63,8 +65,8 @@ def run(monkeypatch):
     ],
     ids=lambda script: ascii(script[1:])[:30],
 )
-def test_no_control_character_reaches_a_terminal(run, script):
-    shown = run(":memory:", *script)
+def test_no_control_character_reaches_a_terminal(on_screen, script):
+    shown = on_screen(":memory:", *script)
     assert "31m" in shown
     assert not CONTROLS.search(shown)
 
@@ -83,7 +85,7 @@ def test_nor_through_a_warning_a_notice_or_a_picture(run, tmp_path):
         [f'ESTIMATE DEPENDENCE PROBABILITY FROM "{KEY}"', ".plot"],
         [".populations"],
     ):
-        shown = run(path, *script, stream=io.StringIO)
+        shown = "".join(run(str(path), *script)[1:])
         assert ("31m" in shown, "Error" in shown, CONTROLS.search(shown)) == (True, False, None)
 
 
@@ -102,37 +104,40 @@ def test_nor_through_a_traceback(db):
     assert (SHOWN in told, CONTROLS.search(told)) == (True, None)
 
 
-def test_programs_get_the_exact_text(run):
+def test_programs_get_the_exact_text(run, on_screen):
     cells = [KEY, "=1+1", "a\rb", "a\r\n", "'=1"]
     query = "VALUES " + ", ".join(f"(cast(x'{cell.encode().hex()}' AS TEXT), -1)" for cell in cells)
-    text = run("--csv", ":memory:", query, stream=io.StringIO)
+    _, text, _ = run("--csv", ":memory:", query)
     assert list(csv.reader(io.StringIO(text, newline="")))[1:] == [[cell, "-1"] for cell in cells]
-    assert [row["column1"] for row in json.loads(run("--json", ":memory:", query))] == cells
+    assert [row["column1"] for row in json.loads(on_screen("--json", ":memory:", query))] == cells
 
 
-def test_a_long_result_is_shown_before_it_ends(run, monkeypatch):
-    monkeypatch.setattr(interactive, "_TABLE_ROWS", 2, raising=False)
+def test_a_long_result_is_shown_before_it_ends(on_screen, monkeypatch):
+    monkeypatch.setattr(interactive, "_TABLE_ROWS", 2)
     query = "SELECT abs(column1 - 1) FROM (VALUES (12), (13), (14), (15), (-0x7fffffffffffffff))"
-    assert re.search(r"(?s) 11 .* 12 .*Error: integer overflow", run(":memory:", query))
+    assert re.search(r"(?s) 11 .* 12 .*Error: integer overflow", on_screen(":memory:", query))
 
 
-def test_files_that_the_shell_writes_keep_their_permissions(run, tmp_path):
+def test_files_that_the_shell_writes_keep_their_permissions(on_screen, tmp_path):
     files = [tmp_path / name for name in ("a.csv", "a.png", "a.txt")]
     for file in files:
         file.touch(0o600)
     population(weekly_pair(), "", "FOR 1 ITERATION", trcrpdb.connect(tmp_path / "a.db")).close()
     script = [f".export {files[0]}", "FORECAST FROM p HORIZON 1", f".plot {files[1]}"]
-    run(tmp_path / "a.db", *script, f".output {files[2]}", "SELECT 1", ".output stdout")
+    on_screen(tmp_path / "a.db", *script, f".output {files[2]}", "SELECT 1", ".output stdout")
     statuses = [file.stat() for file in files]
     assert {(stat.S_IMODE(s.st_mode), s.st_size > 0) for s in statuses} == {(0o600, True)}
 
 
-def test_running_out_of_memory_is_a_plain_error(run, monkeypatch):
+def test_running_out_of_memory_is_a_plain_error(on_screen, monkeypatch):
     def exhaust(*arguments, **more):
         raise MemoryError
 
     monkeypatch.setattr(interactive, "write_json", exhaust)
     monkeypatch.setattr(sync, "sync", exhaust)
     job = [f"--{flag}=x" for flag in ("warehouse", "pull", "population", "push", "into")]
-    for shown in (run("--json", ":memory:", "SELECT 1"), run(":memory:", *job, main=sync.main)):
+    for shown in (
+        on_screen("--json", ":memory:", "SELECT 1"),
+        on_screen(":memory:", *job, main=sync.main),
+    ):
         assert shown.startswith("Error: There is not enough memory.")
