@@ -42,6 +42,7 @@ class Spelling:
     example: Any
     tick: int = 1  # microseconds in one unit of a Unix time
     code: Callable[[int], int] | None = None  # if a number is a year and a period of it
+    longest: str = ""  # of the stamps, which may have a time of day that the example leaves out
 
     @cached_property
     def zone(self) -> str:
@@ -89,6 +90,8 @@ class Spelling:
         parts = _STAMP.fullmatch(self.example)
         assert parts is not None
         clock = parts["clock"] or ""
+        if iso[10 + len(clock) :].strip("T:.0") and (longest := _STAMP.fullmatch(self.longest)):
+            clock = max(clock, longest["clock"] or "", key=len)
         return iso[:10] + clock[:1] + iso[11 : 10 + len(clock)] + (parts["zone"] or "")
 
     def _number(self, number: int) -> Any:
@@ -120,7 +123,7 @@ def read_times(times: Sequence[Any], column: str) -> Moments:
     """Read distinct times, all of one kind."""
     kind = kind_of(times[0])
     if kind == "stamp" and (wall := _plain_stamps(times)) is not None:
-        spelling, count = Spelling(kind, times[int(wall.argmax())]), len(times)
+        spelling, count = Spelling(kind, times[int(wall.argmax())], longest=times[0]), len(times)
         return Moments(wall, np.zeros(count, np.int64), spelling, np.zeros(count, bool))
     kinds = list(map(kind_of, times))
     if None in kinds or len(set(kinds)) > 1:
@@ -141,7 +144,9 @@ def read_times(times: Sequence[Any], column: str) -> Moments:
             offsets[index] = (moment.utcoffset() or timedelta()) // _TICK
             moment, is_absolute[index] = moment.replace(tzinfo=None), True
         wall[index] = (moment - _EPOCH) // _TICK
-    spelling = Spelling(str(kind), times[int(np.argmax(wall - offsets))])
+    spelling = Spelling(
+        str(kind), times[int(np.argmax(wall - offsets))], longest=max(times, key=len)
+    )
     return Moments(wall, offsets, spelling, is_absolute)
 
 
