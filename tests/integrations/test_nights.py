@@ -329,6 +329,15 @@ def test_text_is_not_pushed_into_floats(nights):
         nights.sync(push="SELECT '007' AS code")
 
 
+@pytest.mark.parametrize("nights", ["duckdb", "postgres"], indirect=True)
+def test_fractions_are_not_pushed_into_integers(nights):
+    nights.night(actuals(8), push="SELECT max(-1.5, 0) AS low")
+    with pytest.raises(trcrpdb.DataError, match=r"such as 2\.4, since its column low holds integ"):
+        nights.sync(push="SELECT max(2.4, 0) AS low")
+    nights.sync(push="SELECT round(2.4) AS low")
+    assert nights.warehouse("SELECT * FROM outlook") == [(2,)]
+
+
 def test_the_command_says_that_there_are_no_rows_yet(tmp_path, capsys, monkeypatch):
     monkeypatch.setattr("warnings.showwarning", None)
     nights = Nights(f"sqlite:///{tmp_path}/w", tmp_path / "a.db")
