@@ -8,11 +8,15 @@ import stat
 import sys
 import traceback
 
+import numpy as np
 import pytest
 
 import trcrpdb
+from trcrpdb.pictures.picture import INK, Chart, Mark, Picture
+from trcrpdb.pictures.terminal import text_of
 from trcrpdb.shell import command, interactive, sync
 from trcrpdb.shell.progress import ProgressBar
+from trcrpdb.shell.screen import visible_picture
 
 from ..helpers import population, weekly_pair
 
@@ -87,6 +91,13 @@ def test_nor_through_a_warning_a_notice_or_a_picture(run, tmp_path):
     ):
         shown = "".join(run(str(path), *script)[1:])
         assert ("31m" in shown, "Error" in shown, CONTROLS.search(shown)) == (True, False, None)
+
+
+def test_nor_through_the_name_of_a_lane():
+    bars = Mark("bars", np.arange(2), np.zeros(2), INK)
+    picture = Picture("Changes", [Chart("lanes", [bars], [KEY])], ["1", "2"])
+    shown = text_of(visible_picture(picture), 70, coloured=False)
+    assert ("31m" in shown, CONTROLS.search(shown)) == (True, None)
 
 
 def test_nor_through_the_progress_bar(monkeypatch):

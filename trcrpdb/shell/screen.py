@@ -47,7 +47,10 @@ def visible_picture(picture: Any) -> Any:
     return replace(
         picture,
         title=one_line(picture.title),
-        charts=[replace(chart, title=one_line(chart.title)) for chart in picture.charts],
+        charts=[
+            replace(chart, title=one_line(chart.title), lanes=visible_row(chart.lanes))
+            for chart in picture.charts
+        ],
         labels=visible_row(picture.labels),
         heatmap=heatmap,
     )
