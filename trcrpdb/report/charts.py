@@ -16,7 +16,7 @@ _TIME_LABELS = 5
 _FAR = 3.0  # A value so many ranges beyond nearly all the others is drawn at the edge.
 
 
-class Shape(NamedTuple):
+class SvgPath(NamedTuple):
     kind: str  # the class that styles it
     path: str
 
@@ -29,7 +29,7 @@ class Label(NamedTuple):
 
 
 @dataclass
-class Chart:
+class SvgChart:
     """Places are numbered along `times`."""
 
     times: Sequence[Any]
@@ -38,11 +38,11 @@ class Chart:
     height: int
     width: int = WIDTH
     margins: tuple[int, int, int, int] = (_LEFT, _RIGHT, _TOP, _BOTTOM)
-    shapes: list[Shape] = field(default_factory=list)
+    shapes: list[SvgPath] = field(default_factory=list)
     labels: list[Label] = field(default_factory=list)
 
     @classmethod
-    def around(cls, times: Sequence[Any], values: Sequence[ndarray], height: int) -> "Chart":
+    def around(cls, times: Sequence[Any], values: Sequence[ndarray], height: int) -> "SvgChart":
         """The first of the `values` may have typos, which do not set the scale."""
         first, *others = (own[np.isfinite(own)] for own in values)
         if len(first):
@@ -70,7 +70,7 @@ class Chart:
             step = _round_step(step / 2.5)
         for count in range(math.ceil(self.low / step), math.floor(self.high / step) + 1):
             y = round(float(self.y(count * step)), 1)
-            self.shapes.append(Shape("grid", f"M{left} {y}H{self.width - right}"))
+            self.shapes.append(SvgPath("grid", f"M{left} {y}H{self.width - right}"))
             self.labels.append(Label(left - 6, y + 4, number(count * step, step), "end"))
         last = len(self.times) - 1
         places = np.unique(np.linspace(0, last, _TIME_LABELS).round().astype(int)).tolist()
@@ -87,16 +87,16 @@ class Chart:
         starts = (is_seen & ~np.append(False, is_seen[:-1]))[is_seen]
         points = self._points(places[is_seen], values[is_seen])
         moves = (f"M{p}h0" if start else f"L{p}" for start, p in zip(starts, points, strict=True))
-        self.shapes.append(Shape(kind, "".join(moves)))
+        self.shapes.append(SvgPath(kind, "".join(moves)))
 
     def add_band(self, kind: str, places: ndarray, lower: ndarray, upper: ndarray) -> None:
         outline = self._points(np.append(places, places[::-1]), np.append(lower, upper[::-1]))
-        self.shapes.append(Shape(kind, f"M{'L'.join(outline)}Z"))
+        self.shapes.append(SvgPath(kind, f"M{'L'.join(outline)}Z"))
 
     def add_bars(self, kind: str, places: ndarray, lower: ndarray, upper: ndarray) -> None:
         tops = self.y(upper).round(1).tolist()
         bars = (f"M{p}V{top}" for p, top in zip(self._points(places, lower), tops, strict=True))
-        self.shapes.append(Shape(kind, "".join(dict.fromkeys(bars))))
+        self.shapes.append(SvgPath(kind, "".join(dict.fromkeys(bars))))
 
     def add_span(self, kind: str, first: int, last: int) -> None:
         edges = np.array([self.low] * 2), np.array([self.high] * 2)

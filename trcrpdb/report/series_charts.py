@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy import ndarray
 
-from .charts import Chart
+from .charts import SvgChart
 from .findings import Findings, Record
 
 _HORIZONS_SHOWN, _FEWEST_SHOWN = 5, 60
@@ -27,21 +27,21 @@ def _recent(findings: Findings, name: str, count: int) -> tuple[list[Any], ndarr
     return list(times[max(stop - count, 0) : stop]), values[max(stop - count, 0) : stop]
 
 
-def _add_fills(chart: Chart, rows: Sequence[Record], places: dict[Any, int]) -> None:
+def _add_fills(chart: SvgChart, rows: Sequence[Record], places: dict[Any, int]) -> None:
     if rows := [row for row in rows if row["time"] in places and row["lower"] is not None]:
         at, values = np.array([places[row["time"]] for row in rows]), _column(rows, "value")
         chart.add_bars("fill-range", at, _column(rows, "lower"), _column(rows, "upper"))
         chart.add_bars("fill", at, values, values)
 
 
-def forecast_chart(findings: Findings, name: str, *, is_small: bool = False) -> Chart:
+def forecast_chart(findings: Findings, name: str, *, is_small: bool = False) -> SvgChart:
     rows, shown = findings.forecasts[name], _HORIZONS_SHOWN * findings.horizon
     times, values = _recent(
         findings, name, min(shown, 40) if is_small else max(shown, _FEWEST_SHOWN)
     )
     ahead = [f"step {row['step']}" if row["time"] is None else row["time"] for row in rows]
     lower, upper = _column(rows, "lower"), _column(rows, "upper")
-    chart = Chart.around([*times, *ahead], [values, lower, upper], 240)
+    chart = SvgChart.around([*times, *ahead], [values, lower, upper], 240)
     if is_small:
         chart = replace(chart, width=150, height=28, margins=(1, 1, 1, 1))
     else:
@@ -54,11 +54,11 @@ def forecast_chart(findings: Findings, name: str, *, is_small: bool = False) -> 
     return chart
 
 
-def history_chart(findings: Findings, name: str) -> Chart:
+def history_chart(findings: Findings, name: str) -> SvgChart:
     """With its filled gaps, its changes and its episodes."""
     times, values = findings.histories[name]
     fills, places = findings.fills.get(name, []), {time: n for n, time in enumerate(times)}
-    chart = Chart.around(times, [values, _column(fills, "value")], 150)
+    chart = SvgChart.around(times, [values, _column(fills, "value")], 150)
     chart.add_axes()
     for row in findings.episodes.get(name, ()):
         chart.add_span("episode", places[row["first_time"]], places[row["last_time"]])
@@ -69,7 +69,7 @@ def history_chart(findings: Findings, name: str) -> Chart:
     return chart
 
 
-def component_charts(findings: Findings, name: str) -> dict[str, Chart]:
+def component_charts(findings: Findings, name: str) -> dict[str, SvgChart]:
     """Those that vary most, in the order in which DECOMPOSE gives them."""
     times, _ = _recent(findings, name, max(8 * findings.horizon, 2 * _FEWEST_SHOWN))
     places = {time: place for place, time in enumerate(times)}
@@ -85,7 +85,9 @@ def component_charts(findings: Findings, name: str) -> dict[str, Chart]:
     for part in shown:
         is_last = part == shown[-1]
         # A holiday's few values are all that there is to see of it, so none counts as a typo.
-        chart = Chart.around(times, [parts[part]] * (1 + (part != "remainder")), 72 + 16 * is_last)
+        chart = SvgChart.around(
+            times, [parts[part]] * (1 + (part != "remainder")), 72 + 16 * is_last
+        )
         chart.margins = (*chart.margins[:2], 6, 6 + 16 * is_last)
         chart.add_axes(has_times=is_last)
         chart.add_line("part", np.arange(len(times)), parts[part])

@@ -14,19 +14,19 @@ _LOW_COVERAGE = 0.75  # of intervals that should hold 90%
 _MANY_GAPS = 0.3
 
 
-class Backtest(NamedTuple):
-    count: int
+class BacktestVerdict(NamedTuple):
+    tested: int
     wins: int
     ratio: float | None  # the median series' error over the naive forecast's
     coverage: float | None
 
 
-def backtest_of(findings: Findings) -> Backtest | None:
+def backtest_of(findings: Findings) -> BacktestVerdict | None:
     if not (rows := findings.scores.values()):
         return None
     ratios = [row["mae"] / row["naive_mae"] for row in rows if row["naive_mae"]]
     shares = [row["coverage"] for row in rows if row["coverage"] is not None]
-    return Backtest(
+    return BacktestVerdict(
         len(rows),
         sum(row["mae"] < row["naive_mae"] for row in rows),
         float(np.median(ratios)) if ratios else None,
@@ -47,6 +47,8 @@ def cautions_of(findings: Findings) -> Iterator[str]:
     if gappy := [name for name, count in gaps.items() if count > _MANY_GAPS * sizes[name]]:
         yield f"Over {_MANY_GAPS:.0%} of the steps have no value in {listing(gappy)}."
     yield from _of_the_backtest(findings)
+    if reason := findings.failures.get("stability"):
+        yield f"The answers could not be checked for stability. {reason}"
     advice = (row["advice"] for row in findings.diagnoses if row["advice"])
     yield from dict.fromkeys(text for text in advice if "ANALYZE" in text)
 
@@ -61,7 +63,7 @@ def _of_the_backtest(findings: Findings) -> Iterator[str]:
     ]:
         yield (
             f"In the backtest, the naive forecast was clearly better for {len(losers):,} of "
-            f"{backtest.count:,} series: {listing(losers)}. Over so few steps that can be chance."
+            f"{backtest.tested:,} series: {listing(losers)}. Over so few steps that can be chance."
         )
     if backtest.coverage is not None and backtest.coverage < _LOW_COVERAGE:
         yield (
