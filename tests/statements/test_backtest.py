@@ -56,3 +56,14 @@ def test_crps_of_a_standard_normal_at_its_mean():
 def test_too_many_folds_are_refused(shop):
     with pytest.raises(trcrpdb.ProgrammingError, match="hold out 40 steps"):
         shop.execute("BACKTEST FROM p HORIZON 4 FOLDS 10")
+
+
+def test_a_later_value_does_not_decide_whether_a_share_is_bounded(rng):
+    def uppers(last):
+        shares = np.append(np.linspace(80, 99, 59) + noise, last)
+        db = population({"share": shares}, budget=None, models=1)
+        return db.execute("BACKTEST FROM p HORIZON 4 FOLDS 1").df().upper.tolist()
+
+    noise = rng.uniform(-0.9, 0.9, 59)
+    assert uppers(101) == uppers(99)
+    assert max(uppers(101)) == 100

@@ -36,10 +36,6 @@ def settings_of(definition: Definition, panel: Panel) -> Settings:
     dependent, independent = constraints_of(definition, panel.series)
     key_groups, layout = dict[object, int](), definition.layout
     variables, transforms = [one.variable for one in panel.series], definition.transforms
-    bounds = {
-        name: (-np.inf if lower is None else lower, np.inf if upper is None else upper)
-        for name, (lower, upper) in definition.bounds.items()
-    }
     calendar = panel.calendar
     open_days = calendar.opening.is_open if calendar.opening else (True,) * 7
     seasons = definition.seasons and sorted(set(map(calendar.in_open_steps, definition.seasons)))
@@ -78,11 +74,22 @@ def settings_of(definition: Definition, panel: Panel) -> Settings:
         ),
         transforms=[transforms.get(variable, transforms[""]) for variable in variables],
         distributions=distributions,
-        bounds=[
-            bounds.get(variable, bounds.get("")) or _bounds_of_a_share(variable, values)
-            for variable, values in zip(variables, panel.values, strict=True)
-        ],
+        bounds=bounds_of(definition, panel),
     )
+
+
+def bounds_of(
+    definition: Definition, panel: Panel, stop: int | None = None
+) -> list[tuple[float, float] | None]:
+    """Each series' declared bounds, or those that its values before a step suggest."""
+    declared = {
+        name: (-np.inf if lower is None else lower, np.inf if upper is None else upper)
+        for name, (lower, upper) in definition.bounds.items()
+    }
+    return [
+        declared.get(one.variable, declared.get("")) or _bounds_of_a_share(one.variable, values)
+        for one, values in zip(panel.series, panel.values[:, :stop], strict=True)
+    ]
 
 
 def inputs_of(panel: Panel) -> dict[int, list[Input]]:

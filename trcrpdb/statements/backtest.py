@@ -23,7 +23,7 @@ from ..model.predictive.backtest import (
 )
 from ..model.protocol import DEFAULT_SAMPLER
 from ..population.parallel import map_partitions
-from ..population.settings import settings_of
+from ..population.settings import bounds_of, settings_of
 from ..population.storage import samplers_of
 from ..query.caveats import Caveat
 from ..query.options import SUM_OPTIONS, SUMMARY_OPTIONS, check_positive, draw_count, summary_of
@@ -160,13 +160,16 @@ class Backtest(Query):
         cutoffs, wanted = self._cutoffs(request), request.wanted
         # The stored chains have seen the future, so only their number and their sampler carry over.
         samplers = samplers_of(request.db, partition.stored, definition.family)
+        steps = partition.panel.calendar.history.steps
+        starts = (int(steps[cutoff:].min()) for cutoff in cutoffs)
         return BacktestPlan(
             partition.panel.values,
             settings_of(definition, partition.panel),
+            bounds={start: bounds_of(definition, partition.panel, start) for start in starts},
             chains=len(samplers) or None,
             sampler=samplers[0] if samplers else DEFAULT_SAMPLER,
             seed=definition.seed,
-            steps=partition.panel.calendar.history.steps,
+            steps=steps,
             cutoffs=cutoffs,
             series=wanted,
             actuals=partition.panel.shown(wanted),

@@ -1,7 +1,7 @@
 """Forecasts made as if the data had ended earlier."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -33,6 +33,7 @@ class BacktestPlan:
 
     values: ndarray
     settings: Settings
+    bounds: Mapping[int, Sequence[tuple[float, float] | None]]  # by the first step held out
     chains: int | None
     sampler: str
     seed: int
@@ -146,7 +147,8 @@ def _mean(values: ndarray) -> float:
 
 def _posterior_before(plan: BacktestPlan, workers: Workers, cutoff: int) -> Posterior:
     """Choose everything and run new chains on the first `cutoff` steps, and on nothing later."""
-    prepared = PreparedData(np.ascontiguousarray(plan.values[:, :cutoff]), plan.settings)
+    settings = replace(plan.settings, bounds=plan.bounds[cutoff])
+    prepared = PreparedData(np.ascontiguousarray(plan.values[:, :cutoff]), settings)
     if not len(prepared.modelled):
         return Posterior(prepared, [], plan.seed)
     numbers = range(plan.chains or prepared.default_chains)
