@@ -66,6 +66,7 @@ def words_of(output):
 
 
 @pytest.mark.usefixtures("beside_the_examples")
+@pytest.mark.filterwarnings("ignore:examples/museum.csv")
 @pages_with("sql")
 def test_a_pages_sql_runs_in_order_and_gives_what_it_shows(page, monkeypatch, capsys):
     examples = examples_of(page, "sql")

@@ -166,3 +166,10 @@ def test_any_times_give_a_calendar_or_one_of_our_errors(times, clause):
 def test_any_regular_dates_carry_on_as_pandas_would(start, frequency):
     every = dates(start, 16, frequency)
     assert following(every[:14]) == every[14:]
+
+
+def test_a_step_finer_than_the_times_gives_distinct_times(db):
+    db.load(pd.DataFrame({"day": ["2020-01-01", "2020-01-02"], "x": 1}), "t")
+    db.execute("CREATE POPULATION p FOR t (TIME day EVERY 12 HOURS, ABSENT MISSING)")
+    times = db.execute("FORECAST FROM p HORIZON 3").df().time.tolist()
+    assert times == ["2020-01-02 12:00", "2020-01-03", "2020-01-03 12:00"]

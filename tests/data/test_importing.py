@@ -272,3 +272,17 @@ def test_an_unusual_cell_after_batches_of_usual_ones(
     db.execute("CREATE TABLE t FROM ?", (tmp_path / "a.csv",))
     values = [value for (value,) in db.execute("SELECT x FROM t")]
     assert (values[7], values[-1]) == (cells[7] if ":" in usual else float(cells[7]), stored)
+
+
+def test_a_column_of_crosses_and_blanks_keeps_its_crosses(tmp_path):
+    _, rows, _ = imported(tmp_path, "day,offer,withheld\n2020-01-01,x,X\n2020-01-02,,X\n")
+    assert rows == [("2020-01-01", "x", None), ("2020-01-02", None, None)]
+
+
+def test_an_option_that_has_no_effect_is_named(tmp_path):
+    _, rows, said = imported(tmp_path, "day,x\n01.02.2020,1\n", "DATES MDY")
+    assert rows == [("2020-02-01", 1)]
+    assert "in spite of DATES MDY" in said
+    assert not imported(tmp_path, "day,x\n01/02/2020,1\n", "DATES MDY")[2]
+    parquet = pd.DataFrame({"x": [1, 2]}).to_parquet()
+    assert imported(tmp_path, parquet, "SKIP 1, TEXT (x)")[2].endswith("no effect: SKIP, TEXT.")

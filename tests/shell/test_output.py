@@ -152,3 +152,8 @@ def test_running_out_of_memory_is_a_plain_error(on_screen, monkeypatch):
         on_screen(":memory:", *job, main=sync.main),
     ):
         assert shown.startswith("Error: There is not enough memory.")
+
+
+def test_json_keeps_columns_that_share_a_name(run):
+    _, out, _ = run("--json", ":memory:", "SELECT 1 AS value, 2 AS value")
+    assert json.loads(out) == [{"value": 1, "value_": 2}]

@@ -25,6 +25,7 @@ _UNIX_RANGES = {SECOND: (10**8, 5 * 10**9), SECOND // 1000: (10**11, 5 * 10**12)
 _WHOLE = re.compile(r"[-+]?[0-9]{1,18}(\.0*)?")
 _QUARTER = re.compile(r"([0-9]{4})([- ]?[Qq])([1-4])")
 _MONTH = re.compile(r"[0-9]{4}-[0-9]{2}")
+_CLOCKS = (" 00:00", " 00:00:00", " 00:00:00.000", " 00:00:00.000000")
 _STAMP = re.compile(
     r"[0-9]{4}-[0-9]{2}-[0-9]{2}"
     r"(?P<clock>[ T][0-9]{2}:[0-9]{2}(:[0-9]{2}(\.[0-9]{1,9})?)?)?(?P<zone>Z|[-+][0-9:]{2,5})?"
@@ -92,6 +93,9 @@ class Spelling:
         clock = parts["clock"] or ""
         if iso[10 + len(clock) :].strip("T:.0") and (longest := _STAMP.fullmatch(self.longest)):
             clock = max(clock, longest["clock"] or "", key=len)
+        for fuller in _CLOCKS:  # EVERY can make the step finer than any time in the table.
+            if iso[10 + len(clock) :].strip("T:.0") and len(fuller) > len(clock):
+                clock = clock[:1] + fuller[len(clock[:1]) :]
         return iso[:10] + clock[:1] + iso[11 : 10 + len(clock)] + (parts["zone"] or "")
 
     def _number(self, number: int) -> Any:

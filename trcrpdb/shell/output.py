@@ -7,13 +7,17 @@ from typing import Any, TextIO
 
 from ..data.exporting import Rows, as_text
 from ..errors import visible
+from ..names import unused
 
 _SHOWN_DIGITS = 6
 
 
 def write_json(file: TextIO, columns: Sequence[str], rows: Rows, as_lines: bool) -> None:
     """One array of objects, even with no rows, or one object to a line."""
-    objects = (_json_text(dict(zip(columns, map(_as_json, row), strict=True))) for row in rows)
+    names: list[str] = []
+    for name in columns:  # A join can repeat a name, and an object would keep only the last.
+        names.append(unused(name, names) if name in names else name)
+    objects = (_json_text(dict(zip(names, map(_as_json, row), strict=True))) for row in rows)
     if as_lines:
         file.writelines(f"{text}\n" for text in objects)
         return

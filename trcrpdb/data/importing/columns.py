@@ -34,6 +34,7 @@ _NOT_ISO = re.compile(
     r"^(?![0-9]{4}-[0-9]{2}-[0-9]{2}(?:[ T][0-9]{2}:[0-9]{2}(?::[0-9]{2})?Z?)?$).+", re.MULTILINE
 )
 _FLOAT_CHARACTERS = re.compile(r"[-+.0-9eE]*+")
+_DOTTED_DATE = re.compile(r"[0-9]{1,2}\. ?[0-9]")
 _MOST_STRAYS = 0.2
 _SURELY_TEXT = 10_000  # so many different cells, nearly all of which are neither numbers nor dates
 
@@ -53,6 +54,8 @@ class ColumnEvidence:
     doubts: dict[str, tuple[int, str]] = field(default_factory=dict)  # a cell that rivals both read
     fractions: set[str] = field(default_factory=set)
     has_percents: bool = False
+    has_dotted_dates: bool = False
+    absences: set[str] = field(default_factory=set)  # its ways of leaving a value out
     flags: Counter[str] = field(default_factory=Counter)
 
     def without_flag(self, cell: str) -> tuple[str, str]:
@@ -68,11 +71,13 @@ class ColumnEvidence:
         if min(self.failures.values()) > max(_SURELY_TEXT, 0.9 * self.count):
             return
         distinct = dict.fromkeys(cells)
+        self.absences |= distinct.keys() & {""}
         distinct.pop("", None)
         self.is_blank = self.is_blank and not distinct
         for cell in self.options.missing:
             distinct.pop(cell, None)
         odd = self._count_the_usual(distinct, lambda cell: lines[cells.index(cell)])
+        self.absences |= set(map(str.lower, odd)) & MISSING_WORDS
         if odd := [cell for cell in odd if not self.is_missing(cell)]:
             places = dict(zip(reversed(cells), reversed(lines), strict=True))
             self.has_percents = self.has_percents or "%" in "".join(odd)
@@ -119,6 +124,8 @@ class ColumnEvidence:
                 readings |= {name: _READERS[name](cell) for name in pair}
                 if any(reading is not None for reading in readings.values()):
                     break
+        if readings["MDY"] and _DOTTED_DATE.match(cell):
+            self.has_dotted_dates = True
         for name, reading in readings.items():
             if reading is None:
                 self.failures[name] += 1
@@ -132,6 +139,8 @@ class ColumnEvidence:
         """The readers that read the most cells, if that is nearly all; none for text."""
         # A flag that most cells have is really a unit, or a part of their names.
         if self.has_verbatim or (2 * self.flags.total() > self.count and not self.is_period):
+            return []
+        if not self.count and self.absences == {"", "x"}:  # Crosses mark some of the rows.
             return []
         excluded = {
             _RIVALS.get(choice or "") for choice in (self.options.decimal, self.options.dates)

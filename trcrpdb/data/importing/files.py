@@ -30,6 +30,7 @@ from .text import TextFile
 from .time_notes import time_notes
 
 _BYTES_IN_MEMORY = 1 << 23
+_FOR_TEXT = ("encoding", "delimiter", "header", "skip", "decimal", "dates", "text")
 
 
 def import_file(db: apsw.Connection, name: str, path: str, options: ImportOptions) -> list[str]:
@@ -45,6 +46,7 @@ def import_file(db: apsw.Connection, name: str, path: str, options: ImportOption
         with tempfile.SpooledTemporaryFile(_BYTES_IN_MEMORY) as spool:
             if kind is FileKind.PARQUET:
                 table = read_parquet(path, options)
+                notes += _unused_by_parquet(options)
             else:
                 table = _typed(_sheet(path, kind, options, notes), path, options, notes, spool)
             load(db, reshaped(table, options), name, "fail")
@@ -62,6 +64,13 @@ def _check_options(path: str, kind: FileKind, options: ImportOptions) -> None:
     if options.header is not None and kind is FileKind.JSON:
         error = ProgrammingError(f"{path} is JSON, which has no header line. Leave HEADER out.")
         raise because(error, "option", header=None)
+
+
+def _unused_by_parquet(options: ImportOptions) -> list[str]:
+    plain = ImportOptions()
+    unused = [one.upper() for one in _FOR_TEXT if getattr(options, one) != getattr(plain, one)]
+    note = f"Parquet has its own columns and types, so this had no effect: {', '.join(unused)}."
+    return [note] if unused else []
 
 
 def _sheet(
@@ -126,6 +135,11 @@ def _typed(
             notes.append(
                 f"{name} has {cell!r:.40} on line {line}, unlike its other cells, and keeps it as "
                 "text. MISSING (...) or SKIP n would leave it out."
+            )
+        if reader and column.has_dotted_dates and options.dates == "MDY":
+            notes.append(
+                f"The dates with dots in {name} were read with the day first, in spite of DATES "
+                "MDY. If that is wrong, replace their dots with slashes."
             )
         if reader and column.has_percents:
             notes.append(f"The percent signs of {name} were dropped, so 5% is 5.")
