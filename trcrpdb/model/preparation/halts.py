@@ -10,6 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy import ndarray
 
+from .runs import runs_of
+
 _SHORTEST, _MOST_EARLIER = 3, 3  # zeros in a row; earlier runs that were as long
 _USUAL_ZEROS = 0.2  # With a larger share of them before it, a run is no surprise.
 _RECENT = 0.15  # of the steps before it
@@ -40,8 +42,8 @@ def halt_of(
     seen = np.flatnonzero(~np.isnan(values))
     if len(seen) <= _SHORTEST or values[seen[-_SHORTEST:]].any():
         return None
-    edges = np.flatnonzero(np.diff(values[seen] == 0, prepend=False, append=False))
-    starts, lengths = edges[::2], np.diff(edges)[::2]
+    starts, lengths = runs_of(is_zero := values[seen] == 0)
+    starts, lengths = starts[is_zero[starts]], lengths[is_zero[starts]]
     ended = lengths[:-1][starts[:-1] > 0]  # Zeros before a launch are no halt.
     earlier, before = ended[ended >= lengths[-1]], starts[-1] - lengths[0] * (starts[0] == 0)
     if ended.sum() >= _USUAL_ZEROS * before or len(earlier) > _MOST_EARLIER:

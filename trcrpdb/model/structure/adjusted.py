@@ -13,6 +13,7 @@ from ..preparation.counts.distribution import NegativeBinomial
 from ..preparation.covariates.terms import is_flag
 from ..preparation.pilot import filled
 from ..preparation.robust import deviation_of, median, row_medians
+from ..preparation.runs import runs_of
 from ..randomness import Purpose, stream
 from .errors import one_step_errors
 
@@ -99,9 +100,10 @@ class AdjustedSeries:
     @cached_property
     def _run_lengths(self) -> ndarray:
         """Of the run of equal values that each step is in. A low count's are left at 1."""
-        values = self.series.scaling.values[self.steps]
-        runs = np.cumsum(np.append(True, values[1:] != values[:-1]) | self.is_count)
-        return np.bincount(runs)[runs]
+        if self.is_count:
+            return np.ones(len(self.steps), np.int64)
+        _, lengths = runs_of(self.series.scaling.values[self.steps])
+        return lengths.repeat(lengths)
 
     @cached_property
     def is_meter(self) -> bool:

@@ -15,6 +15,7 @@ from scipy.ndimage import median_filter
 
 from ..predictive.posterior import Posterior
 from ..preparation.robust import deviation_of, drift_of, median, running_median
+from ..preparation.runs import runs_of
 from ..preparation.scaling import Scaling
 from .adjusted import AdjustedSeries
 from .errors import one_step_errors
@@ -171,8 +172,7 @@ def _stands_out(values: ndarray, stretch: Stretch) -> bool:
 
 def _stuck(raw: ndarray) -> Iterator[Stretch]:
     """Runs of one value, against a geometric law for the lengths of the other runs."""
-    starts = np.flatnonzero(np.append(True, raw[1:] != raw[:-1]))
-    lengths = np.diff(starts, append=len(raw))
+    starts, lengths = runs_of(raw)
     for run in np.flatnonzero(lengths >= _FEWEST_STUCK).tolist():
         if (lengths >= lengths[run] / 2).sum() > _MOST_ALIKE:
             continue

@@ -10,6 +10,8 @@ import numpy as np
 from numpy import ndarray
 from numpy.random import Generator
 
+from ..runs import runs_of
+
 _FEWEST_BURSTS, _SHORTEST_BURST = 4, 2.5  # the second is a mean number of steps
 _LEAST_MEDIAN = 3  # of a count while it is on; a lower one would often be 0 by chance
 _IRREGULAR = 0.4  # the least deviation of the times between bursts, over their mean
@@ -34,8 +36,8 @@ class Bursts(NamedTuple):
 def bursts_of(values: ndarray, lot: float) -> Bursts | None:
     seen = np.flatnonzero(~np.isnan(values))
     own = values[seen]
-    starts = np.flatnonzero(np.diff(own > 0, prepend=own[0] == 0))
-    lengths, is_on = np.diff(starts, append=len(own)), own[starts] > 0
+    starts, lengths = runs_of(own > 0)
+    is_on = own[starts] > 0
     if is_on.sum() < _FEWEST_BURSTS or np.mean(own == 0) < 0.5:
         return None
     between, amounts = np.diff(seen[starts[is_on]]), own[own > 0][-_RECENT_AMOUNTS:]

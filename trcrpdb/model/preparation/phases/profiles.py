@@ -13,6 +13,7 @@ from numpy import ndarray
 from scipy.special import stdtrit
 
 from ..robust import drift_of, group_medians, running_median
+from ..runs import runs_of
 from .cycles import CONFIRMING, Cycles
 from .evidence import Noise
 from .sharpness import best_cycles
@@ -76,10 +77,10 @@ def _shut_steps(values: ndarray, period: float, steps: int) -> ndarray:
     there, nor after the data if they end so.
     """
     seen, is_shut = np.flatnonzero(~np.isnan(values)), np.zeros(steps, bool)
-    starts = np.flatnonzero(np.diff(values[seen], prepend=np.nan) != 0)
-    stops = np.append(starts[1:], len(seen))
-    is_long = (seen[stops - 1] - seen[starts] + 1 >= period) & (stops - starts >= CONFIRMING)
-    if len(seen) - (stops - starts)[is_long].sum() >= _FEWEST_OPEN:
+    starts, lengths = runs_of(values[seen])
+    stops = starts + lengths
+    is_long = (seen[stops - 1] - seen[starts] + 1 >= period) & (lengths >= CONFIRMING)
+    if len(seen) - lengths[is_long].sum() >= _FEWEST_OPEN:
         for start, stop in zip(starts[is_long], stops[is_long], strict=True):
             is_shut[seen[start] : seen[stop - 1] + 1 if stop < len(seen) else steps] = True
     return is_shut
