@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy import ndarray
 
-from .clock import StepClock
+from .clock import StepClock, months_of
 from .crp.constraints import Groups
 from .protocol import ModelFamily
 
@@ -27,7 +27,7 @@ class DayGrid(NamedTuple):
         """Since 1970."""
         first, counts = np.datetime64(self.first, "D"), steps * self.stride
         days = np.busday_offset(first, counts, roll="forward", weekmask=self.open_days)
-        return days.astype("M8[M]").astype(np.int64)
+        return months_of(days)
 
 
 class Input(NamedTuple):

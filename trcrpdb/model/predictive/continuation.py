@@ -40,7 +40,6 @@ def continued_posterior(
     )
     for place, specification in enumerate(prepared.specifications):
         periods = {*specification.periods, *prepared.settings.sharp_periods}
-        periods |= {shape.period for shape in specification.shapes or ()}
         floors = residuals[place].noise_floors[first:stop]
         for own in (table[place], *_unexplained(table, place, model.partners(states, place))):
             if not _errs_as_before(own, floors, first_new, periods):

@@ -8,10 +8,9 @@ from numpy import ndarray
 
 from ..settings import Settings
 from .phases.profiles import SeasonalShape
-from .seasons import detect_period, period_chances
+from .seasons import detect_period, period_chances, significant_periods
 from .specification import Specification
 
-_SEASON_CHANCE = 0.01
 _MOST_DETECTED = 2
 
 
@@ -34,22 +33,18 @@ def periods_of(
     cleaned = {series: pilot.smooth for series, pilot in pilots.items()}
     if settings.seasons is not None:
         return {series: list(settings.seasons) for series in cleaned}
-
-    def significant(chances: dict[float, float]) -> list[float]:
-        return [period for period, chance in chances.items() if chance < _SEASON_CHANCE]
-
     chances = {
         series: period_chances(values, settings.calendar_periods)
         for series, values in cleaned.items()
     }
     found = {
-        series: sorted({*significant(chances[series]), *(s.period for s in pilot.shapes)})
+        series: sorted({*significant_periods(chances[series]), *(s.period for s in pilot.shapes)})
         for series, pilot in pilots.items()
     }
     for series, values in cleaned.items():
         for _ in range(_MOST_DETECTED * pilots[series].may_have_any_period):
             period = detect_period(values, found[series])
-            if period is None or period not in significant(
+            if period is None or period not in significant_periods(
                 period_chances(values, [*found[series], period])
             ):
                 break

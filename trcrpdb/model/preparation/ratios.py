@@ -33,6 +33,13 @@ def phase_totals(values: ndarray, period: float) -> ndarray:
     return np.reshape(totals, (2, 2, length))
 
 
+def cycle_means(whole: ndarray, length: int) -> ndarray:
+    """The mean of the cycle around each value, or near an end the first or last. No gaps."""
+    length, sums = min(length, len(whole)), np.append(0, np.cumsum(whole))
+    starts = np.clip(np.arange(len(whole)) - length // 2, 0, len(whole) - length)
+    return (sums[starts + length] - sums[starts]) / length
+
+
 def smoothed(totals: ndarray, reach: int) -> ndarray:
     """Summed over so many phases on each side."""
     return np.sum([np.roll(totals, shift, -1) for shift in range(-reach, reach + 1)], axis=0)

@@ -10,6 +10,7 @@ from scipy.special import fdtrc
 
 from .pilot import filled, pilot_regression
 
+_SEASON_CHANCE = 0.01
 _MOST_ORDERS = 40
 _MOST_HARMONICS = 30
 _ALWAYS_KEPT = 6
@@ -72,6 +73,11 @@ def period_chances(values: ndarray, periods: Sequence[float]) -> dict[float, flo
             tests.append(fdtrc(dropped.sum(), full.freedom, full.f_statistic(dropped)))
         chances[period] = float(min(tests))
     return chances
+
+
+def significant_periods(chances: dict[float, float]) -> list[float]:
+    """Those that are taken for seasons, given the result of `period_chances`."""
+    return [period for period, chance in chances.items() if chance < _SEASON_CHANCE]
 
 
 def detect_period(values: ndarray, known: Sequence[float]) -> float | None:

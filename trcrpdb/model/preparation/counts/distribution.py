@@ -7,9 +7,8 @@ from numpy import ndarray
 from numpy.random import Generator
 from scipy.special import betainc, nbdtrik
 
-from .regression import log_probabilities
+from .regression import LEAST_DISPERSION, log_probabilities
 
-_LEAST_DISPERSION = 1e-4
 _SUMMED_TERMS = 60
 _RECENT_LOTS = 200
 # More demand means more orders and larger ones. This is the power with which orders grow.
@@ -41,7 +40,7 @@ class NegativeBinomial(NamedTuple):
         return log_probabilities(counts, self.means, self.dispersions)
 
     def at_most(self, counts: ndarray) -> ndarray:
-        size = 1 / self.dispersions.clip(_LEAST_DISPERSION)
+        size = 1 / self.dispersions.clip(LEAST_DISPERSION)
         return np.where(counts > -1, betainc(size, counts.clip(-0.99) + 1, self._chance), 0.0)
 
     def fewer_than(self, counts: ndarray) -> ndarray:
@@ -49,7 +48,7 @@ class NegativeBinomial(NamedTuple):
 
     def quantile(self, levels: ndarray) -> ndarray:
         """By adding up the probabilities, which is far quicker than a search for a low count."""
-        size = 1 / self.dispersions.clip(_LEAST_DISPERSION).ravel()
+        size = 1 / self.dispersions.clip(LEAST_DISPERSION).ravel()
         chance, counts = self._chance.ravel(), np.zeros(levels.size)
         terms = np.exp(-size * np.log1p(self.means.ravel() / size))
         left = levels.ravel() - terms
@@ -67,7 +66,7 @@ class NegativeBinomial(NamedTuple):
 
     @property
     def _chance(self) -> ndarray:
-        return 1 / (1 + self.means * self.dispersions.clip(_LEAST_DISPERSION))
+        return 1 / (1 + self.means * self.dispersions.clip(LEAST_DISPERSION))
 
 
 def draw_counts(

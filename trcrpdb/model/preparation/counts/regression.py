@@ -16,7 +16,7 @@ from scipy.special import gammaln
 
 from ..kernels.scoring import fisher_scoring
 
-_LEAST_DISPERSION = 1e-4
+LEAST_DISPERSION = 1e-4  # It stands for a Poisson count, whose size 1 / φ would be infinite.
 
 
 class CountFit(NamedTuple):
@@ -37,7 +37,7 @@ def moment_dispersion(values: ndarray) -> float:
 
 
 def log_probabilities(values: ndarray, means: ndarray, dispersion: ndarray | float) -> ndarray:
-    size = 1 / np.maximum(dispersion, _LEAST_DISPERSION)
+    size = 1 / np.maximum(dispersion, LEAST_DISPERSION)
     ways = gammaln(values + size) - gammaln(size) - gammaln(values + 1)
     return ways - size * np.log1p(means / size) + values * np.log(means / (means + size))
 

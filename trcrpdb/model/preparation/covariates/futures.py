@@ -12,11 +12,10 @@ from numpy import ndarray
 
 from ...settings import Input
 from ..pilot import filled
-from ..seasons import period_chances, useful_harmonics, waveforms
+from ..seasons import period_chances, significant_periods, useful_harmonics, waveforms
 from ..transforms import logs_of
 
 _FEW_VALUES = 12
-_SEASON_CHANCE = 0.01
 _FEWEST_ORIGINS = 5
 _FEWEST_STEPS = 8
 _GAINS = (0.0, 0.02, 0.05, 0.1, 0.2, 0.4, 0.7, 1.0)
@@ -39,8 +38,7 @@ def input_paths(
         return np.repeat(known[(uniforms * len(known)).astype(int), None], stop - first, axis=1)
     history, ahead = source.values[seen[0] : seen[-1] + 1], np.arange(1, stop - seen[-1])
     is_long = len(seen) >= _FEWEST_STEPS and np.ptp(source.values[seen]) > 0
-    chances = period_chances(history, periods) if is_long else {}
-    seasons = [period for period, chance in chances.items() if chance < _SEASON_CHANCE]
+    seasons = significant_periods(period_chances(history, periods)) if is_long else []
     if source.levels or len(np.unique(source.values[seen])) <= _FEW_VALUES:
         paths = _copied(history, ahead, seasons, uniforms)
     else:

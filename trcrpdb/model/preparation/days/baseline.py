@@ -11,6 +11,7 @@ from ...clock import DayBins, StepClock
 from ..counts.regression import count_regression, moment_dispersion
 from ..covariates.pilot import covariate_part
 from ..pilot import filled
+from ..ratios import cycle_means
 from ..robust import deviation_of, median, row_medians, running_median
 from ..seasons import Harmonic, harmonics_of, waveforms
 
@@ -88,10 +89,7 @@ def _weeks_in_cycle(values: ndarray, week: int) -> int:
 
 def _week_profile(values: ndarray, week: int) -> ndarray:
     """Each phase's running median distance from the mean of the week around it."""
-    whole, steps = filled(values), len(values)
-    length, sums = min(week, steps), np.append(0, np.cumsum(whole))
-    starts = np.clip(np.arange(steps) - length // 2, 0, steps - length)
-    deviations = values - (sums[starts + length] - sums[starts]) / length
+    deviations, steps = values - cycle_means(filled(values), week), len(values)
     by_phase = np.pad(deviations, (0, -steps % week), constant_values=np.nan).reshape(-1, week).T
     # The windows move on five weeks at a time, which is all that so slow a change needs.
     width, cycles = min(_WEEKS, by_phase.shape[1]), np.arange(by_phase.shape[1])

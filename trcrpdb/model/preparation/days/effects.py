@@ -133,7 +133,8 @@ class DayPanel:
         residuals = np.array([one.residuals for one in baselines])
         deviations = np.array([one.deviation for one in baselines])
         means = np.array([np.ones(self.steps) if b.means is None else b.means for b in baselines])
-        features = self._features(np.array([one.profile for one in baselines]))
+        profiles = np.array([one.profile for one in baselines])
+        features = self._features(profiles)
         ordinary = self.values.copy()
         for effect in effects:
             ordinary[:, effect.steps] = np.where(effect.applies, np.nan, ordinary[:, effect.steps])
@@ -164,7 +165,7 @@ class DayPanel:
                 moved = np.where(counts, _LONGEST_STEP, np.inf)
                 effect.means = effect.applies * effect.means.clip(before - moved, before + moved)
                 total[:, steps] += effect.means - before
-        is_harmed = self._are_harmed(total, np.array([one.profile for one in baselines]))
+        is_harmed = self._are_harmed(total, profiles)
         for effect in effects:
             effect.clear(is_harmed)
         _fill_unseen(effects)

@@ -12,6 +12,7 @@ import numpy as np
 from numpy import ndarray
 from scipy.special import stdtrit
 
+from ..ratios import cycle_means
 from ..robust import drift_of, group_medians, running_median
 from ..runs import runs_of
 from .cycles import CONFIRMING, Cycles
@@ -103,9 +104,7 @@ def _profile_in(values: ndarray, cycles: Cycles, is_wide: bool, steps: ndarray) 
 def _first_effects(values: ndarray, seen: ndarray, cycles: Cycles) -> ndarray:
     """Each phase's median distance from the mean of the cycle around it."""
     whole = np.interp(np.arange(seen[0], seen[-1] + 1), seen, values)
-    length, sums = min(round(cycles.period), len(whole)), np.append(0, np.cumsum(whole))
-    starts = np.clip(seen - seen[0] - length // 2, 0, len(whole) - length)
-    deviations = values - (sums[starts + length] - sums[starts]) / length
+    deviations = values - cycle_means(whole, round(cycles.period))[seen - seen[0]]
     phases = np.unique(cycles.phase_of(seen), return_inverse=True)[1]
     return group_medians(deviations, phases)[phases]
 
