@@ -135,10 +135,10 @@ class Model(Protocol[State]):
         """
 
     def partners(self, states: Sequence[State], series: int) -> list[tuple[int, int]]:
-        """For such a model, the series that explain one in any of the states, each with its lag."""
+        """The series that explain one in any of the states, with lags. Its family `continues`."""
 
     def continued(self, state: State, first_new: int, rng: Generator) -> State:
-        """One of those with the new steps drawn, and its parameters held. It serves to forecast."""
+        """A state of the settled rows with the new steps drawn. It serves only to forecast."""
 
     def forecast(
         self, state: State, cluster: int, request: ForecastRequest
@@ -188,7 +188,7 @@ class Model(Protocol[State]):
         """[series, series] mutual information in nats; the diagonal means nothing."""
 
     def covariate_coefficients(self, state: State, series: int) -> ndarray:
-        """Those of the terms of a series' covariates. Its forecasts hold each at its last value."""
+        """One for each term of a series' covariates. `forecast` holds each at its last value."""
 
     def are_related(self, state: State, rows: ndarray, columns: ndarray) -> ndarray:
         """[rows, columns] whether two series depend on each other, clusters aside."""

@@ -62,7 +62,7 @@ class Emission(NamedTuple):
 
     coefficients: ndarray  # [series, regressors]
     log_spreads: ndarray  # [series] but for what differs from step to step
-    step_slopes: ndarray  # of a log spread on that
+    step_slopes: ndarray  # of a log spread on the terms that do differ
     errors: ndarray  # [LEVELS] in units of the spread
     trust: ndarray  # [series] from 0 to 1
 

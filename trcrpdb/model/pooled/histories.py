@@ -69,12 +69,12 @@ class Histories:
 
     @cached_property
     def changes(self) -> RunningSums:
-        """Their sizes, from one step to the next."""
+        """The absolute changes from one step to the next."""
         return self._changes_over(1)
 
     @cached_property
     def seasonal_changes(self) -> RunningSums:
-        """Their sizes, from one cycle to the next."""
+        """The absolute changes from one cycle to the next."""
         return self._changes_over(self.cycle) if self.cycle > 1 else self.changes
 
     @cached_property

@@ -51,7 +51,9 @@ def continued_posterior(
 
 
 def _unexplained(table: ndarray, place: int, partners: list[tuple[int, int]]) -> Iterator[ndarray]:
-    """What they leave of a series, if that is so much calmer as to show what it would hide."""
+    """What a regression on its partners leaves of a series, if that is clearly calmer. A change
+    may show there that the series' own noise would hide.
+    """
     own, steps = table[place], table.shape[1]
     if not partners:
         return
@@ -68,7 +70,7 @@ def _unexplained(table: ndarray, place: int, partners: list[tuple[int, int]]) ->
 def _errs_as_before(
     residuals: ndarray, floors: ndarray, first_new: int, periods: set[float]
 ) -> bool:
-    """An error here is the change since the last value."""
+    """Whether the new steps' errors are like the old. An error is a change between values."""
     steps = np.flatnonzero(~np.isnan(residuals))
     values, floors = residuals[steps], floors[steps]
     errors, steps = np.diff(values) / np.sqrt(2 + floors[1:] + floors[:-1]), steps[1:]
@@ -89,7 +91,7 @@ def _errs_as_before(
 
 
 def _has_shifted(values: ndarray, new: int) -> bool:
-    """Whether it has among the `new` last values. The held regressions would pull it back."""
+    """Whether the level shifts in the `new` last values. The held regressions would undo that."""
     levels = running_median(values, _LEVEL_VALUES)
     moves = np.abs(levels[_LEVEL_VALUES:] - levels[:-_LEVEL_VALUES])
     if (old := len(moves) - new) <= 0:

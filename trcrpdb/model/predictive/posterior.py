@@ -49,7 +49,7 @@ class Posterior:
         self.effective_shares: list[float] = []
         # And by place and term, what a drawn covariate added on average to its last known effect.
         self.drawn_effects: dict[int, dict[int, ndarray]] = {}
-        # And by place, what broad factors and links did.
+        # And by place, what broad factors and links added on average.
         self.shared_effects: dict[int, ndarray] = {}
         self._imputer: tuple[int, Imputer] | None = None  # for so many draws
         self.updater, self._streams = updater or Updater(prepared, seed), RandomStreams(seed)

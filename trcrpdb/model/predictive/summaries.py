@@ -23,14 +23,13 @@ class Summary(NamedTuple):
         whole, part = np.divmod(places * (len(ranked) - 1), 1)
         below, above = ranked[whole.astype(int)], ranked[np.ceil(whole + part).astype(int)]
         median, floor, ceiling, *others = below + part[:, None] * (above - below)
-        # Where most draws are 0, the outer ones are much of the mean. A count has no halves.
+        # Where most draws are 0, the outer ones are much of the mean.
         ceiling = np.where((median == 0) & (ranked[0] == 0), np.inf, ceiling)
         mean = median + (np.clip(ranked, floor, ceiling) - median).mean(axis=0)
         figures = np.array([median, mean, *others])
-        if _are_whole(draws):
-            figures[[0, *range(2, len(figures))]] = np.where(part[:, None] > 0.5, above, below)[
-                [0, *range(3, len(places))]
-            ]
+        if _are_whole(draws):  # A count has no halves, so a quantile is the nearer draw.
+            nearer = np.where(part[:, None] > 0.5, above, below)
+            figures[0], figures[2:] = nearer[0], nearer[3:]
         if not has_spread:
             figures[2:] = np.nan
         return figures
@@ -50,6 +49,7 @@ def crps(draws: ndarray, actual: ndarray) -> ndarray:
 
 
 def _are_whole(draws: ndarray) -> bool:
+    """Judged by the first draws, to save time. One is enough for most continuous series."""
     return not ((draws[:1] % 1).any() or (draws[:50] % 1).any())
 
 

@@ -20,7 +20,7 @@ _FARTHEST = 700.0
 
 
 class EmpiricalTail(NamedTuple):
-    """Less the log of the chance of a larger error is a broken line, so the tail is exponential."""
+    """Its surprise, -log P(a larger error), is piecewise linear, so the tail is exponential."""
 
     scaling: Scaling
     steps: ndarray

@@ -30,7 +30,7 @@ _UNKNOWN_COUNT = (1e-3, 0.2)  # the level's variance and the dispersion
 def from_peers(
     subject: Subject, peers: Sequence[Specification], lot: float | None
 ) -> Specification:
-    """For a series that is featureless."""
+    """The specification of a series that is too short or too flat for a pilot regression."""
     seen, raw = subject.values[subject.is_seen], subject.raw[subject.is_seen]
     counts = [peer.counts[1:] for peer in peers if peer.counts and peer.counts.lot == 1]
     is_whole = raw.min() >= 0 and not (raw % 1).any()

@@ -73,7 +73,7 @@ class ContinuedData(PreparedData):
         return [Identified(one, is_kept=True) for one in self.settled.specifications]
 
     def _has_a_rare_day(self) -> bool:
-        """Whether one that has seldom been seen has now come again."""
+        """Whether a recurring day that has seldom been seen comes again in the new rows."""
         for effect in self.settled.known_effects.day_effects:
             steps = effect.steps_before(int(self.lasts.max()) + 1)
             is_new = steps >= self.first_new
@@ -84,13 +84,13 @@ class ContinuedData(PreparedData):
     def _still_fits(self, place: int) -> bool:
         subject, old, new = self.subjects[place], self.specifications[place], self.first_new
         sharp = [*old.closures, *(shape.period for shape in old.shapes or ())]
-        labels = (
+        labels, settled_labels = (
             [effect.label for effect in one.adjustment.effects]
             for one in (subject, self.settled.subjects[place])
         )
         if (
             subject.signature != self.settled.subjects[place].signature
-            or next(labels) != next(labels)
+            or labels != settled_labels
             or not all(one.name in subject.by_name for one in old.covariates)
             or closures_of(subject.values, self.modelled_settings, sharp) != old.closures
         ):

@@ -32,8 +32,8 @@ def identify(
     *,
     is_doubtful: bool = False,
 ) -> list[Identified]:
-    """`changed` marks the steps that are new since `earlier`. If all that `is_doubtful`, no
-    specification is kept without a review.
+    """`changed` marks the steps that are new since `earlier`. With `is_doubtful`, every series is
+    identified again, and keeps its old specification only if the fresh one is no better.
     """
     usable: dict[int, Specification] = {}
     known: dict[int, Specification] = {}

@@ -1,4 +1,7 @@
-"""The pilot regression: a quick least-squares autoregression that compares specifications."""
+"""The pilot regression: a quick least-squares autoregression that compares specifications.
+
+Before it, a series is put in units of its size and cleaned of its outliers and its breaks.
+"""
 
 import math
 from typing import NamedTuple
@@ -47,7 +50,7 @@ def _lower_quantile(values: ndarray, share: float) -> float:
 
 
 def size_of(values: ndarray) -> float:
-    """The largest value's, unless that would leave the others too small to square."""
+    """The largest absolute value, unless in that unit the others would be too small to square."""
     sizes = np.abs(values[~np.isnan(values) & (values != 0)])
     return min(float(sizes.max()), _VAST * median(sizes / 2))
 

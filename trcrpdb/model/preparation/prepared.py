@@ -44,7 +44,7 @@ def modelled_of(values: ndarray, settings: Settings) -> ndarray:
 
 
 def active_steps(values: ndarray, settings: Settings) -> ndarray:
-    """Those that the chains of some modelled series run over.
+    """The steps that the chains of some modelled series run over.
 
     If the model can, it leaves out any long stretch that lies in no series' span.
     """

@@ -77,7 +77,7 @@ class Scaling:
         return self.transform.backward(transformed) if self.transform else transformed
 
     def transformed(self, unitless: ndarray) -> ndarray:
-        """The reverse."""
+        """The inverse of `untransformed`."""
         transformed = self.transform.forward(unitless) if self.transform else unitless
         return (transformed - self.center) / self.scale
 
@@ -94,20 +94,18 @@ class Scaling:
         rng: Generator | None,
         shared: SharedNoise | None = None,
     ) -> ndarray:
-        """The same for a model's draws, as values that the series could have. Only a low count
-        needs a generator.
+        """As `restore`, but gives values that the series could have, such as whole numbers. Only
+        a low count needs a generator.
         """
         values = self.restore(standard, steps)
         if self.counts:
             assert rng is not None
             history = self.adjustment.opened(self.values)
-            values = (
-                draw_counts(np.nan_to_num(values).clip(0), self.counts, history, rng, shared)
-                + 0 * values
-            )
+            counts = draw_counts(np.nan_to_num(values).clip(0), self.counts, history, rng, shared)
+            values = counts + 0 * values  # A NaN stays NaN.
         if self.never_falls:
             values = as_monotone(values, steps, self.values)
-        if self.is_whole:
+        if self.is_whole:  # Adding 0 turns -0.0 into 0.0.
             return np.clip(np.rint(values), np.ceil(self.lower), np.floor(self.upper)) + 0.0
         return np.clip(values, self.lower, self.upper) if self.counts else values
 
@@ -147,6 +145,7 @@ class Scaling:
         return intensities * np.minimum(limits / (intensities.mean(axis=0) + 1e-300), 1)
 
     def with_closures(self, values: ndarray, steps: ndarray) -> ndarray:
+        """[draws, steps] values, with 0 in as large a share as the chance of being closed."""
         if not self.adjustment.effects:
             return values
         places = evenly_spread(len(values))[:, None]

@@ -38,7 +38,7 @@ class PreparedSeries:
 
     @cached_property
     def working(self) -> WorkingValues | None:
-        """If it is a low count."""
+        """The normal values that stand for it in the sampler, if it is a low count."""
         if not (counts := self.specification.counts):
             return None
         adjustment, values = self.scaling.adjustment, self.scaling.values
@@ -58,7 +58,7 @@ class PreparedSeries:
 
     @cached_property
     def halt(self) -> Halt | None:
-        """If it has lately been 0."""
+        """The run of zeros that it ends with, if that is unlike its history."""
         if self.scaling.total or self.bursts:
             return None
         values = self.scaling.adjustment.opened(self.scaling.values)
@@ -72,7 +72,7 @@ class PreparedSeries:
         return floors + self.working_variances(steps)
 
     def working_variances(self, steps: int) -> ndarray | float:
-        """The part of that which stands for a low count's own noise."""
+        """The part of `noise_floors` that stands for a low count's own noise."""
         if not self.working:
             return 0.0
         variances = self.working.variances / self.scaling.scale**2

@@ -60,8 +60,8 @@ class AdjustedSeries:
 
     @cached_property
     def false_periods(self) -> list[float]:
-        """Those, if they are regimes that happen to keep time. They then only switch between two or
-        three levels, or taking them off makes no step easier to foretell.
+        """The `found_periods`, if they are regimes that happen to keep time. They then only switch
+        between two or three levels, or taking them off makes no step easier to foretell.
         """
         if not (found := self.found_periods):
             return []
@@ -160,7 +160,7 @@ def _about_zero(season: ndarray, period: float) -> ndarray:
 
 
 def _share_in_levels(values: ndarray, count: int) -> float:
-    """Of their variance, by k-means."""
+    """The share of their variance that so many levels explain, by k-means."""
     levels = np.linspace(np.quantile(values, 0.05), np.quantile(values, 0.95), count)
     for _ in range(10):
         nearest = np.abs(values[:, None] - levels).argmin(axis=1)

@@ -61,7 +61,7 @@ def _filled(rows: ndarray) -> ndarray:
 
 
 def _changes(rows: ndarray) -> ndarray:
-    """That over a gap is spread through it, and is as large in all as one step's would be."""
+    """From step to step, with NaN at gaps. The one after a gap is the mean over that gap."""
     return np.where(np.isnan(rows[:, 1:]), np.nan, np.diff(_filled(rows)))
 
 

@@ -44,7 +44,7 @@ def densest(values: ndarray) -> tuple[int, int]:
 
 
 def _scores(means: ndarray, width: int) -> ndarray:
-    """Less the log10 of how many such peaks the history should have, by a Gumbel law for the
+    """Minus the log10 of how many such peaks the history should have, by a Gumbel law for the
     maxima of blocks. It is no narrower than it would be for normal values.
     """
     center = median(means)

@@ -73,9 +73,8 @@ def _pairs(heights: ndarray, width: float) -> ndarray:
     for _ in range(_ITERATIONS):
         weights = shares / shares.sum(axis=0)
         means = weights.T @ windows
-        means[[_REST, _PEAK], 1] = (
-            0.0  # They are level, or a peak would take in the start of a fall.
-        )
+        # These have no slope, or a peak would take in the start of a fall.
+        means[[_REST, _PEAK], 1] = 0.0
         squares = (windows[:, None] - means) ** 2
         own = (weights[:, :, None] * squares).sum(axis=0)
         variances = (own + own.mean(axis=0)) / 2

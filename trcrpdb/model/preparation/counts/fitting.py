@@ -1,4 +1,4 @@
-"""A count's level variance and dispersion, and the normal values that stand for it."""
+"""A count's level variance, its dispersion and its shifts of level, from pilot regressions."""
 
 from collections.abc import Sequence
 from typing import NamedTuple

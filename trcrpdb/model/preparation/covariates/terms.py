@@ -75,7 +75,7 @@ def filled_column(values: ndarray) -> ndarray:
 
 
 def is_flag(values: ndarray) -> bool:
-    """Whether some values are no more than two."""
+    """Whether there are at most two distinct values, NaN aside."""
     low, high = np.fmin.reduce(values), np.fmax.reduce(values)
     return not ((values > low) & (values < high)).any()
 

@@ -37,14 +37,14 @@ class Evidence:
         self._rank()
 
     def z_scores(self, bins: ndarray) -> tuple[ndarray, ndarray]:
-        """For [..., occurrences] bins, that of their sizes, and how many there are."""
+        """For [..., occurrences] bins, the z-score of their sum, and how many have a value."""
         counts = self.is_seen[bins].sum(axis=-1)
         return self.sizes[bins].sum(axis=-1) / np.sqrt(np.maximum(counts, 1)), counts
 
     def chance_by_rank(self, bins: ndarray, sign: float, ignored: Sequence[int] = ()) -> float:
-        """Of ranks so high on the whole, or else of all being so high; 1 if they disagree.
+        """The p-value of some bins' ranks, by their sum or by the worst, whichever is smaller.
 
-        The `ignored` bins do not count against them.
+        It is 1 if too few of the bins stand out. They are not ranked against the `ignored` ones.
         """
         bins, total = bins[self.is_seen[bins]], int(self.is_seen.sum())
         sizes, count = sign * self.sizes[bins], len(bins)

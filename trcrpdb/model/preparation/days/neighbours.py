@@ -40,7 +40,7 @@ class Neighbours:
         return [day if day.rules[0].kind == OBSERVED else day.among(fits) for day in run]
 
     def plateau_bins(self, evidence: Evidence, rule: DayRule) -> list[int]:
-        """Those of the other days of a run. They are one event with it, and so are no rivals."""
+        """The bins of the other days in a rule's run. They are one event with it, not rivals."""
         days = self._plateau(evidence, RecurringDay("", (rule,)))
         return [one for day in days for one in self.bins_of(day).tolist() if evidence.is_seen[one]]
 

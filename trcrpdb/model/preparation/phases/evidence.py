@@ -14,7 +14,7 @@ _CYCLES_BEFORE = 5  # against whose median a change is measured
 
 
 def student_tail(sizes: ndarray) -> ndarray:
-    """That of a Student-t with 8 degrees of freedom, which noise is taken to have at least.
+    """The upper tail of a Student-t with 8 degrees of freedom. No noise is taken to be lighter.
 
     It is the beta integral I_u(4, 4), whose closed form is far quicker than scipy's general one.
     """

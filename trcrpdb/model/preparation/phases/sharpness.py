@@ -103,7 +103,7 @@ def _steadied_changes(values: ndarray) -> ndarray:
 
 
 def _has_tall_pair(changes: ndarray, steps: ndarray, period: float) -> bool:
-    """A quick look, which spares most series the test."""
+    """Whether two tall changes of one sign are a period apart. It spares most series the test."""
     whole = np.full(steps[-1] + 1, np.nan)
     whole[steps] = changes
     for lag in {math.floor(period), math.ceil(period)}:
