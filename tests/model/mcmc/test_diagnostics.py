@@ -5,7 +5,6 @@ import pytest
 from arviz_stats.base import array_stats as arviz
 
 from trcrpdb.model.mcmc.diagnostics import diagnose, effective_size, fit_alike, r_hat
-from trcrpdb.model.predictive.consensus import consensus_clusters, consensus_regimes
 
 from ...helpers import autoregression
 
@@ -47,18 +46,3 @@ def test_chains_that_climb_or_lie_apart_do_not_fit_alike():
     assert fit_alike(chains_with(noise))
     for traces in (noise + np.linspace(0, 2, 50), noise + FOUR, noise[:, :4]):
         assert not fit_alike(chains_with(traces))
-
-
-def test_clusters_follow_the_threshold():
-    dependence = np.array([[1, 0.1, 0.9], [0.1, 1, 0.3], [0.9, 0.3, 1]])
-    labels, probabilities = consensus_clusters(dependence, 0.8)
-    assert (labels.tolist(), probabilities.tolist()) == ([0, 1, 0], [0.9, 0.7, 0.9])
-    assert consensus_clusters(dependence, 0.95).labels.tolist() == [0, 1, 2]
-
-
-def test_the_vote_on_regimes_ignores_labels():
-    samples = np.array(
-        [[0, 0, 0, 1, 1, 1], [5, 5, 5, 2, 2, 2], [1, 1, 1, 0, 0, 0], [0, 0, 1, 1, 1, 1]]
-    )
-    labels, probabilities = consensus_regimes(samples)
-    assert (labels.tolist(), probabilities.tolist()) == ([0, 0, 0, 1, 1, 1], [1, 1, 0.75, 1, 1, 1])

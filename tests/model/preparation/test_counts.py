@@ -1,4 +1,4 @@
-"""Counts, intermittent demand, readings that never fall, and percentages."""
+"""Counts and intermittent demand."""
 
 import warnings
 from contextlib import nullcontext
@@ -16,8 +16,8 @@ from ...helpers import population
 from ...retail import DECILES, LEVELS, quantile_losses, quantile_names
 
 
-def analysed(values, clauses="", name="x"):
-    return population({name: values}, clauses, "FOR 20 ITERATIONS", models=2)
+def analysed(values, clauses=""):
+    return population({"x": values}, clauses, "FOR 20 ITERATIONS", models=2)
 
 
 def parts(values):
@@ -135,25 +135,6 @@ def test_a_count_must_be_one(wrong):
         analysed([1, wrong, 3], "DISTRIBUTION COUNT")
 
 
-def test_a_reading_that_has_never_fallen_does_not(rng):
-    values = 800 + (rng.exponential(5, 200) * (rng.random(200) < 0.6)).cumsum()
-    gappy = np.where((np.arange(200) // 10) == 8, np.nan, values)
-    db = analysed(gappy)
-    paths = db.execute("SIMULATE FROM p HORIZON 30").df().value.to_numpy().reshape(-1, 30)
-    assert np.diff(paths, prepend=values[-1]).min() >= 0
-    assert paths[:, -1].mean() - values[-1] == pytest.approx(90, rel=0.3)
-    fills = db.execute("SIMULATE MISSING FROM p").df().value.to_numpy().reshape(-1, 10)
-    assert np.diff(fills, prepend=values[79], append=values[90]).min() >= 0
-
-
-@pytest.mark.parametrize(("extra", "back"), [(30, 1), (400, 1), (100, 2)])
-def test_a_meter_runs_on_from_a_high_reading(rng, extra, back):
-    used = rng.gamma(20, 0.5, 200)
-    used[-back] += extra
-    rows = analysed(used.cumsum()).execute("FORECAST FROM p HORIZON 5").df()
-    assert (rows.value - used.sum()).tolist() == pytest.approx([10, 20, 30, 40, 50], rel=0.15)
-
-
 @pytest.mark.parametrize(("cycle", "noise"), [(4, 0.1), (14, 0.1), (28, 0.1), (14, 0)])
 def test_a_standing_order_comes_on_its_day(rng, cycle, noise):
     truth = 50.0 * (np.arange(15 * cycle) % cycle == 3)
@@ -186,20 +167,6 @@ def test_a_product_that_has_long_been_dead_stays_so(rng, sales):
 
 
 @pytest.mark.parametrize(
-    ("name", "values", "message"),
-    [
-        ("fill_rate", np.linspace(96, 97, 50), "passes 100.*BETWEEN 0 AND 100"),
-        ("yield_pct", np.linspace(0.96, 0.97, 50), "passes 1,.*BETWEEN 0 AND 1[.]"),
-        ("growth_pct", np.linspace(200, 8, 50), "held at 0.*NULL AND NULL"),
-    ],
-)
-def test_a_limit_that_a_name_suggests_gets_a_hint(rng, name, values, message):
-    noisy = values + 0.03 * values.max() * rng.choice([-1, 1], 50) * rng.uniform(0.5, 1, 50)
-    with pytest.warns(trcrpdb.Warning, match=message):
-        analysed(noisy, name=name).execute("FORECAST FROM p HORIZON 20")
-
-
-@pytest.mark.parametrize(
     ("days", "rate_at"),
     [
         (1096, lambda days: 3.0 * (days.month > 10)),
@@ -228,12 +195,3 @@ def test_one_sale_on_a_named_day_does_not_make_a_rare_product_boom():
     db = population({"week": weeks, "x": sold}, "HOLIDAYS ('US')", "FOR 20 ITERATIONS", models=2)
     with warnings.catch_warnings(action="ignore", category=trcrpdb.Warning):
         assert db.execute("FORECAST FROM p HORIZON 52").df()["mean"].max() < 1
-
-
-def test_a_percentage_stays_within_100_or_gets_a_hint(rng):
-    values = np.linspace(40, 96, 50) + 0.8 * rng.normal(size=50)
-    query = "SELECT max(upper) FROM (FORECAST FROM p HORIZON 20)"
-    for name in ("humidity_pct", "MarketShare", "full %"):
-        assert analysed(values, name=name).execute(query).fetchall() == [(100,)]
-    with pytest.warns(trcrpdb.Warning, match="share_price passes 100.*BOUNDS"):
-        assert analysed(values, name="share_price").execute(query).fetchone()[0] > 110

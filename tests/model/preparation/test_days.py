@@ -1,62 +1,15 @@
-"""Days that recur: their rules, their discovery, and their effects on forecasts."""
+"""Days that recur and that nobody has named: their discovery, and their effects on forecasts."""
 
-import holidays
 import numpy as np
 import pandas as pd
 import pytest
-from dateutil.easter import easter
-from dateutil.rrule import MONTHLY, TH, YEARLY, rrule
-
-import trcrpdb
-from trcrpdb.data.holidays import dates_in
-from trcrpdb.model.preparation.days import rules
-from trcrpdb.model.preparation.days.rules import DayRule
 
 from ...helpers import population
-
-YEARS = range(2015, 2027)
-EASTERS = pd.to_datetime([easter(year) for year in YEARS])
-THANKSGIVINGS = pd.to_datetime(holidays.US(years=YEARS).get_named("Thanksgiving"))
-DAY = pd.Timedelta(days=1)
-
-
-def noisy(truth, seed=0, noise=0.04):
-    return truth * np.exp(noise * np.random.default_rng(seed).normal(size=np.shape(truth)))
-
-
-def fitted(times, truth, horizon, clauses=""):
-    columns = {"time": times[:-horizon], "x": noisy(truth)[:-horizon]}
-    return population(columns, clauses, "FOR 10 ITERATIONS", models=2)
-
-
-def found(db):
-    return {name for (name,) in db.execute("SELECT holidays FROM trcrp_describe('p')")}
+from .days import DAY, EASTERS, THANKSGIVINGS, YEARS, fitted, found, noisy, panel
 
 
 def described(columns, clauses=""):
     return found(population(columns, clauses, None))
-
-
-def test_the_rules_give_the_dates_that_dateutil_does():
-    def dates(*arguments, years=range(-70, 130), **more):
-        return list(DayRule(*arguments, **more).dates(years).astype("M8[D]"))
-
-    def expected(frequency, **rule):
-        every = rrule(frequency, pd.Timestamp("1900"), until=pd.Timestamp("2099-12-31"), **rule)
-        return list(np.array(list(every), "M8[D]"))
-
-    assert dates(rules.EASTER, offset=-2) == expected(YEARLY, byeaster=-2)
-    assert dates(rules.WEEKDAY, 11, 4, 3) == expected(YEARLY, bymonth=11, byweekday=TH(4))
-    assert dates(rules.WEEKDAY, 0, rules.LAST, 3) == expected(MONTHLY, byweekday=TH(-1))
-    assert dates(rules.DATE, 0, rules.LAST, offset=-1) == expected(MONTHLY, bymonthday=-2)
-    last_working_days = expected(MONTHLY, byweekday=range(5), bysetpos=-1)
-    assert dates(rules.BEFORE, 0, rules.LAST) == last_working_days
-    assert dates(rules.WORKING, 0, 3) == expected(MONTHLY, byweekday=range(5), bysetpos=3)
-    second_last = expected(MONTHLY, byweekday=range(5), bysetpos=-2)
-    assert dates(rules.WORKING, 0, rules.LAST, offset=-1) == second_last
-    assert dates(rules.WEEK, 1, 31, 1) == expected(YEARLY, byweekno=31, byweekday=1)
-    fifteenths = expected(MONTHLY, bymonth=(3, 6, 9, 12), bymonthday=15)
-    assert dates(rules.DATE, rules.QUARTERLY[-1], 15) == fifteenths
 
 
 def weeks_with(times, dates, *, is_named_by_its_end=False):
@@ -161,27 +114,11 @@ def test_a_peak_every_other_week_is_no_holiday():
     }
 
 
-def panel(times, truth, noise):
-    frame = pd.DataFrame(noisy(truth, noise=noise).T, pd.Index(times, name="time"))
-    return frame.reset_index().melt("time", var_name="shop", value_name="x")
-
-
 def test_the_top_of_a_smooth_season_is_no_holiday():
     times = pd.date_range("2015-01-03", periods=416, freq="7D")
     winters = np.exp(2 * np.cos(2 * np.pi * (times.day_of_year.to_numpy() - 40) / 365.25))
     walks = np.exp(0.04 * np.random.default_rng(0).normal(size=(10, 416)).cumsum(axis=1))
     assert described(panel(times, winters * walks, 0.01), "SERIES BY (shop)") == {"none"}
-
-
-def test_days_that_fill_most_of_the_year_do_not_wreck_weekly_series(db):
-    times, rng = pd.date_range("2012-01-07", periods=420, freq="7D"), np.random.default_rng(0)
-    walks = 100 * np.exp(0.02 * rng.normal(size=(3, 420)).cumsum(axis=1))
-    days = times[(times.month > 3) | (times.day > 20)]
-    db.load(pd.DataFrame({"date": days, "name": days.strftime("%B")}), "h")
-    population(panel(times, walks, 0.001), "SERIES BY (shop), HOLIDAYS FROM h", db=db, models=2)
-    rows = db.execute("FORECAST FROM p HORIZON 4").df()
-    assert rows.value.to_numpy() == pytest.approx(walks[:, -1].repeat(4), rel=0.04)
-    assert (rows.upper / rows.lower).max() < 1.25
 
 
 def test_series_share_the_evidence_for_a_faint_day():
@@ -200,16 +137,6 @@ def test_a_day_of_one_series_is_not_given_to_the_others():
     db = population(panel(times, truth, 0.05), "SERIES BY (shop)", "FOR 5 ITERATIONS", models=2)
     rows = db.execute("FORECAST FROM p HORIZON 4 WHERE step = 4").df()
     assert rows.value.to_numpy() == pytest.approx(truth.max(axis=1), rel=0.1)
-
-
-def test_a_public_holiday_is_like_a_sunday_hour_by_hour():
-    times = pd.date_range("2024-05-06", "2024-07-05 23:00", freq="h")
-    is_off = (times.day_of_week > 4) | times.normalize().isin(holidays.US(years=2024))
-    truth = np.where(~is_off & (times.hour >= 8) & (times.hour < 17), 100.0, 20.0)
-    db = fitted(times, truth, 72, "HOLIDAYS ('US')")
-    with pytest.warns(trcrpdb.Warning, match="never had Independence Day"):
-        rows = db.execute("FORECAST FROM p HORIZON 72").df()
-    assert rows.value.to_numpy() == pytest.approx(truth[-72:], rel=0.2)
 
 
 def test_an_effect_that_has_changed_follows_its_latest_occasions():
@@ -330,69 +257,6 @@ def test_a_series_that_is_nothing_but_a_monthly_payment():
     assert db.execute("FORECAST FROM p HORIZON 5").df().value.tolist() == pytest.approx(truth[-5:])
 
 
-def test_a_named_day_needs_only_one_occasion_and_brings_its_neighbours():
-    times = pd.date_range("2023-09-01", "2024-12-01")
-    truth = 100 * (1 + 2.0 * times.isin(THANKSGIVINGS + DAY)) * ~times.isin(THANKSGIVINGS)
-    rows = fitted(times, truth, 5, "HOLIDAYS ('us')").execute("FORECAST FROM p HORIZON 5").df()
-    assert rows.value.to_numpy() == pytest.approx(truth[-5:], rel=0.12)
-    assert found(fitted(times, truth, 5, "HOLIDAYS NONE")) == {"none"}
-
-
-def around_easter(last_year):
-    """February to April of a year, for monthly sales that rise in the month of Easter Sunday."""
-    times = pd.date_range("2015-01-01", f"{last_year}-04-01", freq="MS")
-    sundays = pd.to_datetime([easter(year) for year in range(2015, last_year + 1)])
-    truth = 100 + 60.0 * times.to_period("M").isin(sundays.to_period("M"))
-    return fitted(times, truth, 3, "HOLIDAYS ('DE-BB')")
-
-
-def test_a_named_day_that_moves_between_months():
-    db = around_easter(2027)
-    assert "Christmas Day" not in found(db).pop()
-    values = db.execute("FORECAST FROM p HORIZON 3").df().value
-    assert values.tolist() == pytest.approx([100, 160, 100], rel=0.1)
-
-
-def test_days_that_have_always_shared_a_month_leave_a_doubt_when_they_part():
-    db = around_easter(2024)  # Its Easter Sunday is in March, and the Monday in April.
-    draws = db.execute("SIMULATE FROM p HORIZON 3 USING 200 SAMPLES").df()
-    is_high = draws.pivot(index="sample", columns="step", values="value") > 130
-    assert is_high.mean().between(0.2, 0.8).tolist() == [False, True, True]
-    assert (is_high.sum(axis=1) == 1).mean() > 0.95
-
-
-def test_the_week_before_a_holiday_may_be_in_the_month_before():
-    days = pd.date_range("2015-01-01", "2024-04-30")  # Easter Monday is then April 1.
-    is_holy = days.isin(np.concatenate([EASTERS - back * DAY for back in range(7)]))
-    truth = pd.Series(100 + 300.0 * is_holy, days).resample("MS").mean()
-    db = fitted(truth.index, truth.to_numpy(), 3, "HOLIDAYS ('FR')")
-    values = db.execute("FORECAST FROM p HORIZON 3").df().value
-    assert values.tolist() == pytest.approx(truth[-3:].tolist(), rel=0.15)
-
-
-def test_days_off_in_lieu_are_one_holiday():
-    assert len({day.name for day in dates_in("CN", 2016, 2024)}) < 25
-
-
-def test_a_holiday_for_a_key_that_no_series_has_gets_a_warning(db):
-    times = pd.date_range("2024-01-01", periods=9)
-    db.load(pd.DataFrame({"date": times[:2], "name": "fair", "shop": [0, 7]}), "events")
-    table, clauses = panel(times, np.ones((2, 9)), 0.04), "SERIES BY (shop), HOLIDAYS FROM events"
-    with pytest.warns(trcrpdb.Warning, match="events has rows for 7, which no series has"):
-        population(table, clauses, None, db)
-
-
-def test_a_table_of_holidays_is_live_and_may_be_for_some_keys(db):
-    times, fairs = pd.date_range("2024-01-01", "2024-06-30"), ["2024-02-07", "2024-05-17"]
-    truth = np.array([100 + 150 * times.isin(pd.to_datetime(fairs)), np.full(len(times), 100)])
-    db.load(pd.DataFrame({"Date": fairs, "name": "fair", "shop": 0}), "events")
-    population(panel(times, truth, 0.04), "SERIES BY (shop), HOLIDAYS FROM events", db=db, models=2)
-    query = "SELECT value FROM (FORECAST FROM p HORIZON 2) WHERE step = 2"
-    assert np.ravel(db.execute(query).fetchall()) == pytest.approx([100, 100], rel=0.06)
-    db.execute("INSERT INTO events VALUES ('2024-07-02', 'fair', 0)")
-    assert np.ravel(db.execute(query).fetchall()) == pytest.approx([250, 100], rel=0.1)
-
-
 def test_a_day_that_comes_into_view_after_analyze_is_found_by_the_next_query():
     times = pd.date_range("2023-10-05", "2024-04-02")
     truth = 100 + 300.0 * (times.day == 1)
@@ -402,22 +266,3 @@ def test_a_day_that_comes_into_view_after_analyze_is_found_by_the_next_query():
     db.executemany("INSERT INTO t VALUES (?, ?)", rows)
     rows = db.execute("FORECAST FROM p HORIZON 3").df()
     assert rows.value.to_numpy() == pytest.approx(truth[-3:], rel=0.1)
-
-
-@pytest.mark.parametrize(
-    ("clauses", "message"),
-    [
-        ("HOLIDAYS ('USAA')", "no country or market 'USAA'.*Did you mean USA"),
-        ("HOLIDAYS ('DE-XX')", "no subdivision 'XX' of DE. Choose from"),
-        ("HOLIDAYS ('US'), HOLIDAYS NONE", "Keep one"),
-        ("HOLIDAYS ('US'), MODEL CLASSIC", "does not apply to MODEL CLASSIC"),
-        ("HOLIDAYS ('US'), TIME time EVERY ROW", "needs times that are dates"),
-        ("HOLIDAYS FROM nothing", "no table or view named nothing"),
-        ("HOLIDAYS FROM t", "needs the columns date and name"),
-        ("HOLIDAYS FROM bad", "has the date '25.12.2024'. Write it as"),
-    ],
-)
-def test_a_mistake_is_named(db, clauses, message):
-    db.execute("CREATE TABLE bad AS SELECT '25.12.2024' AS date, 'x' AS name")
-    with pytest.raises(trcrpdb.DatabaseError, match=message):
-        population({"time": pd.date_range("2024", periods=9), "x": range(9)}, clauses, None, db)
