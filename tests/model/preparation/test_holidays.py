@@ -114,3 +114,10 @@ def test_a_mistake_is_named(db, clauses, message):
     db.execute("CREATE TABLE bad AS SELECT '25.12.2024' AS date, 'x' AS name")
     with pytest.raises(trcrpdb.DatabaseError, match=message):
         population({"time": pd.date_range("2024", periods=9), "x": range(9)}, clauses, None, db)
+
+
+def test_a_named_day_that_has_closed_some_months_closes_the_coming_one():
+    times = pd.date_range("2015-01-01", "2026-06-01", freq="MS")
+    truth = 100.0 * ~times.to_period("M").isin(EASTERS.to_period("M"))
+    rows = fitted(times, truth, 6, "HOLIDAYS ('DE-BB')").execute("FORECAST FROM p HORIZON 6").df()
+    assert rows.value.tolist() == pytest.approx(truth[-6:], rel=0.1)

@@ -218,7 +218,8 @@ class HeldEffects(KnownEffects):
 
 
 def _closed_by(closing: Closing, stop: int) -> EffectSteps:
-    return closed_at(closing.source.values == closing.value)
+    """A holiday's flag is known past the data too."""
+    return closed_at(closing.source.known(np.arange(stop)) == closing.value)
 
 
 def _closed_but_on(effects: Sequence[DayEffect], series: int, stop: int) -> EffectSteps:
