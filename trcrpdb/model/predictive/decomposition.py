@@ -41,7 +41,12 @@ def decomposed(posterior: Posterior, series: int, stop: int) -> Parts:
 def _named(series: PreparedSeries) -> list[str]:
     specification = series.specification
     seasons = map(season_label, sorted({*specification.periods, *specification.borrowed}))
-    return [*seasons, *(covariate.name for covariate in specification.covariates)]
+    return [*seasons, *(_label(covariate.name) for covariate in specification.covariates)]
+
+
+def _label(name: str) -> str:
+    """A covariate may have the name of a part that every series has."""
+    return f"covariate {name}" if name in (TREND, SHARED, REMAINDER) else name
 
 
 def _in_the_datas_units(series: PreparedSeries, components: Components) -> Parts:
@@ -56,7 +61,7 @@ def _in_the_datas_units(series: PreparedSeries, components: Components) -> Parts
         usual = effect[: len(seen)][seen].mean()
         if covariate.levels or is_flag(source.values):
             usual = 0.0 if covariate.levels else effect[int(np.nanargmin(source.values))]
-        effects[covariate.name], trend = effect - usual, trend + usual
+        effects[_label(covariate.name)], trend = effect - usual, trend + usual
     effects[SHARED] = components.shared
 
     def unadjusted(effect: ndarray) -> ndarray:
