@@ -292,3 +292,11 @@ def test_a_picture_is_on_the_scale_of_the_sum(query, title, history):
 def test_bad_sums_are_refused(chain, query, message):
     with pytest.raises(trcrpdb.ProgrammingError, match=message):
         chain.execute(query)
+
+
+def test_a_column_of_totals_is_not_counted_twice_in_silence(rng):
+    a, b = rng.normal(100, 5, (2, 20)).round()
+    db = population({"a": a, "b": b, "both": a + b}, "MODEL CLASSIC", "FOR 1 ITERATION", models=1)
+    with pytest.warns(trcrpdb.Warning, match="count everything twice: both"):
+        db.execute("FORECAST FROM p HORIZON 1 TOTAL")
+    assert len(db.execute("FORECAST a, both FROM p HORIZON 1 TOTAL").fetchall()) == 1

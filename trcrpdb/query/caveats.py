@@ -10,6 +10,7 @@ from numpy import ndarray
 from ..names import listing
 from ..warning import warn
 
+_FEWEST_STEPS, _ROUNDING = 4, 0.005  # for a series to be taken for a total of others
 _LATE_STEPS = 3  # A series that is no further behind the others is only late.
 
 
@@ -46,6 +47,10 @@ class Caveat(Enum):
         "NULL and is not scored: {subjects}. If they have ended, leave them out with a view. If no "
         "row means 0, create {population} with ABSENT ZERO."
     )
+    DOUBLED = (
+        "These series of {population} are already the total of the others, so the sums count "
+        "everything twice: {subjects}. Name only the other series, or leave these out with a view."
+    )
     NULL_KEY = (
         "Some series of {population} have NULL for {subjects}, which ROLLUP also gives to a key "
         "that it sums over. Tell the rows apart by the series column, which has * for a summed "
@@ -75,3 +80,12 @@ def has_ended(history: ndarray) -> bool:
     seen = np.flatnonzero(~np.isnan(history))
     longest_gap = np.diff(seen).max(initial=1) - 1
     return bool(len(seen) and len(history) - 1 - seen[-1] > max(longest_gap, _LATE_STEPS))
+
+
+def are_totals(values: ndarray) -> ndarray:
+    """For [series, steps] values, whether each of three or more series is the sum of the rest."""
+    whole = values[:, ~np.isnan(values).any(axis=0)]
+    if len(whole) <= 2 or whole.any(axis=0).sum() < _FEWEST_STEPS:
+        return np.zeros(len(values), bool)
+    sizes = np.abs(whole).sum(axis=1)
+    return np.abs(2 * whole - whole.sum(axis=0)).sum(axis=1) < _ROUNDING * sizes

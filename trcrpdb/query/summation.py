@@ -16,7 +16,7 @@ from ..language.syntax import QueryOptions, Selection
 from ..model.predictive.sums import Part, sum_of
 from ..population.partition import Partition
 from ..results.filters import SeriesFilter, key_of
-from .caveats import Caveat, Caveats
+from .caveats import Caveat, Caveats, are_totals
 from .request import Extent, PartitionRequest, Request
 from .totals import levels_of, totals_of
 
@@ -60,6 +60,9 @@ class Summation:
             total = self.totals[number]
             is_whole = len(places) == len(total.members)
             shares.append(Share(number, places, is_whole, is_last=not self._awaited[number]))
+            members = request.wanted[places]
+            doubled = members[are_totals(partition.panel.values[members])].tolist()
+            self.caveats.note(Caveat.DOUBLED, [partition.panel.series[n].name for n in doubled])
             if not is_whole:
                 self.caveats.note(Caveat.PARTITIONS, [total.series.name])
         if partition.fault:
