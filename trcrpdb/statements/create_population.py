@@ -23,6 +23,7 @@ from ..population.hints import hint_at_covariates, hint_at_holiday_keys
 from ..population.remedies import Draft, mended
 from ..population.selection import select
 from ..population.survey import PartitionSummary, checked_summaries
+from ..population.time_hints import hint_at_times
 from ..results.result import Result
 from ..session import Session
 from ..store import catalog
@@ -56,6 +57,7 @@ class CreatePopulation:
             ) from None
         series = [one for own in summaries for one in own.series]
         warn_of((one for own in summaries for one in own.cautions), name, is_new=True)
+        hint_at_times(db, definition.layout, name, schema.ignore)
         hint_at_covariates(db, definition, name, schema.ignore)
         hint_at_holiday_keys(db, definition, series)
         with atomic(db):
