@@ -58,6 +58,6 @@ def test_each_way_to_choose_among_mixed_periods_works(db, tmp_path):
         db.execute("CREATE TABLE t FROM ?", (path,))
     with pytest.raises(trcrpdb.DataError, match="mixes") as error:
         db.execute("CREATE POPULATION p FOR t")
-    choices = re.findall("WHERE .*? GLOB '.*?'", str(error.value))
+    choices = re.findall("WHERE .*? GLOB '.*?'", str(error.value).splitlines()[0])
     chosen = [db.execute(f'SELECT DISTINCT "Jobless rate" FROM t {one}') for one in choices]
     assert [cursor.fetchall() for cursor in chosen] == [[(1,)], [(2,)], [(3,)]]

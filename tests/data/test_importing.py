@@ -286,3 +286,29 @@ def test_an_option_that_has_no_effect_is_named(tmp_path):
     assert not imported(tmp_path, "day,x\n01/02/2020,1\n", "DATES MDY")[2]
     parquet = pd.DataFrame({"x": [1, 2]}).to_parquet()
     assert imported(tmp_path, parquet, "SKIP 1, TEXT (x)")[2].endswith("no effect: SKIP, TEXT.")
+
+
+@pytest.mark.parametrize(
+    ("cells", "first"),
+    [
+        ("Jan 29|Jan 30|Jan 31|Feb 01|Feb 02", "Jan 29"),
+        ("Jan 01|Jan 02|Jan 03|Jan 04", "Jan 01"),
+        ("Nov 21|Dec 21|Jan 22|Feb 22", "2021-11"),
+        ("Dec-19|Dec-20|Dec-21|Dec-22", "2019-12"),
+    ],
+)
+def test_days_with_no_year_are_not_taken_for_months(tmp_path, cells, first):
+    _, rows, said = imported(tmp_path, "day,x\n" + cells.replace("|", ",1\n") + ",1\n")
+    assert rows[0][0] == first
+    assert ("no year" in said) == first.startswith("Jan")
+
+
+def test_mixed_currencies_get_a_warning(tmp_path):
+    assert "mixes $ and €" in imported(tmp_path, "step,x\n1,$5\n2,€6\n")[2]
+    assert not imported(tmp_path, "step,x\n1,$5\n2,$6\n")[2]
+
+
+@pytest.mark.parametrize("line", ["```json", "// exported today"])
+def test_json_under_a_stray_line_is_not_read_as_text(tmp_path, line):
+    with pytest.raises(trcrpdb.DataError, match="looks like JSON under"):
+        imported(tmp_path, line + '\n[{"day": "2020-01-01", "x": 1}]\n')

@@ -157,3 +157,28 @@ def test_a_log_is_not_taken_for_a_long_table(db, rng, kind):
     names = [f"c{number}" if kind is str else number for number in customers.tolist()]
     db.load(pd.DataFrame({"day": np.repeat(DAYS, 4), "customer": names, "x": 0.5}), "t")
     assert "For sales, use SUM" in taught(db, "CREATE POPULATION p FOR t")
+
+
+def test_iso_weeks_are_numbered(db):
+    assert created(db, week=["2020-W51", "2020-W52", "2020-W53"])[1] == [("x", 202101)]
+
+
+def test_labels_that_are_written_once_are_filled_down(db):
+    region = ["north", None, None, "south", None, None]
+    message, rows = created(db, region=region, day=DAYS[:3] * 2)
+    assert "repeat the label above it" in message
+    assert rows == [("north", "2024-01-04"), ("south", "2024-01-04")]
+
+
+@pytest.mark.parametrize("times", [[2023, *[None] * 11], list("abcdefghijkl")])
+def test_no_view_is_offered_that_would_drop_most_rows(db, times):
+    db.load(pd.DataFrame({"year": times, "x": 0.5}), "t")
+    with pytest.raises(trcrpdb.DataError) as error:
+        db.execute("CREATE POPULATION p FOR t")
+    assert "\n" not in str(error.value)
+
+
+def test_the_first_of_each_month_is_offered_as_such(db, tmp_path):
+    (tmp_path / "a").write_text("day,x\n01/01/2021,1\n02/01/2021,2\n03/01/2021,3\n")
+    assert "month first" in taught(db, "CREATE TABLE t FROM ?", (tmp_path / "a",))
+    assert db.execute("SELECT max(day) FROM t").fetchone() == ("2021-03-01",)

@@ -1,5 +1,6 @@
 """For each fault of a CREATE POPULATION, the smallest change that would get past it."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
@@ -8,6 +9,7 @@ import apsw
 
 from ..data.cells import as_number, is_missing
 from ..data.roles import guess_keys, inspect_columns
+from ..data.spelling import kind_of
 from ..data.tables import column_names, shown, table_names
 from ..data.time_parts import joined_time_of
 from ..faults import Fault
@@ -17,6 +19,9 @@ from ..names import fold, listing, quote, unused
 
 _MOST_WORDS = 8  # that a column of numbers can have for a missing value
 # The fields of a Schema that can hold the name of a column, a series or a table.
+_MOST_ODD_TIMES = 4
+_FEWEST_IN_BLOCK, _MOST_FILLED = 3, 20_000  # rows; a view that fills down is slow on more
+_ISO_WEEK = re.compile(r"[0-9]{4}-?W[0-9]{2}")
 _NAMING = (
     *("time", "series_by", "partition_by", "variables", "covariates", "ignore", "holidays_from"),
     *("dependent", "independent", "transform", "distribution", "bounds"),
@@ -96,8 +101,8 @@ def _one_time(db: apsw.Connection, draft: Draft, columns: list[str]) -> Remedy:
 
 
 def _told_apart(db: apsw.Connection, draft: Draft, time: str, keys: tuple[str, ...]) -> Remedy:
-    if joined := _with_joined_time(db, draft):
-        return joined
+    if remedy := _with_joined_time(db, draft) or _filled_down(db, draft, time, keys):
+        return remedy
     schema, view = draft.schema, draft.view(db)
     taken = (*schema.ignore, *schema.covariates, *(schema.variables or ()))
     if more := guess_keys(db, draft.table, time, keys, taken, query=view and view[1]):
@@ -111,9 +116,54 @@ def _stepped(db: apsw.Connection, draft: Draft, time: str, every: tuple[int, str
 
 
 def _without_rows(db: apsw.Connection, draft: Draft, column: str, value: Any) -> Remedy:
+    """A few odd rows can be left out. If many are odd, they are data, and must not be."""
+    if isinstance(value, str) and _ISO_WEEK.fullmatch(value):
+        return _with_numbered_weeks(db, draft, column)
+    source = f"({view[1]})" if (view := draft.view(db)) else quote(draft.table)
+    counts: Any = db.execute(f"SELECT {quote(column)}, count(*) FROM {source} GROUP BY 1")
+    counts = dict(counts)
+    odd = {time: count for time, count in counts.items() if time == value or not kind_of(time)}
+    if len(odd) > _MOST_ODD_TIMES or 2 * sum(odd.values()) > sum(counts.values()):
+        return None
     [(text,)] = db.execute("SELECT quote(?)", (value,))
     conditions = (*draft.conditions, f"{shown(column)} IS NOT {text}")
     return replace(draft, conditions=conditions), "A view can leave out the rows with wrong times."
+
+
+def _with_numbered_weeks(db: apsw.Connection, draft: Draft, column: str) -> Remedy:
+    if draft.added:
+        return None
+    name = unused("year_week", column_names(db, draft.table))
+    number = f"substr({shown(column)}, 1, 4) * 100 + substr({shown(column)}, -2)"
+    draft = draft.changed(time=name, ignore=(*draft.schema.ignore, column))
+    return replace(draft, added=f"{number} AS {shown(name)}, "), "A view can number the weeks."
+
+
+def _filled_down(db: apsw.Connection, draft: Draft, time: str, keys: tuple[str, ...]) -> Remedy:
+    """A pivot table has each label only on the first row of its block."""
+    table, used = shown(draft.table), set(map(fold, (time, *keys, *draft.schema.covariates)))
+    for column in inspect_columns(db, draft.table) if not draft.added else ():
+        if column.is_numeric or fold(column.name) in used:
+            continue
+        label, name = shown(column.name), unused(column.name, column_names(db, draft.table))
+        above = f"""(SELECT {label} FROM {table} AS above WHERE above.rowid <= {table}.rowid \
+AND {label} IS NOT NULL ORDER BY above.rowid DESC LIMIT 1)"""
+        listed = ", ".join([*map(shown, (time, *keys)), above])
+        try:
+            [(rows, labelled)] = db.execute(f"SELECT count(*), count({label}) FROM {table}")
+            if not 1 < labelled <= rows / _FEWEST_IN_BLOCK or rows > _MOST_FILLED:
+                continue
+            distinct = db.execute(
+                f"SELECT count(*) FROM (SELECT DISTINCT {listed} FROM {table})"
+            ).get
+        except apsw.SQLError:  # A view has no rowid, and so no row above.
+            return None
+        if distinct == rows:
+            series_by, ignore = (*draft.schema.series_by, name), (*draft.schema.ignore, column.name)
+            draft = replace(draft, added=f"{above} AS {shown(name)}, ")
+            assumed = f"A blank in {column.name} is taken to repeat the label above it."
+            return draft.changed(series_by=series_by, ignore=tuple(dict.fromkeys(ignore))), assumed
+    return None
 
 
 def _of_one_period(db: apsw.Connection, draft: Draft, condition: str, kind: str) -> Remedy:

@@ -53,8 +53,8 @@ TOPICS = [
     Topic(
         "FORECAST",
         "Gives the next steps of some series, or of all, each with its median and a 90% interval. "
-        "TOTAL adds the series up, CUMULATIVE adds the steps up, and GIVEN (SELECT ...) supposes "
-        "some rows.",
+        "After the horizon, TOTAL adds the series up, CUMULATIVE adds the steps up, and GIVEN "
+        "(SELECT ...) supposes some rows.",
         "FORECAST ice_cream FROM shop HORIZON 4;",
     ),
     Topic(

@@ -13,9 +13,9 @@ from ...faults import because
 from ..cells import MISSING_WORDS
 from ..spelling import kind_of
 from ..whole_numbers import LONG
-from .dates import read_date
+from .dates import are_days_of_months, read_date
 from .exported import VERBATIM
-from .numbers import is_code, read_number, split_flag
+from .numbers import CURRENCIES, is_code, read_number, split_flag
 from .options import ImportOptions
 
 _READERS: dict[str, Callable[[str], Any]] = {
@@ -55,6 +55,9 @@ class ColumnEvidence:
     fractions: set[str] = field(default_factory=set)
     has_percents: bool = False
     has_dotted_dates: bool = False
+    lacks_years: bool = False
+    currencies: set[str] = field(default_factory=set)
+    years_and_days: set[tuple[str, str]] = field(default_factory=set)  # if the month is first
     absences: set[str] = field(default_factory=set)  # its ways of leaving a value out
     flags: Counter[str] = field(default_factory=Counter)
 
@@ -81,6 +84,8 @@ class ColumnEvidence:
         if odd := [cell for cell in odd if not self.is_missing(cell)]:
             places = dict(zip(reversed(cells), reversed(lines), strict=True))
             self.has_percents = self.has_percents or "%" in "".join(odd)
+            self.currencies |= set(CURRENCIES) & set("".join(odd))
+            self.lacks_years = self.lacks_years or are_days_of_months(odd)
             self.has_codes = self.has_codes or any(map(is_code, odd))
             for cell in odd:
                 bare, flag = self.without_flag(cell)
@@ -124,8 +129,9 @@ class ColumnEvidence:
                 readings |= {name: _READERS[name](cell) for name in pair}
                 if any(reading is not None for reading in readings.values()):
                     break
-        if readings["MDY"] and _DOTTED_DATE.match(cell):
-            self.has_dotted_dates = True
+        if day := readings["MDY"]:
+            self.years_and_days.add((day[:4], day[8:10]))
+            self.has_dotted_dates = self.has_dotted_dates or bool(_DOTTED_DATE.match(cell))
         for name, reading in readings.items():
             if reading is None:
                 self.failures[name] += 1
@@ -140,7 +146,8 @@ class ColumnEvidence:
         # A flag that most cells have is really a unit, or a part of their names.
         if self.has_verbatim or (2 * self.flags.total() > self.count and not self.is_period):
             return []
-        if not self.count and self.absences == {"", "x"}:  # Crosses mark some of the rows.
+        are_crosses = not self.count and self.absences == {"", "x"}  # They mark some of the rows.
+        if are_crosses or self.lacks_years:
             return []
         excluded = {
             _RIVALS.get(choice or "") for choice in (self.options.decimal, self.options.dates)
@@ -169,7 +176,12 @@ def choose_reader(
     error = DataError(
         f"{cell} in {name}, line {line}, could be {first} or {second}. Give one of those options."
     )
-    raise because(error, "option", **{"decimal" if readers[0] in ".," else "dates": readers[0]})
+    if readers[0] in ".,":
+        raise because(error, "option", decimal=readers[0])
+    # The same day of every month is likelier than a few days of the same month in every year.
+    years, days = map(set, zip(*column.years_and_days, strict=True))
+    is_monthly = len(days) == 1 and (len(years) > 1 or days == {"01"})
+    raise because(error, "option", dates="MDY" if is_monthly else "DMY")
 
 
 def converter(

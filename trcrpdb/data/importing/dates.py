@@ -1,5 +1,6 @@
 """Dates as people write them, and as parts in several columns, all into ISO 8601."""
 
+import itertools
 import re
 from collections.abc import Sequence
 from datetime import date, datetime, time, timedelta
@@ -23,6 +24,7 @@ _QUARTER = re.compile(r"Q([1-4])[-/ ]([0-9]{4})|([0-9]{4})[-/ ]?Q([1-4])", re.IG
 _YEAR_AND_WEEK = re.compile(
     r"([0-9]{4})(?:\.([0-9])|[-./ ]?W?([0-9]{2})|[-/ ]?W([0-9]))", re.IGNORECASE
 )
+_MONTH_AND_NUMBER = re.compile(r"([A-Za-z]{3,9})\.?[-/ ]([0-2][0-9]|3[01])")
 _LAST_SHORT_YEAR = 68
 
 
@@ -36,6 +38,19 @@ def read_date(cell: str, order: str) -> str | None:
     if (stamp := _STAMP.fullmatch(cell)) and (day := _read_day(stamp[1], order)):
         return _with_clock(day, stamp[2])
     return _read_day(cell, order)
+
+
+def are_days_of_months(cells: Sequence[str]) -> bool:
+    """Whether distinct cells such as Jan 01 are days with no year, and not months of 2001.
+
+    In a run of days the month seldom changes, and in a run of months it always does.
+    """
+    parts = [own for own in map(_MONTH_AND_NUMBER.fullmatch, cells) if own]
+    months = [own[1].lower() for own in parts if own[1].lower() in _MONTHS]
+    repeats = sum(one == other for one, other in itertools.pairwise(months))
+    # The same month of each year is a yearly series, which is seldom written with a space.
+    is_yearly = len(set(months)) == 1 and " " not in cells[0]
+    return len(months) > max(len(cells) / 2, 3) and 2 * repeats > len(months) and not is_yearly
 
 
 def is_date(cell: str) -> bool:

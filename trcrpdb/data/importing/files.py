@@ -99,6 +99,32 @@ def _batches(sheet: Sheet | JsonTable) -> Iterator[tuple[Sequence[int], list[Seq
         yield lines, [flat[place::width] for place in range(width)]
 
 
+def _doubts(column: ColumnEvidence, name: str, reader: str | None) -> Iterator[str]:
+    """Sentences on what was assumed in reading a column."""
+    if column.lacks_years:
+        yield f"{name} has days with no year, and is kept as text. Add the year to make them dates."
+    if not reader:
+        return
+    if reader in column.strays:
+        line, cell = column.strays[reader]
+        if not (reader in ("DMY", "MDY") and is_period(cell)):
+            yield (
+                f"{name} has {cell!r:.40} on line {line}, unlike its other cells, and keeps it as "
+                "text. If it means no value, name it in MISSING (...). If its row is a total or a "
+                "note, delete that row."
+            )
+    if column.has_dotted_dates and column.options.dates == "MDY":
+        yield (
+            f"The dates with dots in {name} were read with the day first, in spite of DATES MDY. "
+            "If that is wrong, replace their dots with slashes."
+        )
+    if column.has_percents:
+        yield f"The percent signs of {name} were dropped, so 5% is 5."
+    if len(column.currencies) > 1:
+        signs = " and ".join(sorted(column.currencies))
+        yield f"{name} mixes {signs}. The signs were dropped, and nothing was converted."
+
+
 def _typed(
     sheet: Sheet | JsonTable, path: str, options: ImportOptions, notes: list[str], spool: IO[bytes]
 ) -> Batches:
@@ -127,22 +153,7 @@ def _typed(
         column = columns[place]
         reader = None if name in as_text else choose_reader(column, name, settled, sheet.delimiter)
         flags += column.flags if reader else Counter()
-        is_among_periods = reader in ("DMY", "MDY") and is_period(
-            column.strays.get(str(reader), (0, ""))[1]
-        )
-        if reader and reader in column.strays and not is_among_periods:
-            line, cell = column.strays[reader]
-            notes.append(
-                f"{name} has {cell!r:.40} on line {line}, unlike its other cells, and keeps it as "
-                "text. MISSING (...) or SKIP n would leave it out."
-            )
-        if reader and column.has_dotted_dates and options.dates == "MDY":
-            notes.append(
-                f"The dates with dots in {name} were read with the day first, in spite of DATES "
-                "MDY. If that is wrong, replace their dots with slashes."
-            )
-        if reader and column.has_percents:
-            notes.append(f"The percent signs of {name} were dropped, so 5% is 5.")
+        notes += _doubts(column, name, reader) if name not in as_text else ()
         kind, convert = converter(column, reader)
         kinds.append(kind)
         converters.append(convert)

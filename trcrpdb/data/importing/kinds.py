@@ -44,6 +44,8 @@ _MARKUP = [
     (r"\s*<\?xml\s", "an XML document", _AS_CSV),
 ]
 
+_WRAPPED = re.compile(r"(?:\s*(?:```|//|#).*\n)+")
+
 
 class FileKind(Enum):
     DELIMITED = auto()
@@ -73,6 +75,8 @@ def kind_of_file(path: str, options: ImportOptions) -> FileKind:
     # A file that was cut short is often padded with NULs.
     if len(_CONTROLS.findall(text.rstrip("\0"))) > len(text) / 20 + 2 and not options.encoding:
         raise not_a_table(path, "a binary file", f"If it is text, give its ENCODING. {_AS_CSV}")
+    if (wrapped := _WRAPPED.match(text)) and _JSON.match(text, wrapped.end()):
+        raise not_a_table(path, "JSON under a comment or a code fence", "Delete those lines.")
     return FileKind.JSON if _JSON.match(text) else FileKind.DELIMITED
 
 

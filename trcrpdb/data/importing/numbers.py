@@ -6,7 +6,10 @@ from ..whole_numbers import LONG
 from .dates import is_date
 
 _GROUPERS = " '\u2019\u00a0\u202f\u2009"
-_DRESSED = re.compile(r"(\(?)([-+\u2212]?)\s*[$€£¥]?\s*([-\u2212]?)(.*?)\s*[$€£¥%]?\s*(\)?)")
+CURRENCIES = "$€£¥"
+_DRESSED = re.compile(
+    rf"(\(?)([-+\u2212]?)\s*[{CURRENCIES}]?\s*([-\u2212]?)(.*?)\s*[{CURRENCIES}%]?\s*(\)?)"
+)
 _BODIES = {
     decimal: re.compile(
         rf"(?:(?:[1-9][0-9]{{0,2}}(?:[{other}{_GROUPERS}][0-9]{{3}})+|[1-9][0-9]?(?:[{other}][0-9]{{2}})+[{other}][0-9]{{3}}|[0-9]+)"

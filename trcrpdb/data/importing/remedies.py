@@ -9,7 +9,8 @@ from ..tables import shown
 from .options import ImportOptions
 
 _ASSUMPTIONS = {
-    "dates": "Dates are taken to have the day first. If the month is first, write DATES MDY.",
+    "DMY": "Dates are taken to have the day first. If the month is first, write DATES MDY.",
+    "MDY": "Dates are taken to have the month first. If the day is first, write DATES DMY.",
     "decimal": "The decimal mark is taken to be a point. If it is a comma, write DECIMAL ','.",
     "weeks": "CDC weeks begin on Sunday, and ISO weeks on Monday. Check which these are.",
     "encoding": "Latin-1 reads any bytes, but it will garble the letters that are in UTF-8.",
@@ -19,7 +20,9 @@ _ASSUMPTIONS = {
 def mended(options: ImportOptions, fault: Fault) -> tuple[ImportOptions, str] | None:
     facts = fault.facts
     if fault.kind == "option":
-        return replace(options, **facts), _ASSUMPTIONS.get(next(iter(facts)), "")
+        return replace(options, **facts), _ASSUMPTIONS.get(
+            facts.get("dates") or next(iter(facts)), ""
+        )
     if fault.kind != "misspelt":
         return None
     if facts["what"] != "column":
