@@ -24,7 +24,7 @@ def hint_at_times(db: apsw.Connection, layout: Layout, name: str, ignored: Seque
         if len(labels) < _FEWEST:
             continue
         if column.name == layout.time:
-            for doubt in _doubts(column, labels):
+            for doubt in _doubts(column, labels, layout):
                 warn(doubt)
         elif not layout.time and fold(column.name) not in used and _are_times(column, labels):
             warn(
@@ -41,7 +41,7 @@ def _are_times(column: ColumnPreview, labels: list[str]) -> bool:
     return not column.is_numeric and 2 * like > len(labels)
 
 
-def _doubts(column: ColumnPreview, labels: list[str]) -> Iterator[str]:
+def _doubts(column: ColumnPreview, labels: list[str], layout: Layout) -> Iterator[str]:
     name, kinds = column.name, set(map(kind_of, labels))
     if kinds == {"month"}:
         if all((int(one[:4]) + 1) % 100 == int(one[-2:]) for one in map(str.strip, labels)):
@@ -54,7 +54,7 @@ def _doubts(column: ColumnPreview, labels: list[str]) -> Iterator[str]:
                 f"{name} is read as months, as in {labels[0]}. If those are weeks, make a view "
                 "that drops their hyphens."
             )
-    elif None in kinds:  # Only EVERY ROW accepts such labels.
+    elif None in kinds and layout.every and layout.every[1] == "row":
         ranked = sorted(labels)
         has_digits = {any(map(str.isdigit, label)) for label in labels}
         if labels not in (ranked, ranked[::-1]) or len(has_digits) > 1:
