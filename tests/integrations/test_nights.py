@@ -330,9 +330,9 @@ def test_text_is_not_pushed_into_floats(nights):
 
 
 @pytest.mark.parametrize("nights", ["duckdb", "postgres"], indirect=True)
-def test_fractions_are_not_pushed_into_integers(nights):
+def test_fractions_are_not_rounded_in_silence(nights):
     nights.night(actuals(8), push="SELECT max(-1.5, 0) AS low")
-    with pytest.raises(trcrpdb.DataError, match=r"such as 2\.4, since its column low holds integ"):
+    with pytest.warns(trcrpdb.Warning, match=r"such as 2\.4, since its column low holds integ"):
         nights.sync(push="SELECT max(2.4, 0) AS low")
     nights.sync(push="SELECT round(2.4) AS low")
     assert nights.warehouse("SELECT * FROM outlook") == [(2,)]

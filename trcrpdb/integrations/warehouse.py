@@ -11,6 +11,7 @@ from ..data.values import sql_value
 from ..data.whole_numbers import LONG
 from ..errors import DataError, NotSupportedError, OperationalError, ProgrammingError, missing_extra
 from ..names import fold, listing
+from ..warning import warn
 
 try:
     import sqlalchemy as sa
@@ -167,7 +168,7 @@ class Warehouse:
                 is_misfit = fold(column.name) in floats and not _is_number(kind)
                 if is_misfit and any(row[place] is not None for row in rows):
                     _retype(connection, column, kind)
-            _refuse_fractions(table, present, rows)
+            _warn_of_fractions(table, present, rows)
             if Counter(_stored_rows(connection, table, kinds)) == Counter(rows):
                 return 0
             connection.execute(table.delete())
@@ -228,18 +229,19 @@ def _stored_rows(connection: Any, table: Any, kinds: Sequence[Kind]) -> Iterator
         )
 
 
-def _refuse_fractions(table: Any, present: dict[str, Kind | None], rows: Sequence[Any]) -> None:
+def _warn_of_fractions(table: Any, present: dict[str, Kind | None], rows: Sequence[Any]) -> None:
     """A warehouse rounds a fraction into a column of integers without a word."""
     integers = {fold(name) for name, kind in present.items() if kind is INTEGER}
     for place, column in enumerate(table.columns):
         cells = (row[place] for row in rows) if fold(column.name) in integers else ()
         for cell in cells:
             if isinstance(cell, float | decimal.Decimal) and cell % 1:
-                raise DataError(
-                    f"{table.name} would round values such as {cell}, since its column "
+                warn(
+                    f"{table.name} may round values such as {cell}, since its column "
                     f"{column.name} holds integers. Drop that table, change the type, or round "
                     "them in the query to push."
                 )
+                break
 
 
 def _refuse_rounding(connection: Any, table: Any, rows: Sequence[Any]) -> None:
