@@ -36,6 +36,7 @@ def roughly(value):
     return pytest.approx(value, rel=1e-3) if isinstance(value, float) else value
 
 
+@pytest.mark.recompiles
 def test_every_kernel_stays_in_bounds_and_gives_the_usual_answers(model):
     """Unoptimised code compiles sooner. It fuses no multiply with an add, so last digits differ."""
     done = python("-m", f"{__package__}.every_kernel", model, **CHECKED, NUMBA_OPT=0)
