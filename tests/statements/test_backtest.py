@@ -67,3 +67,15 @@ def test_a_later_value_does_not_decide_whether_a_share_is_bounded(rng):
     noise = rng.uniform(-0.9, 0.9, 59)
     assert uppers(101) == uppers(99)
     assert max(uppers(101)) == 100
+
+
+@pytest.mark.parametrize("later", ["sun", "hail"])  # a new commonest level, and a new level
+def test_later_categories_change_no_earlier_forecast(rng, later):
+    def forecasts(held_out):
+        columns = {"x": values, "weather": weather + [held_out] * 6}
+        db = population(columns, "COVARIATES (weather)", budget=None, models=1)
+        return db.execute("BACKTEST FROM p HORIZON 6 FOLDS 1").fetchall()
+
+    weather = rng.permutation(["rain"] * 26 + ["sun"] * 24).tolist()
+    values = 20 + rng.normal(size=56) + 5 * np.append(np.equal(weather, "sun"), [0] * 6)
+    assert forecasts(later) == forecasts("rain")

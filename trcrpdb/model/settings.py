@@ -49,6 +49,11 @@ class Input(NamedTuple):
         return np.concatenate([self.values, self.ahead, [np.nan]]).take(steps, mode="clip")
 
 
+def commonest_level(values: ndarray, levels: Sequence[str]) -> str | None:
+    codes = values[~np.isnan(values)].astype(int) if levels else []
+    return levels[int(np.bincount(codes).argmax())] if len(codes) else None
+
+
 class Holiday(NamedTuple):
     days: ndarray  # since 1970
     limits: ndarray | None  # [series, days] booleans, unless every day is for every series

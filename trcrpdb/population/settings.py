@@ -11,7 +11,7 @@ from ..data.layout import Series
 from ..data.panel import Panel
 from ..errors import DataError, ProgrammingError
 from ..model.crp.constraints import Groups, contradiction
-from ..model.settings import DayGrid, Input, Settings
+from ..model.settings import DayGrid, Input, Settings, commonest_level
 from ..names import words_of
 from .definition import Definition
 from .holidays import as_inputs, clock_of, holidays_of
@@ -95,8 +95,7 @@ def bounds_of(
 def inputs_of(panel: Panel) -> dict[int, list[Input]]:
     inputs = defaultdict(list)
     for (name, _, is_declared), values, levels in panel.inputs:
-        codes = values[~np.isnan(values)].astype(int) if levels else []
-        usual = levels[int(np.bincount(codes).argmax())] if len(codes) else None
+        usual = commonest_level(values, levels)
         for key, own in enumerate(values):
             inputs[key].append(Input(name, name, own, levels, usual, is_declared))
     return dict(inputs)

@@ -13,7 +13,7 @@ from ..mcmc.updating import Updater
 from ..pooled.pooling import pooled_regimes_of
 from ..preparation.prepared import PreparedData
 from ..protocol import Sampler
-from ..settings import Settings
+from ..settings import Input, Settings, commonest_level
 from .pooled_part import pooling_of
 from .posterior import Posterior
 from .summaries import Summary, crps
@@ -147,7 +147,8 @@ def _mean(values: ndarray) -> float:
 
 def _posterior_before(plan: BacktestPlan, workers: Workers, cutoff: int) -> Posterior:
     """Choose everything and run new chains on the first `cutoff` steps, and on nothing later."""
-    settings = replace(plan.settings, bounds=plan.bounds[cutoff])
+    inputs = _inputs_before(plan.settings.inputs, cutoff)
+    settings = replace(plan.settings, bounds=plan.bounds[cutoff], inputs=inputs)
     prepared = PreparedData(np.ascontiguousarray(plan.values[:, :cutoff]), settings)
     if not len(prepared.modelled):
         return Posterior(prepared, [], plan.seed)
@@ -159,6 +160,27 @@ def _posterior_before(plan: BacktestPlan, workers: Workers, cutoff: int) -> Post
     regimes = pooled_regimes_of(prepared, plan.seed)
     pooling = pooling_of(prepared, regimes, chains, updater, plan.seed)
     return Posterior(prepared, chains, plan.seed, updater, pooling)
+
+
+def _inputs_before(inputs: Mapping[int, Sequence[Input]], cutoff: int) -> dict[int, list[Input]]:
+    """A category has only the levels that some key has had by then, and the commonest so far."""
+    categories = [one for own in inputs.values() for one in own if one.levels]
+    known = {}
+    for name, levels in {one.name: one.levels for one in categories}.items():
+        past = np.concatenate([one.values[:cutoff] for one in categories if one.name == name])
+        known[name] = np.unique(past[~np.isnan(past)]).astype(int), commonest_level(past, levels)
+
+    def before(source: Input) -> Input:
+        if not source.levels:
+            return source
+        (codes, usual), past = known[source.name], source.values[:cutoff]
+        return source._replace(
+            values=np.where(np.isnan(past), np.nan, np.searchsorted(codes, past)),
+            levels=tuple(source.levels[code] for code in codes),
+            usual_level=usual,
+        )
+
+    return {key: list(map(before, own)) for key, own in inputs.items()}
 
 
 def _naive_period(prepared: PreparedData, series: int) -> int:
