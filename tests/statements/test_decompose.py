@@ -79,3 +79,14 @@ def test_the_papers_model_has_no_components():
     db = population(weekly_pair(), "MODEL CLASSIC", None)
     with pytest.raises(trcrpdb.NotSupportedError, match="does not apply to MODEL CLASSIC"):
         db.execute("DECOMPOSE FROM p")
+
+
+@pytest.mark.parametrize("name", ["trend", "shared", "remainder"])
+def test_a_holiday_with_the_name_of_a_part_is_kept_apart(db, rng, name):
+    places = [17, 58, 101, 163, 204, 251]
+    x = 100 + rng.normal(size=300) + 50 * np.isin(np.arange(300), places)
+    db.load(pd.DataFrame({"date": DAYS[places], "name": name}), "events")
+    population({"day": DAYS, "x": x}, "HOLIDAYS FROM events", db=db, models=1)
+    parts = components(db, "DECOMPOSE FROM p")
+    assert parts[f"holiday {name}"].iloc[places].tolist() == pytest.approx([50] * 6, abs=4)
+    assert parts.sum(axis=1).tolist() == pytest.approx(x)

@@ -33,7 +33,8 @@ def decomposed(posterior: Posterior, series: int, stop: int) -> Parts:
         components.covariates[term, stop - len(change) : stop] += change
     if (added := posterior.shared_effects.get(place)) is not None:
         components.shared[stop - len(added) : stop] += added
-    shown = {TREND, SHARED, *prepared.known_effects.holidays(place), *_named(own)}
+    holidays = (_label(name, "holiday") for name in prepared.known_effects.holidays(place))
+    shown = {TREND, SHARED, *holidays, *_named(own)}
     parts = _in_the_datas_units(own, components)
     return {name: part[:stop] for name, part in parts.items() if name in shown or part.any()}
 
@@ -44,9 +45,9 @@ def _named(series: PreparedSeries) -> list[str]:
     return [*seasons, *(_label(covariate.name) for covariate in specification.covariates)]
 
 
-def _label(name: str) -> str:
-    """A covariate may have the name of a part that every series has."""
-    return f"covariate {name}" if name in (TREND, SHARED, REMAINDER) else name
+def _label(name: str, kind: str = "covariate") -> str:
+    """A covariate or a holiday may have the name of a part that every series has."""
+    return f"{kind} {name}" if name in (TREND, SHARED, REMAINDER) else name
 
 
 def _in_the_datas_units(series: PreparedSeries, components: Components) -> Parts:
@@ -73,8 +74,8 @@ def _in_the_datas_units(series: PreparedSeries, components: Components) -> Parts
     parts |= _shared_out(effects, unadjusted)
     ordinary, adjustment = sum(parts.values(), np.zeros(len(steps))), scaling.adjustment
     known, closers = defaultdict[str, ndarray](lambda: np.zeros(len(steps))), dict[int, str]()
-    for label, before in adjustment.effects:
-        own = before(len(steps))
+    for name, before in adjustment.effects:
+        label, own = _label(name, "holiday"), before(len(steps))
         known[label][own.steps] += own.means
         closers |= dict.fromkeys(own.steps[own.is_closed].tolist(), label)
 
