@@ -19,6 +19,7 @@ from ..model.registry import DEFAULT_MODEL, MODELS
 from ..names import listing, quote, resolve
 from ..population.cautions import warn_of
 from ..population.definition import LONGEST_WINDOW, Definition
+from ..population.grids import hint_at_a_grid
 from ..population.hints import hint_at_covariates, hint_at_holiday_keys
 from ..population.remedies import Draft, mended
 from ..population.selection import select
@@ -58,6 +59,8 @@ class CreatePopulation:
         series = [one for own in summaries for one in own.series]
         warn_of((one for own in summaries for one in own.cautions), name, is_new=True)
         hint_at_times(db, definition.layout, name, schema.ignore)
+        if not schema.variables:
+            hint_at_a_grid(db, definition.layout)
         hint_at_covariates(db, definition, name, schema.ignore)
         hint_at_holiday_keys(db, definition, series)
         with atomic(db):

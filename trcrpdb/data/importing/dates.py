@@ -53,6 +53,10 @@ def are_days_of_months(cells: Sequence[str]) -> bool:
     return len(months) > max(len(cells) / 2, 3) and 2 * repeats > len(months) and not is_yearly
 
 
+def month_named(name: str) -> int | None:
+    return _MONTHS.get(name.lower().rstrip("."))
+
+
 def is_date(cell: str) -> bool:
     return any(read_date(cell, order) for order in ("DMY", "MDY"))
 
