@@ -52,6 +52,7 @@ def test_the_offered_view_keeps_the_keys(db):
     "frame",
     [
         grid(MONTHS[3:] + MONTHS[:3], year=YEARS),
+        grid(QUARTERS, fiscal_year=YEARS),
         grid(MONTHS, year=[1, 2, 3]),
         grid(MONTHS, date=["2021-01-01", "2021-01-02", "2021-01-03"]),
         grid(MONTHS[:6], product=["tea", "jam", "oil"]),

@@ -7,7 +7,7 @@ import apsw
 from ..data.importing.dates import month_named
 from ..data.layout import Layout
 from ..data.tables import shown, table_names
-from ..names import listing, quote, unused
+from ..names import listing, quote, unused, words_of
 from ..warning import warn
 
 _FEWEST_MONTHS = 4  # April, May and June may be people.
@@ -30,13 +30,15 @@ def hint_at_a_grid(db: apsw.Connection, layout: Layout) -> None:
     )
     # Columns that start from April are of a fiscal year, which may be named after either end.
     is_in_order = list(endings.values()) == sorted({*endings.values()})
-    if layout.time and is_in_order and _holds_years(db, layout.source, layout.time):
+    if layout.time and is_in_order and _holds_calendar_years(db, layout.source, layout.time):
         warn(f"{doubt}: {_view(db, layout, layout.time, period, endings)}")
     else:
         warn(f"{doubt}.")
 
 
-def _holds_years(db: apsw.Connection, source: str, column: str) -> bool:
+def _holds_calendar_years(db: apsw.Connection, source: str, column: str) -> bool:
+    if {"fiscal", "financial", "fy"} & set(words_of(column).split()):
+        return False
     times = db.execute(f"SELECT DISTINCT {quote(column)} FROM {quote(source)}").fetchall()
     return all(_YEAR.fullmatch(str(time)) for (time,) in times)
 
