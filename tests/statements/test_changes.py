@@ -126,3 +126,17 @@ def test_every_step_of_a_price_list_is_a_change():
     rows = changes(np.repeat(prices, lengths))
     assert (rows.time - 1).tolist() == np.cumsum(lengths)[:-1].tolist()
     assert rows.after.tolist() == pytest.approx(prices[1:])
+
+
+def test_the_peers_season_does_not_echo_a_step_in_other_years(rng):
+    t, columns = np.arange(156), {"week": pd.date_range("2022-01-03", periods=156, freq="7D")}
+    columns |= {f"step{n}": 80 + 40 * (t > 90) + rng.normal(0, 4, 156) for n in range(10)}
+    wave = 100 + 20 * np.sin(2 * np.pi * t / 52.18)
+    columns |= {f"wave{n}": wave + rng.normal(0, 4, 156) for n in range(10)}
+    db = population(columns, models=2)
+    rows = db.execute("DETECT CHANGES FROM p").df()
+    assert rows.series.tolist() == [f"step{n}" for n in range(10)]
+    assert set(rows.time) == {"2023-10-02"}
+    assert (rows.after - rows.before).tolist() == pytest.approx([40] * 10, abs=4)
+    regimes = db.execute("ESTIMATE REGIMES FROM p").df().groupby("series").regime.nunique()
+    assert regimes.tolist() == [2] * 10 + [1] * 10

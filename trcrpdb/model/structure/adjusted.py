@@ -11,9 +11,10 @@ from scipy.special import ndtri
 from ..predictive.posterior import Posterior
 from ..preparation.counts.distribution import NegativeBinomial
 from ..preparation.covariates.terms import is_flag
-from ..preparation.pilot import filled
+from ..preparation.pilot import breaks_of, filled, without_outliers
 from ..preparation.robust import deviation_of, median, row_medians
 from ..preparation.runs import runs_of
+from ..preparation.seasons import period_chances, significant_periods
 from ..randomness import Purpose, stream
 from .errors import one_step_errors
 
@@ -45,8 +46,22 @@ class AdjustedSeries:
                 # What two series undergo together must show in both.
                 if source.series is None or source.is_declared or is_flag(source.values):
                     self._covariates += parts.covariates[terms].sum(axis=0)[self.steps]
+        for period in list(filter(self._is_only_lent, self._seasons)):
+            del self._seasons[period]
         for period in () if self.is_count else sorted(self._seasons):
             self._seasons[period] = self._seasons[period] + _left_by_phase(self.values(), period)
+
+    def _is_only_lent(self, period: float) -> bool:
+        """Whether it has a season for its peers' sake alone. Over a few cycles such a season can
+        take up part of a shift, and taking it off would echo that shift in the other cycles.
+        """
+        is_declared = self._posterior.prepared.settings.seasons is not None
+        is_sharp = any(one.period == period for one in self.series.specification.shapes or ())
+        if is_declared or is_sharp or self.is_count or len(self.steps) > FEW_CYCLES * period:
+            return False
+        values = without_outliers(self.values([period]))
+        chances = period_chances(values - breaks_of(values).cumsum(), [period])
+        return bool(chances) and not significant_periods(chances)
 
     @property
     def periods(self) -> list[float]:
