@@ -63,6 +63,7 @@ def _statements(model: str) -> list[str]:
         "INITIALIZE 1 MODEL FOR r",
         "FORECAST FROM r HORIZON 1 USING 4 SAMPLES",
         "ESTIMATE REGIMES OF '0' FROM r",
+        "DECOMPOSE FROM r",
     ]
 
 

@@ -256,6 +256,25 @@ def test_a_followers_season_is_not_put_down_to_its_leader():
     assert np.abs(found - season[:-3]).mean() < 0.6
 
 
+def test_what_else_a_leader_does_is_not_its_followers_season(rng):
+    t = np.arange(-3, 156)
+    x = autoregression(rng, 159, 0.5) + 15 * (t > 80)
+    frame = pd.DataFrame({"x": x[3:], "y": x[:-3] + 0.3 * rng.normal(size=156)})
+    parts = fitted(frame, "SEASON (52)").execute("DECOMPOSE y FROM p").df()
+    assert np.abs(parts[parts.component == "season 52"].value).max() < 1
+
+
+def test_a_season_and_a_promotion_are_followed_down_a_line_of_links(rng):
+    season, promo = 5 * np.sin(np.arange(300) * np.pi / 6), 1 * (rng.random(300) < 0.2)
+    x = season + 6 * promo + autoregression(rng, 300, 0.5)
+    y = x + 0.5 * rng.normal(size=300)
+    frame = pd.DataFrame({"x": x, "y": y, "z": y + 0.2 * rng.normal(size=300), "promo": promo})
+    parts = fitted(frame, "COVARIATES (promo)").execute("DECOMPOSE FROM p").df()
+    for _, own in parts.groupby("series"):
+        assert np.abs(own[own.component == "season 12"].value - season).mean() < 0.4
+        assert np.abs(own[own.component == "promo"].value - 6 * promo).max() < 0.5
+
+
 def test_links_follow_their_series_through_changes(tmp_path):
     frame = follower().assign(other=autoregression(np.random.default_rng(1), 300, 0.5))
     fitted(frame[:-1], "VARIABLES (other, x, y)", trcrpdb.connect(tmp_path / "p.db")).commit()

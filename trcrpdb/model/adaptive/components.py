@@ -10,9 +10,8 @@ from ..protocol import Components, FixedEffects, Residuals
 from .design import AdaptiveDesign
 from .kernels.layout import PADDING, PARENT, STOP, AdaptiveArrays, AdaptiveData
 from .kernels.trend import level_and_shared
+from .links.inheritance import inherited_coefficients
 from .terms import DriftTerm, HarmonicTerm, SeasonalLagTerm
-
-_RIDGE = 1e-3  # for terms that are nearly alike
 
 
 def components(
@@ -34,10 +33,9 @@ def components(
     terms = [term for term, _ in design.terms_of(series)]
     rows = design.known_ahead(stop).design_matrix[design.terms[series, : len(terms)], :stop]
     if any(_has_parents(arrays, series) for _, arrays in samples):
-        is_fixed = np.flatnonzero([not isinstance(term, SeasonalLagTerm) for term in terms])
-        passed = _passed_on(shared, rows[is_fixed], samples[0][0].observed[series])
-        coefficients[is_fixed] += passed
-        moved = passed @ rows[is_fixed]
+        passed = inherited_coefficients(design, samples, series)
+        coefficients[: len(terms)] += passed
+        moved = passed @ rows
         usual = moved[: len(is_seen := samples[0][0].observed[series])][is_seen].mean()
         trend, shared = trend - usual, shared - moved + usual
     effects = coefficients[: len(terms), None] * rows
@@ -109,16 +107,3 @@ def _whole_coefficients(
 
 def _has_parents(arrays: AdaptiveArrays, series: int) -> bool:
     return bool((arrays.links[series, :, PARENT] != PADDING).any())
-
-
-def _passed_on(shared: ndarray, rows: ndarray, observed: ndarray) -> ndarray:
-    """The coefficients of a child's own terms in what it shares.
-
-    Links bring a parent's season and promotions with them, which the child's coefficients then
-    leave out. The fit is to the changes, in which a wandering level does no harm.
-    """
-    seen = np.flatnonzero(observed)
-    changes = np.diff(rows[:, seen])
-    gram = changes @ changes.T
-    ridge = _RIDGE * np.diag(gram.diagonal()) + 1e-9 * np.eye(len(gram))
-    return np.linalg.solve(gram + ridge, changes @ np.diff(shared[seen]))

@@ -142,6 +142,10 @@ class AdaptiveDesign:
     def terms_of(self, series: int) -> list[tuple[Term, int]]:
         return terms_of(series, self.series[series].specification, self.drifts[series])
 
+    def rows_of(self, kind: type[Term]) -> ndarray:
+        """Booleans that mark one kind of term among the rows of the design matrix."""
+        return np.array([isinstance(term, kind) for term in self._rows])
+
     def covariate_terms(self, series: int) -> slice:
         """The places of the terms of a series' covariates, among all its terms."""
         width = sum(one.width for one in self.series[series].specification.covariates)

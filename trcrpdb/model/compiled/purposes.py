@@ -7,7 +7,7 @@ _KERNELS = {
     "imputation": "draw_missing draw_factor_elsewhere",
     "the gaps of linked series": "solve_gaps",
     "the scores of anomalies": "cluster_innovations held_out_scores",
-    "DECOMPOSE": "level_and_shared",
+    "DECOMPOSE": "level_and_shared inherit_terms",
     "the search for changes": "shock_scores jump_odds",
     "the EXACT sampler": "update_clusters_exact",
     "the SMC sampler": "run_particles",
