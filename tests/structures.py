@@ -87,6 +87,27 @@ def with_changes(rng, steps=400):
     }
 
 
+SHORT_HISTORIES = {  # steps, their length, and the period
+    "weeks": (120, "7D", 52.18),
+    "months": (48, "MS", 12),
+    "days": (800, "D", 365.25),
+}
+
+
+def with_a_shared_step(rng, steps, frequency, period):
+    """A few cycles of series that have a season, a step of 40 or both, and the step's time."""
+    t, times = np.arange(steps), pd.date_range("2021-01-01", periods=steps, freq=frequency)
+    first = int(steps * rng.uniform(0.3, 0.7))
+    season, step = 20 * np.sin(2 * np.pi * t / period), 40 * (t >= first)
+    kinds = {"step": step, "season": season, "both": step + season}
+    columns = {
+        f"{name}{number}": 100 + own + rng.normal(0, 4, steps)
+        for name, own in kinds.items()
+        for number in range(5)
+    }
+    return pd.DataFrame({"at": times, **columns}), f"{times[first]:%Y-%m-%d}"
+
+
 def with_incidents(rng, days=42):
     """An hourly metric with a daily cycle, and by name the same with an incident and its steps."""
     t, first = np.arange(24 * days), 24 * (days * 2 // 3)

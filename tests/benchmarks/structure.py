@@ -113,6 +113,24 @@ def changes(options):
     report("generated changes: the share of rows that are right", hits / reported)
 
 
+def short(options):
+    queries, found = ("DETECT CHANGES FROM p", "ESTIMATE REGIMES FROM p"), []
+    for number in range(GENERATED):
+        rng = np.random.default_rng([options.seed, number])
+        for history in structures.SHORT_HISTORIES.values():
+            frame, first = structures.with_a_shared_step(rng, *history)
+            rows, labels = answers(frame, "", options.seed, *queries)
+            counts = labels.groupby("series").regime.nunique()
+            has_step = ~counts.index.str.startswith("season")
+            hits = (rows.series.isin(counts.index[has_step]) & rows.time.eq(first)).sum()
+            right = (counts == 1 + has_step).sum()
+            found.append([len(counts), has_step.sum(), hits, len(rows) - hits, right])
+    series, steps, hits, others, right = np.sum(found, axis=0)
+    report(f"{series} short seasonal histories: of {steps} steps, those found", hits)
+    report(f"{series} short seasonal histories: other changes", others)
+    report(f"{series} short seasonal histories: those with the right number of regimes", right)
+
+
 def _from_the_past(frame, first, seed):
     """The peaks of the new episodes, at each of many looks at the rows so far."""
     db, peaks, ended = analyzed(frame[:first], "", seed), [], ""
@@ -170,7 +188,8 @@ def clusters(options):
 
 
 def main():
-    parts = {one.__name__: one for one in (regimes, nothing, changes, incidents, clusters, past)}
+    every = regimes, nothing, changes, short, incidents, clusters, past
+    parts = {one.__name__: one for one in every}
     options = arguments(__doc__, only=",".join(parts))
     warnings.simplefilter("ignore")
     warm = ("ESTIMATE REGIMES FROM p", "DETECT CHANGES FROM p", "ESTIMATE CLUSTERS FROM p INTO 2")

@@ -5,7 +5,7 @@ import pytest
 import trcrpdb
 
 from ..helpers import population
-from ..structures import with_changes, without_structure
+from ..structures import SHORT_HISTORIES, with_a_shared_step, with_changes, without_structure
 
 BUDGET = "FOR 10 ITERATIONS"
 
@@ -45,6 +45,14 @@ def test_before_and_after_are_in_the_datas_units(rng, make, sides):
     assert (row.before, row.after) == pytest.approx(
         sides, rel=0.1 if row.kind != "volatility" else 0.25
     )
+
+
+@pytest.mark.parametrize(("steps", "extra"), [(slice(150, 154), 8), (slice(146, 150), -8)])
+def test_an_overshoot_or_a_dip_beside_a_change_is_no_part_of_it(rng, steps, extra):
+    values = 50 + 20 * (np.arange(300) >= 150) + rng.normal(size=300)
+    values[steps] += extra
+    [row] = changes(values).itertuples()
+    assert (row.time, row.before, row.after) == pytest.approx((151, 50, 70), abs=0.9)
 
 
 def test_those_of_a_count_are_its_means(rng):
@@ -128,15 +136,30 @@ def test_every_step_of_a_price_list_is_a_change():
     assert rows.after.tolist() == pytest.approx(prices[1:])
 
 
-def test_the_peers_season_does_not_echo_a_step_in_other_years(rng):
-    t, columns = np.arange(156), {"week": pd.date_range("2022-01-03", periods=156, freq="7D")}
-    columns |= {f"step{n}": 80 + 40 * (t > 90) + rng.normal(0, 4, 156) for n in range(10)}
-    wave = 100 + 20 * np.sin(2 * np.pi * t / 52.18)
-    columns |= {f"wave{n}": wave + rng.normal(0, 4, 156) for n in range(10)}
-    db = population(columns, models=2)
+@pytest.mark.parametrize("name", SHORT_HISTORIES)
+def test_a_season_of_few_cycles_does_not_echo_a_step_in_the_others(rng, name):
+    frame, time = with_a_shared_step(rng, *SHORT_HISTORIES[name])
+    db, has_step = population(frame, models=2), ~frame.columns[1:].str.startswith("season")
     rows = db.execute("DETECT CHANGES FROM p").df()
-    assert rows.series.tolist() == [f"step{n}" for n in range(10)]
-    assert set(rows.time) == {"2023-10-02"}
-    assert (rows.after - rows.before).tolist() == pytest.approx([40] * 10, abs=4)
-    regimes = db.execute("ESTIMATE REGIMES FROM p").df().groupby("series").regime.nunique()
-    assert regimes.tolist() == [2] * 10 + [1] * 10
+    assert (rows.series.tolist(), set(rows.time)) == (frame.columns[1:][has_step].tolist(), {time})
+    error = 16 / len(frame) ** 0.5  # the standard one, if a slope is fitted too
+    assert (rows.after - rows.before).tolist() == pytest.approx([40] * 10, abs=3.2 * error)
+    regimes = db.execute("ESTIMATE REGIMES FROM p").df().groupby("series", sort=False).regime
+    assert regimes.max().tolist() == has_step.tolist()
+
+
+def test_a_season_that_a_step_hides_from_the_model_makes_no_changes_or_regimes(rng):
+    t, weeks = np.arange(110), pd.date_range("2022-01-03", periods=110, freq="7D")
+    values = 200 + 20 * np.sin(2 * np.pi * t / 52.18) - 60 * (t >= 40) + rng.normal(0, 4, 110)
+    db = population({"week": weeks, "x": values}, models=2)
+    assert not db.execute("DECOMPOSE x FROM p WHERE component LIKE 'season%'").fetchall()
+    [row] = db.execute("DETECT CHANGES FROM p").df().itertuples()
+    assert (row.time, row.after - row.before) == ("2022-10-10", pytest.approx(-60, abs=4))
+    assert db.execute("ESTIMATE REGIMES FROM p").df().regime.tolist() == (t >= 40).tolist()
+
+
+def test_real_steps_that_are_a_year_apart_are_both_found(rng):
+    t, weeks = np.arange(156), pd.date_range("2022-01-03", periods=156, freq="7D")
+    values = 100 + 20 * np.sin(2 * np.pi * t / 52.18) + 25 * (t >= 50) + 25 * (t >= 102)
+    rows = changes(values + rng.normal(0, 4, 156), week=weeks)
+    assert rows.time.tolist() == ["2022-12-19", "2023-12-18"]

@@ -3,7 +3,7 @@ import pytest
 
 from ..benchmarks.clustering import adjusted_rand_index
 from ..benchmarks.structure import wave_order
-from ..helpers import population
+from ..helpers import autoregression, population
 from ..structures import with_regimes, without_structure
 
 
@@ -36,6 +36,21 @@ def test_a_series_that_switches_gets_its_regimes(name):
 def test_a_series_with_no_regimes_has_one(name):
     rows = regimes(without_structure(np.random.default_rng(3))[name])
     assert (rows.regime.max(), rows.change_probability.max() < 0.5) == (0, True)
+
+
+def test_short_series_with_one_step_have_two_regimes(rng):
+    step = 8 * (np.arange(40) >= 22)
+    columns = {f"s{n}": step + autoregression(rng, 40, 0.4) for n in range(60)}
+    db = population(columns, "INDEPENDENT (*), SEASON NONE", "FOR 10 ITERATIONS", models=2)
+    counts = db.execute("ESTIMATE REGIMES FROM p").df().groupby("series").regime.nunique()
+    assert (counts != 2).sum() <= 2
+
+
+def test_the_first_value_does_not_join_a_stuck_sensor(rng):
+    values = 100 + 2 * rng.normal(size=400)
+    values[1], values[200:260] = values[0] + 0.1, 100
+    found = regimes(values).regime
+    assert found[0] == found[100] != found[230]
 
 
 def test_gaps_keep_the_regime_before_them_and_none_can_be_asked_for(rng):

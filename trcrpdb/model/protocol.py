@@ -106,6 +106,7 @@ class Account(NamedTuple):
     shifts: list[Shift]
     wanders: bool  # Each error moves the level for good, or nearly so.
     drift: float  # the slope at first
+    fitted: ndarray  # [steps] what it ascribes to the terms that it was given
 
 
 class Model(Protocol[State]):
@@ -170,10 +171,11 @@ class Model(Protocol[State]):
         """The mean over some states, up to any step. Its family `follows_volatility`."""
 
     def accounts(
-        self, values: ndarray, floors: ndarray, scales: ndarray, *, has_slopes: bool
+        self, values: ndarray, floors: ndarray, scales: ndarray, terms: ndarray, *, has_slopes: bool
     ) -> list[Account]:
         """The likelier accounts of any [steps] values, best first. Their noise has known `floors`,
-        and their errors go with the `scales`. Its family `finds_structure`.
+        and their errors go with the `scales`. They also have each of the `terms` [terms, steps],
+        times an unknown standard normal. Its family `finds_structure`.
         """
 
     def hidden_shares(self, state: State, series: ndarray, horizon: int) -> ndarray:

@@ -211,9 +211,9 @@ class AdaptiveModel:
         return residuals(self.design, [state.arrays for state in states], series, stop)
 
     def accounts(
-        self, values: ndarray, floors: ndarray, scales: ndarray, *, has_slopes: bool
+        self, values: ndarray, floors: ndarray, scales: ndarray, terms: ndarray, *, has_slopes: bool
     ) -> list[Account]:
-        return accounts_of(values, floors, scales, has_slopes=has_slopes)
+        return accounts_of(values, floors, scales, terms, has_slopes=has_slopes)
 
     def hidden_shares(self, state: AdaptiveState, series: ndarray, horizon: int) -> ndarray:
         indicators = state.arrays.idiosyncratic.indicators[series]

@@ -15,8 +15,9 @@ from scipy.ndimage import maximum_filter1d
 
 from ..protocol import Account, Shift
 from .kernels.layout import CYCLE, KINDS, LEVEL, NOISE, SLOPE
-from .kernels.shocks import jump_odds, shock_scores
+from .kernels.shocks import jump_odds
 from .kernels.state_space import PHI, RHO1, RHO2, SYSTEM_SIZE
+from .shocks import shocks_of
 
 
 class _Dynamics(NamedTuple):
@@ -69,10 +70,10 @@ class _Search:
     """For one point of the grid. A jump in the slope at the first step is the drift."""
 
     def __init__(
-        self, values: ndarray, floors: ndarray, scales: ndarray, dynamics: _Dynamics, kinds: ndarray
+        self, rows: ndarray, floors: ndarray, scales: ndarray, dynamics: _Dynamics, kinds: ndarray
     ) -> None:
-        """The `kinds` that may jump are booleans."""
-        self._observed, self._y = ~np.isnan(values), np.nan_to_num(values - values[0])
+        """The `rows` are the values and then the terms. The `kinds` that may jump are booleans."""
+        self._observed, self._rows = ~np.isnan(rows[0]), np.nan_to_num(rows)
         self._count, self._scales, self._dynamics = int(self._observed.sum()), scales**2, dynamics
         self._floors, self._shape = floors + _LEAST_VARIANCE, np.outer(dynamics[:KINDS], scales**2)
         self._system = np.zeros(SYSTEM_SIZE)
@@ -80,7 +81,7 @@ class _Search:
         self._log_allowed = np.where([kinds, kinds], 0.0, -np.inf)
         self._log_allowed[0, [LEVEL, CYCLE]] = -np.inf
         self._log_allowed[1, CYCLE] = 0.0 if dynamics.cycle else -np.inf
-        self._variance, self._jumps = 1.0, np.zeros((KINDS, len(values)))
+        self._variance, self._jumps = 1.0, np.zeros((KINDS, len(scales)))
         self._sizes: dict[tuple[int, int], int] = {}  # by kind and step
         self._counts = [0] * KINDS  # of those past the first step
         self._log_prior = math.log(dynamics.weight)
@@ -117,7 +118,8 @@ class _Search:
         if self.grow() or len(self._shifts) > 1:
             self._refine()
         drift = float(self._jumps[SLOPE, 0] * self._scores[SLOPE, 0])
-        return Account(self.log_evidence, self._shifts, self._dynamics.wanders, drift)
+        fitted = self._coefficients @ self._rows[1:]
+        return Account(self.log_evidence, self._shifts, self._dynamics.wanders, drift, fitted)
 
     def _best_steps(self, totals: ndarray) -> list[int]:
         lasting, brief = (
@@ -148,7 +150,7 @@ class _Search:
             log_odds, totals, sizes = self._log_odds()
             others = [step for _, step in self._lasting()]
             first = (max([s for s in others if s < t], default=-t) + t) // 2 + 1
-            stop = (min([s for s in others if s > t], default=2 * len(self._y)) + t + 1) // 2
+            stop = (min([s for s in others if s > t], default=2 * len(self._scales)) + t + 1) // 2
             near = totals[_LASTING, first:stop]
             row, place = divmod(int(near.argmax()), near.shape[1])
             kind, t, log_total = _LASTING[row], first + place, _log_sum(near)
@@ -202,10 +204,10 @@ class _Search:
         for left in range(rescales, -1, -1):
             variances = self._variance * self._shape + self._jumps
             variances[NOISE] += self._floors
-            self._scores, self._informations, squares, log_variances = shock_scores(
-                self._system, variances, self._y, self._observed
+            self._scores, self._informations, squares, log_determinant, self._coefficients = (
+                shocks_of(self._system, variances, self._rows, self._observed)
             )
-            self._log_likelihood = -0.5 * (squares + log_variances)
+            self._log_likelihood = -0.5 * (squares + log_determinant)
             ratio = squares / max(self._count - 1 - len(self._sizes) / 2, self._count / 2)
             is_least = ratio < 1 and self._variance < _LEAST_VARIANCE
             if not left or is_least or (ratio - 1) ** 2 * self._count < 0.5:
@@ -227,11 +229,12 @@ def _log_sum(logs: ndarray) -> float:
 
 
 def accounts_of(
-    values: ndarray, floors: ndarray, scales: ndarray, *, has_slopes: bool
+    values: ndarray, floors: ndarray, scales: ndarray, terms: ndarray, *, has_slopes: bool
 ) -> list[Account]:
     """The likelier ones, best first. The first value is not missing."""
     kinds = (np.arange(KINDS) != SLOPE) | has_slopes
-    searches, best = [_Search(values, floors, scales, one, kinds) for one in _GRID], -np.inf
+    rows = np.ascontiguousarray(np.vstack([values - values[0], terms]))
+    searches, best = [_Search(rows, floors, scales, one, kinds) for one in _GRID], -np.inf
     for search in sorted(searches, key=lambda one: -one.log_evidence):
         search.grow(best - _CLOSE)
         best = max(best, search.log_evidence)

@@ -11,10 +11,10 @@ from scipy.special import ndtri
 from ..predictive.posterior import Posterior
 from ..preparation.counts.distribution import NegativeBinomial
 from ..preparation.covariates.terms import is_flag
-from ..preparation.pilot import breaks_of, filled, without_outliers
+from ..preparation.pilot import filled
 from ..preparation.robust import deviation_of, median, row_medians
 from ..preparation.runs import runs_of
-from ..preparation.seasons import period_chances, significant_periods
+from ..preparation.seasons import FEWEST_CYCLES, Harmonic, waveforms
 from ..randomness import Purpose, stream
 from .errors import one_step_errors
 
@@ -23,6 +23,7 @@ _MOST_SAMPLES = 8
 _FARTHEST = 1e5  # typical errors, past which a filter's sums would lose their digits
 _LEAST_TAIL = 1e-15
 _FEWEST_CYCLES, _SHORTEST_FALSE, _SHORTEST_RUN = 5, 16, 7
+_DOUBTED_ORDERS = 8  # harmonics
 _RISING = 0.25  # of its steps
 _BLOCKY = {2: 0.88, 3: 0.96}  # So many levels explain 0.81 and 0.92 of a sine's variance.
 
@@ -46,22 +47,8 @@ class AdjustedSeries:
                 # What two series undergo together must show in both.
                 if source.series is None or source.is_declared or is_flag(source.values):
                     self._covariates += parts.covariates[terms].sum(axis=0)[self.steps]
-        for period in list(filter(self._is_only_lent, self._seasons)):
-            del self._seasons[period]
         for period in () if self.is_count else sorted(self._seasons):
             self._seasons[period] = self._seasons[period] + _left_by_phase(self.values(), period)
-
-    def _is_only_lent(self, period: float) -> bool:
-        """Whether it has a season for its peers' sake alone. Over a few cycles such a season can
-        take up part of a shift, and taking it off would echo that shift in the other cycles.
-        """
-        is_declared = self._posterior.prepared.settings.seasons is not None
-        is_sharp = any(one.period == period for one in self.series.specification.shapes or ())
-        if is_declared or is_sharp or self.is_count or len(self.steps) > FEW_CYCLES * period:
-            return False
-        values = without_outliers(self.values([period]))
-        chances = period_chances(values - breaks_of(values).cumsum(), [period])
-        return bool(chances) and not significant_periods(chances)
 
     @property
     def periods(self) -> list[float]:
@@ -112,6 +99,23 @@ class AdjustedSeries:
             axis=0,
         )
 
+    def season_errors(self, kept: Collection[float] = ()) -> ndarray:
+        """[terms, steps] harmonics that may be left in it, each at the size to be expected.
+
+        Over a few cycles a season can take up part of a shift, or be hidden by one, and what is
+        left would pass for shifts in the other cycles. The harmonics of a shift fall off as one
+        over their order.
+        """
+        periods = {*self._seasons, *self._posterior.prepared.settings.sharp_periods}
+        harmonics = [
+            Harmonic(period, order)
+            for period in sorted(periods.difference(kept))
+            if FEWEST_CYCLES * period <= len(self.steps) <= FEW_CYCLES * period
+            for order in range(1, min(int(period / 2), _DOUBTED_ORDERS) + 1)
+        ]
+        orders = np.repeat([one.order for one in harmonics], 2)
+        return (waveforms(harmonics, self.steps) / orders).T * (self._run_lengths <= _SHORTEST_RUN)
+
     @cached_property
     def _run_lengths(self) -> ndarray:
         """Of the run of equal values that each step is in. A low count's are left at 1."""
@@ -135,9 +139,16 @@ class AdjustedSeries:
         center = median(values[~np.isnan(values)])
         return values.clip(center - _FARTHEST, center + _FARTHEST)
 
-    def seen(self, kept: Collection[float] = ()) -> tuple[ndarray, ndarray]:
-        """The places that have values, and those values. A meter's are its rates."""
-        values = self.values(kept)
+    def refitted(self, kept: Collection[float] = ()) -> ndarray:
+        """Its values less the `season_errors`, as those are fitted together with its shifts."""
+        values, terms = self.values(kept), self.season_errors(kept)
+        if not len(terms):
+            return values
+        search, scales = self._posterior.prepared.model.accounts, np.ones(len(values))
+        return values - search(values, self.floors, scales, terms, has_slopes=True)[0].fitted
+
+    def seen(self, values: ndarray) -> tuple[ndarray, ndarray]:
+        """The places that have some adjusted values, and those values. A meter's are its rates."""
         places = np.flatnonzero(~np.isnan(values))
         if not self.is_meter:
             return places, values[places]

@@ -39,7 +39,8 @@ def changes_of(posterior: Posterior, place: int) -> list[LastingChange]:
             one_step_errors(values[~np.isnan(values)]), np.diff(values[~np.isnan(values)]), 0.9
         )
         values, in_units = values / unit, partial(np.multiply, unit)
-    found = changes_in(values, floors, posterior.prepared.model.accounts, cycle)
+    terms, search = adjusted.season_errors(kept), posterior.prepared.model.accounts
+    found = changes_in(values, floors, terms, search, cycle)
     if adjusted.is_count:  # Its variance follows from its level.
         found = [one for one in found if one.kind != VOLATILITY]
         counts, factors = adjusted.counts(kept)
@@ -78,19 +79,19 @@ def _in_counts(
 
 
 def changes_in(
-    values: ndarray, floors: ndarray, search: Search, cycle: float = 0
+    values: ndarray, floors: ndarray, terms: ndarray, search: Search, cycle: float = 0
 ) -> list[LastingChange]:
-    """In order of time. The first value is not missing."""
+    """In order of time. The first value is not missing, and `terms` are as `search` takes them."""
     if (count := int((~np.isnan(values)).sum())) < _FEWEST_VALUES:
         return []
     shortest = max(_SHORTEST, _SHORTEST_SHARE * count, min(_SHORTEST_CYCLES * cycle, count / 10))
     noisier, scales = volatility_changes(
         values, floors, max(shortest, 2 * _SHORTEST_SHARE * count), search
     )
-    accounts = search(values, floors, scales, has_slopes=True)
-    found = [
-        _measured(values, *one) for one in agreed(accounts, partial(_lasting, values, shortest))
-    ]
+    accounts = search(values, floors, scales, terms, has_slopes=True)
+    values = values - accounts[0].fitted
+    lasting = agreed(accounts, partial(_lasting, values, shortest))
+    found = [_measured(values, shortest, *one) for one in lasting]
     # A level or a rate that moves often takes the size of the errors with it.
     moves = [one.step for one in found if one.probability > 0.5]
     noisier = [one for one in noisier if all(abs(one.step - step) > 2 * NEAR for step in moves)]
@@ -101,8 +102,7 @@ def _lasting(values: ndarray, shortest: float, account: Account) -> Iterator[Shi
     """The shifts that a person would call changes."""
     seen = np.cumsum(~np.isnan(values))
     for shift in account.shifts:
-        alike = [one for one in account.shifts if one.is_slope == shift.is_slope]
-        net = sum(one.size for one in alike if abs(seen[one.step] - seen[shift.step]) < shortest)
+        net = sum(one.size for one in _near(seen, shortest, account, shift))
         slope, size = _slope_before(account, shift), abs(shift.size)
         if shift.is_slope:
             is_large = size >= _LEAST_TURN * max(abs(slope), abs(slope + shift.size))
@@ -111,8 +111,14 @@ def _lasting(values: ndarray, shortest: float, account: Account) -> Iterator[Shi
                 account.wanders and _is_habit(values, size)
             )
         is_inside = _FEWEST_ALIKE < seen[shift.step] <= seen[-1] - _FEWEST_ALIKE + 1
-        if is_large and is_inside and abs(net) >= size / 2:
+        if is_large and is_inside and net * np.sign(shift.size) >= size / 2:
             yield shift
+
+
+def _near(seen: ndarray, shortest: float, account: Account, shift: Shift) -> list[Shift]:
+    """Those of its kind that come too soon for either to have lasted, with itself."""
+    alike = (one for one in account.shifts if one.is_slope == shift.is_slope)
+    return [one for one in alike if abs(seen[one.step] - seen[shift.step]) < shortest]
 
 
 def _is_habit(values: ndarray, size: float) -> bool:
@@ -131,7 +137,14 @@ def _slope_before(account: Account, shift: Shift) -> float:
     return account.drift + sum(one.size for one in earlier)
 
 
-def _measured(values: ndarray, account: Account, shift: Shift, probability: float) -> LastingChange:
+def _measured(
+    values: ndarray, shortest: float, account: Account, shift: Shift, probability: float
+) -> LastingChange:
+    """A brief overshoot after it, or a dip just before it, is no part of either side."""
+    near = _near(np.cumsum(~np.isnan(values)), shortest, account, shift)
+    against = [one for one in near if one.size * shift.size < 0]
+    dip = sum(one.size for one in against if one.step < shift.step)
+    size = shift.size + sum(one.size for one in against if one.step > shift.step)
     earlier = [one for one in account.shifts if one.step < shift.step]
     slope = _slope_before(account, shift)
     steps = np.flatnonzero(~np.isnan(values[: shift.step]))
@@ -140,7 +153,7 @@ def _measured(values: ndarray, account: Account, shift: Shift, probability: floa
     level = median(values[steps] + slope * (shift.step - steps))
     if shift.is_slope:  # It shows in the values a step later.
         step = shift.step + 1 + int(np.isnan(values[shift.step + 1 :]).argmin())
-        return LastingChange(step, SLOPE, probability, slope, slope + shift.size, level)
+        return LastingChange(step, SLOPE, probability, slope - dip, slope + size, level)
     since = values[shift.step :][:_FEWEST_ALIKE]
-    after = float(since[0]) if np.ptp(since) == 0 else level + shift.size
-    return LastingChange(shift.step, LEVEL, probability, level, after, level)
+    after = float(since[0]) if np.ptp(since) == 0 else level + size
+    return LastingChange(shift.step, LEVEL, probability, level - dip, after, level)

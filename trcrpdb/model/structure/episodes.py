@@ -50,7 +50,8 @@ class Episode(NamedTuple):
 def episodes_of(posterior: Posterior, place: int) -> list[Episode]:
     """At the panel's steps, in order of time."""
     adjusted = AdjustedSeries(posterior, place)
-    (seen, values), scaling, unlogged = adjusted.seen(), adjusted.series.scaling, None
+    seen, values = adjusted.seen(adjusted.values())
+    scaling, unlogged = adjusted.series.scaling, None
     steps, floors = adjusted.steps[seen], adjusted.floors[seen]
     if scaling.transform and not (adjusted.is_count or adjusted.is_meter or scaling.total):
         logs = scaling.scale * median_filter(values, len(values) // 10 * 2 + 1, mode="reflect")

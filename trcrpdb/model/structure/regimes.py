@@ -32,6 +32,7 @@ _SINGLE = tuple(
 )
 _LEVELS = Form((), (CONSTANT,))
 _LEVELS_ON_A_LINE = Form((TIME,), (CONSTANT,))
+_LEVELS_WITH_A_LAG = Form((LAST,), (CONSTANT,), jumps=True)
 _LEVELS_WITH_MEMORY = Form(_PAST, (CONSTANT,), jumps=True)
 _VOLATILITIES = Form((CONSTANT, *_PAST), (), has_variances=True)
 _PERSISTENCES = Form((CONSTANT,), (LAST,))
@@ -42,7 +43,8 @@ _THRESHOLDS = _DYNAMICS._replace(is_reweighted=True)
 def regime_draws(posterior: Posterior, series: int) -> ndarray:
     """[draws, steps] regimes, whose numbers mean nothing across draws.
 
-    A step with no value keeps the regime before it.
+    A step with no value keeps the regime before it. The first value has no past to be judged by,
+    and takes the regime of the second.
     """
     prepared, place = posterior.prepared, int(posterior.prepared.places[series])
     if place < 0 or not prepared.settings.regimes:
@@ -50,7 +52,7 @@ def regime_draws(posterior: Posterior, series: int) -> ndarray:
     if not prepared.family.finds_structure:
         return posterior.regimes(place)
     adjusted, rng = AdjustedSeries(posterior, place), stream(posterior.seed, Purpose.REGIMES, place)
-    if len(seen := adjusted.seen()[0]) < 4 * _FEWEST_STEPS:
+    if len(seen := adjusted.seen(adjusted.values())[0]) < 4 * _FEWEST_STEPS:
         return np.zeros((1, prepared.values.shape[1]), np.int64)
     # Regimes may explain more than a season that was found in the same movements.
     doubtful = [p for p in adjusted.found_periods if len(adjusted.steps) <= FEW_CYCLES * p]
@@ -61,21 +63,22 @@ def regime_draws(posterior: Posterior, series: int) -> ndarray:
     )
     chances, options = softmax(list(map(_log_posterior, fits))), [fit.pairs for fit in fits]
     if (waves := _waves(adjusted, seen, fits[int(chances.argmax())])) is not None:
-        chances, options = np.ones(1), [waves]
+        chances, options = np.ones(1), [waves[1:]]
     counts = np.diff(np.rint(_DRAWS * chances.cumsum()), prepend=0).astype(int)
     paths = np.vstack(
         [
-            draw_paths(pairs, rng.random((n, len(seen))))
+            draw_paths(pairs, rng.random((n, len(pairs))))
             for pairs, n in zip(options, counts, strict=True)
         ]
     )
-    latest = adjusted.steps[seen].searchsorted(np.arange(prepared.values.shape[1]), "right") - 1
+    latest = adjusted.steps[seen[1:]].searchsorted(np.arange(prepared.values.shape[1]), "right") - 1
     return rng.permutation(paths)[:, latest.clip(0)]
 
 
 def _fits_with(adjusted: AdjustedSeries, kept: Sequence[float]) -> list[SwitchingFit]:
-    (seen, values), periods = adjusted.seen(kept), set(adjusted.periods).difference(kept)
-    phases = [phases_of(period, len(adjusted.steps))[seen] for period in periods]
+    seen, values = adjusted.seen(adjusted.refitted(kept))
+    periods = set(adjusted.periods).difference(kept)
+    phases = [phases_of(period, len(adjusted.steps))[seen[1:]] for period in periods]
     return fits_of(values, median(adjusted.floors[seen]), phases)
 
 
@@ -103,9 +106,9 @@ def _waves(adjusted: AdjustedSeries, seen: ndarray, best: SwitchingFit) -> ndarr
 def fits_of(values: ndarray, floor: float, phases: Sequence[ndarray] = ()) -> list[SwitchingFit]:
     """The best with one regime, and then with more for as long as that helps.
 
-    `phases` are those of each step, in each of the series' seasons.
+    `phases` are those of each value but the first, in each of the series' seasons.
     """
-    model, labels = Switching(values, floor), np.zeros(len(values), int)
+    model, labels = Switching(values, floor), np.zeros(len(values) - 1, int)
     fits = [max((model.fit(form, labels) for form in _SINGLE), key=_log_posterior)]
     while fits[-1].pairs.shape[1] < min(_MOST_REGIMES, len(values) // (2 * _FEWEST_STEPS)):
         found, to_beat = None, fits[-1].log_evidence
@@ -160,6 +163,7 @@ def _guesses(model: Switching, fit: SwitchingFit) -> Iterator[tuple[Form, ndarra
     for form, signs in (
         (_LEVELS, [level]),
         (_LEVELS_ON_A_LINE, [level - drift_of(model.y, _NEIGHBOURS) * np.arange(len(level))]),
+        (_LEVELS_WITH_A_LAG, [level]),
         (_LEVELS_WITH_MEMORY, [level]),
         (_VOLATILITIES, [size]),
         (_PERSISTENCES, [correlation]),

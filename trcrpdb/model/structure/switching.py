@@ -49,17 +49,20 @@ class SwitchingFit(NamedTuple):
 
 
 class Switching:
-    """For some values with no gaps, and a variance under which no regime's may fall."""
+    """For some values with no gaps, and a variance under which no regime's may fall.
+
+    The first value is only the past of the second, and is not one of the steps.
+    """
 
     def __init__(self, values: ndarray, floor: float) -> None:
-        spread = values.std() + 1e-9
-        self.y, self._floor = (values - values.mean()) / spread, floor / spread**2 + 1e-12
-        self._log_spread = len(values) * math.log(spread)
-        last = np.append(self.y[:2].mean(), self.y[:-1])
+        spread, steps = values.std() + 1e-9, len(values) - 1
+        standard = (values - values.mean()) / spread
+        self.y, last = standard[1:], standard[:-1]
+        self._floor, self._log_spread = floor / spread**2 + 1e-12, steps * math.log(spread)
         average = lfilter([1 - _DISCOUNT], [1, -_DISCOUNT], last, zi=[_DISCOUNT * last[0]])[0]
-        change, time = np.diff(last, prepend=last[0]), np.linspace(-1, 1, len(values))
-        self.x = np.column_stack([np.ones(len(values)), last, change, average, time])
-        self._products = (self.x[:, :, None] * self.x[:, None]).reshape(len(values), -1)
+        change, time = np.diff(last, prepend=last[0]), np.linspace(-1, 1, steps)
+        self.x = np.column_stack([np.ones(steps), last, change, average, time])
+        self._products = (self.x[:, :, None] * self.x[:, None]).reshape(steps, -1)
         self._window = np.column_stack([last, change / (change.std() + 1e-9)]).clip(-5, 5)
 
     def fit(self, form: Form, labels: ndarray, to_beat: float = -np.inf) -> SwitchingFit:
@@ -147,10 +150,14 @@ def _places(form: Form, count: int) -> ndarray:
 
 
 def _penalty(form: Form, counts: ndarray) -> float:
-    """Half the log of how many steps bear on each parameter, from the counts of the moves."""
+    """Half the log of how many steps bear on each parameter, from the counts of the moves.
+
+    That is too little for a short series, so Hurvich and Tsai's (1989) correction is added.
+    """
+    regimes, steps = len(counts), counts.sum()
     switches = np.log1p(counts).sum() - np.log1p(counts.diagonal()).sum()
-    shared = (
-        len(form.shared) + (not form.has_variances) + 2 * (len(counts) - 1) * form.is_reweighted
-    )
-    own = (len(form.own) + form.has_variances) * np.log1p(counts.sum(axis=0)).sum()
-    return float(shared * math.log(counts.sum()) + own + switches) / 2
+    shared = len(form.shared) + (not form.has_variances) + 2 * (regimes - 1) * form.is_reweighted
+    own = len(form.own) + form.has_variances
+    logs = shared * math.log(steps) + own * np.log1p(counts.sum(axis=0)).sum() + switches
+    size = shared + regimes * (own + regimes - 1)
+    return float(logs / 2 + size * (size + 1) / max(steps - size - 1, 1))

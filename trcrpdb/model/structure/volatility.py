@@ -31,7 +31,8 @@ def volatility_changes(
     if _is_plain(powers):
         return [], np.ones(len(values))
     # The prior expects shifts of three errors or so, and a tripling moves these by only one.
-    accounts = search(3 * powers, np.zeros(len(steps)), np.ones(len(steps)), has_slopes=False)
+    ones, no_terms = np.ones(len(steps)), np.zeros((0, len(steps)))
+    accounts = search(3 * powers, 0 * ones, ones, no_terms, has_slopes=False)
 
     def counted(account: Account) -> Iterator[Shift]:
         for shift in account.shifts:

@@ -5,9 +5,9 @@ import math
 import numpy as np
 from numpy import ndarray
 
-from ...compiled.jit import kernel
+from ...compiled.jit import kernel, leaf
 from .kalman import INNOVATION_PRECISION, filter_covariances, filter_means
-from .layout import CYCLE, JUMPING_KINDS, KINDS, SLOPE
+from .layout import CYCLE, JUMPING_KINDS, KINDS, LEVEL, NOISE, SLOPE
 from .smoother import after_last_step, disturbance_of, observe_backwards, step_backwards
 from .state_space import ADDED_VARIANCES, CYCLE_AUTOCOVARIANCE, CYCLE_VARIANCE, INPUT_SIZE
 
@@ -16,37 +16,59 @@ _LEAST_SQUARED_Z = 3.0  # Any smaller disturbance has odds that add nothing to a
 
 @kernel
 def shock_scores(
-    system: ndarray, variances: ndarray, y: ndarray, observed: ndarray
-) -> tuple[ndarray, ndarray, float, float]:
-    """The [KINDS, steps] scores u and informations D of `smoother`, Σ v² / F and Σ log F.
+    system: ndarray, variances: ndarray, rows: ndarray, observed: ndarray
+) -> tuple[ndarray, ndarray, ndarray, float]:
+    """The scores u and informations D of `smoother`, v / √F and Σ log F, with each of some `rows`
+    [rows, steps] as the values.
 
-    `variances` [KINDS, steps] are those of the disturbances. A shock's estimate is u / D, with a
-    variance of 1 / D. Both are 0 where y is missing. The cycle's part of P_0 in `system` is
-    overwritten.
+    The first three are [rows, KINDS, steps], [KINDS, steps] and [rows, steps], with 0 where nothing
+    is observed. `variances` [KINDS, steps] are those of the disturbances. A shock's estimate is
+    u / D, with a variance of 1 / D. The cycle's part of P_0 in `system` is overwritten.
     """
-    inputs = np.zeros((len(y), INPUT_SIZE), np.float64)
-    for t in range(len(y)):
+    count, steps = rows.shape
+    inputs = np.zeros((steps, INPUT_SIZE), np.float64)
+    for t in range(steps):
         for kind in range(KINDS):
             inputs[t, ADDED_VARIANCES + kind] = variances[kind, t]
     # The cycle may have no stationary law, so it starts from that of a moderate one.
     system[CYCLE_VARIANCE] = 3 * variances[CYCLE, 0]
     system[CYCLE_AUTOCOVARIANCE] = 2 * variances[CYCLE, 0]
     gains, _ = filter_covariances(system, inputs, observed)
-    innovations = np.empty(len(y), np.float64)
-    filter_means(innovations, system, inputs, gains, y)
-    scores = np.zeros((KINDS, len(y)), np.float64)
-    informations = np.zeros((KINDS, len(y)), np.float64)
-    now, squares, log_variances = after_last_step(), 0.0, 0.0
-    for t in range(len(y) - 1, -1, -1):
-        now, noise = observe_backwards(now, gains, innovations[t], t)
+    informations, log_variances = np.zeros((KINDS, steps), np.float64), 0.0
+    now = after_last_step()
+    for t in range(steps - 1, -1, -1):
+        now, noise = observe_backwards(now, gains, 0.0, t)
         if observed[t]:
-            squares += innovations[t] ** 2 * gains[t, INNOVATION_PRECISION]
             log_variances -= math.log(gains[t, INNOVATION_PRECISION])
             for kind in range(JUMPING_KINDS):
-                scores[kind, t], informations[kind, t], _ = disturbance_of(kind, noise, now)
-            scores[SLOPE, t], informations[SLOPE, t] = now.r.slope, now.n.ss
+                informations[kind, t] = disturbance_of(kind, noise, now).information
+            informations[SLOPE, t] = now.n.ss
         now = step_backwards(now, system, inputs, t)
-    return scores, informations, squares, log_variances
+    scores, errors = np.zeros((count, KINDS, steps), np.float64), np.empty(rows.shape, np.float64)
+    for row in range(count):
+        filter_means(errors[row], system, inputs, gains, rows[row])
+        _smooth(scores[row], errors[row], system, inputs, gains, observed)
+    return scores, informations, errors, log_variances
+
+
+@leaf
+def _smooth(
+    scores: ndarray,
+    innovations: ndarray,
+    system: ndarray,
+    inputs: ndarray,
+    gains: ndarray,
+    observed: ndarray,
+) -> None:
+    """Write the scores, and standardise the innovations. Nothing reads N, so it is compiled out."""
+    now = after_last_step()
+    for t in range(len(innovations) - 1, -1, -1):
+        now, noise = observe_backwards(now, gains, innovations[t], t)
+        innovations[t] *= math.sqrt(gains[t, INNOVATION_PRECISION])
+        if observed[t]:
+            scores[NOISE, t], scores[LEVEL, t] = noise.score, now.r.level
+            scores[CYCLE, t], scores[SLOPE, t] = now.r.cycle, now.r.slope
+        now = step_backwards(now, system, inputs, t)
 
 
 @kernel
