@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy import ndarray
 
+from ..preparation.cleaning import breaks_of, filled, without_outliers
 from ..preparation.counts.fitting import BREAK_VARIANCE
 from ..preparation.covariates.pilot import covariate_part
-from ..preparation.pilot import breaks_of, filled, without_outliers
 from .kernels.layout import LEVEL, NOISE
 from .kernels.priors import JUMP_VARIANCES, LARGEST_JUMP
 

@@ -7,7 +7,7 @@ step, the series would go on in a straight line. Growth that has been steady doe
 import numpy as np
 from numpy import ndarray
 
-from ..preparation.pilot import filled
+from ..preparation.cleaning import filled
 from ..preparation.series import PreparedSeries
 
 _RATE = 2.5  # times the growth in a step

@@ -8,7 +8,7 @@ first. So it starts from the best fit by Whittle's likelihood, on bands of the p
 import numpy as np
 from numpy import ndarray
 
-from ..preparation.pilot import filled
+from ..preparation.cleaning import filled
 from .kernels.layout import (
     CYCLE,
     DAMPING,

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy import ndarray
 
-from ..preparation.pilot import filled
+from ..preparation.cleaning import filled
 
 _SHORTEST_WINDOW, _CYCLES_IN_WINDOW = 16, 3
 # Each period has two seasonal profiles, which remember about 2.5 cycles and about 10.

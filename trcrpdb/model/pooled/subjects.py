@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from numpy import ndarray
 
-from ..preparation.pilot import without_outliers
+from ..preparation.cleaning import without_outliers
 from ..preparation.prepared import PreparedData
 from ..preparation.robust import median
 from ..preparation.series import PreparedSeries

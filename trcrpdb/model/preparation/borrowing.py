@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from .cleaning import size_of
 from .counts.distribution import CountParameters
 from .counts.regression import moment_dispersion
 from .covariates.selection import plain_covariate
 from .covariates.terms import Covariate
 from .low_counts import count_specification
-from .pilot import size_of
 from .robust import median
 from .specification import Specification, record_of_data
 from .subject import Subject

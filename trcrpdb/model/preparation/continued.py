@@ -6,11 +6,11 @@ import numpy as np
 from numpy import ndarray
 
 from ..settings import Settings
+from .cleaning import in_units_of, without_outliers
 from .covariates.candidates import inputs_for
 from .identification import Identified
 from .known_effects import HeldEffects, KnownEffects
 from .phases.closures import closures_of
-from .pilot import in_units_of, without_outliers
 from .prepared import PreparedData
 
 # The values of each series, before the new ones, that a forecast goes by. A level is then known as

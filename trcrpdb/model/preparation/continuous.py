@@ -6,20 +6,14 @@ import numpy as np
 from numpy import ndarray
 
 from ..settings import Settings
+from .cleaning import breaks_of, in_units_of, size_of, without_outliers
 from .covariates.pilot import covariate_effects, covariate_part
 from .covariates.selection import choose_covariates, covariates_of, plain_covariate, quick_columns
 from .peer_effects import with_estimates
 from .periods import PilotSeries
 from .phases.closures import closures_of, open_values
 from .phases.profiles import SeasonalShape, profile_for
-from .pilot import (
-    breaks_of,
-    in_units_of,
-    pilot_regression,
-    size_of,
-    typical_error,
-    without_outliers,
-)
+from .pilot import pilot_regression, typical_error
 from .robust import median
 from .seasons import useful_harmonics, waveforms
 from .shapes import sharp_shapes

@@ -8,6 +8,7 @@ from numpy import ndarray
 
 from ..settings import Input, Settings
 from .adjustment import Adjustment, EffectSteps, KnownEffect, closed_at
+from .cleaning import in_units_of, size_of
 from .counts.kinds import lot_of, open_lot
 from .counts.steep_seasons import steep_seasons
 from .covariates.closing import Closing, closings_of
@@ -18,7 +19,6 @@ from .days.effects import DayEffect, DayPanel
 from .days.finding import effects_of, find_days
 from .days.rules import RecurringDay
 from .phases.closures import closed_before, closures_of, fixed_order_cycle, open_values
-from .pilot import in_units_of, size_of
 from .ratios import season_label
 from .robust import median
 from .young import borrowed_seasons

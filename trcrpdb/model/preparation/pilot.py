@@ -1,7 +1,4 @@
-"""The pilot regression: a quick least-squares autoregression that compares specifications.
-
-Before it, a series is put in units of its size and cleaned of its outliers and its breaks.
-"""
+"""The pilot regression: a quick least-squares autoregression that compares specifications."""
 
 import math
 from typing import NamedTuple
@@ -9,10 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy import ndarray
 
-from .robust import at_rank, median, running_median
-
-_OUTLYING = 12.0
-_VAST = 1e30
+from .cleaning import filled
+from .robust import lower_quantile, median
 
 
 class PilotRegression(NamedTuple):
@@ -33,58 +28,6 @@ class PilotRegression(NamedTuple):
         scores, own = self.scores[is_dropped], self.correlations[is_dropped][:, is_dropped]
         own.flat[:: len(own) + 1] += 1e-12
         return max(float(scores @ np.linalg.solve(own, scores)) / len(scores), 0.0)
-
-
-def filled(values: ndarray) -> ndarray:
-    """Gaps closed by straight lines, and the ends held."""
-    seen = np.flatnonzero(~np.isnan(values))
-    return (
-        values
-        if len(seen) == len(values)
-        else np.interp(np.arange(len(values)), seen, values[seen])
-    )
-
-
-def _lower_quantile(values: ndarray, share: float) -> float:
-    return at_rank(values, int(share * (len(values) - 1)))
-
-
-def size_of(values: ndarray) -> float:
-    """The largest absolute value, unless in that unit the others would be too small to square."""
-    sizes = np.abs(values[~np.isnan(values) & (values != 0)])
-    return min(float(sizes.max()), _VAST * median(sizes / 2))
-
-
-def in_units_of(size: float, values: ndarray) -> ndarray:
-    with np.errstate(over="ignore"):
-        return np.clip(values / size, -_VAST, _VAST)
-
-
-def without_outliers(values: ndarray) -> ndarray:
-    """NaN in place of the rare values that are very far from their neighbours."""
-    seen = np.flatnonzero(~np.isnan(values))
-    if len(seen) < 10:
-        return values
-    changes = np.abs(np.diff(values[seen]))
-    if 2 * changes.max() <= _OUTLYING * _lower_quantile(changes, 0.9):
-        return values  # No value is that far from any within two steps.
-    usual = np.quantile(changes, 0.9)
-    near = running_median(values[seen], 5)
-    cleaned = values.copy()
-    cleaned[seen[np.abs(values[seen] - near) > _OUTLYING * usual]] = np.nan
-    return cleaned if np.nanmin(cleaned) < np.nanmax(cleaned) else values
-
-
-def breaks_of(values: ndarray, least: float = _OUTLYING) -> ndarray:
-    """At each step its change less the usual drift, if that dwarfs the others, or else 0."""
-    seen, breaks = np.flatnonzero(~np.isnan(values)), np.zeros(len(values))
-    changes = np.diff(values[seen])
-    if len(seen) < 10:
-        return breaks
-    changes -= median(changes / np.diff(seen)) * np.diff(seen)
-    if (usual := _lower_quantile(np.abs(changes), 0.9)) > 1e-9 * np.abs(changes).max():
-        breaks[seen[1:]] = changes * (np.abs(changes) > least * usual)
-    return breaks
 
 
 def pilot_regression(values: ndarray, columns: ndarray, lagged_too: int = 0) -> PilotRegression:
@@ -128,5 +71,5 @@ def pilot_regression(values: ndarray, columns: ndarray, lagged_too: int = 0) -> 
 def typical_error(regression: PilotRegression) -> float:
     """A standard deviation of the residuals that their largest twentieth does not move."""
     sizes = np.abs(regression.residuals - median(regression.residuals))
-    mean_size = np.minimum(sizes, _lower_quantile(sizes, 0.95)).mean()
+    mean_size = np.minimum(sizes, lower_quantile(sizes, 0.95)).mean()
     return float(1.3 * mean_size * np.sqrt(len(sizes) / max(regression.freedom, 1)))

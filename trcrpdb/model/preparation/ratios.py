@@ -4,7 +4,7 @@ import numpy as np
 from numpy import ndarray
 
 from .adjustment import EffectSteps
-from .pilot import filled
+from .cleaning import filled
 
 
 def season_label(period: float) -> str:

@@ -23,6 +23,10 @@ def at_rank(values: ndarray, rank: int) -> float:
     return float(ranked[rank])
 
 
+def lower_quantile(values: ndarray, share: float) -> float:
+    return at_rank(values, int(share * (len(values) - 1)))
+
+
 def row_medians(rows: ndarray) -> ndarray:
     """The median of what is not NaN in each row."""
     ranked, counts = np.sort(rows, axis=1), (~np.isnan(rows)).sum(axis=1)
@@ -71,7 +75,7 @@ def deviation_of(residuals: ndarray, values: ndarray, share: float = 0.7) -> flo
     """
     sizes, usual = np.abs(residuals[~np.isnan(residuals)]), np.inf
     if len(sizes):
-        usual = at_rank(sizes, int(share * (len(sizes) - 1))) / ndtri(0.5 + share / 2)
+        usual = lower_quantile(sizes, share) / ndtri(0.5 + share / 2)
     reach = at_rank(np.abs(values), max(len(values) - 4, 0))  # A typo or two cannot set it.
     return max(float(usual), 1e-6 * float(reach), 1e-100)
 

@@ -10,10 +10,10 @@ from numpy.random import Generator
 from ..randomness import evenly_spread
 from ..sample import require
 from .adjustment import Adjustment
+from .cleaning import in_units_of
 from .counts.distribution import CountParameters, SharedNoise, draw_counts
 from .monotone import as_monotone
 from .phases.totals import RunningTotal
-from .pilot import in_units_of
 from .seasons import Harmonic, waveforms
 from .transforms import Log
 

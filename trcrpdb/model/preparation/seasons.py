@@ -8,7 +8,8 @@ import numpy as np
 from numpy import ndarray
 from scipy.special import fdtrc
 
-from .pilot import filled, pilot_regression
+from .cleaning import filled
+from .pilot import pilot_regression
 
 _SEASON_CHANCE = 0.01
 _MOST_ORDERS = 40

@@ -6,10 +6,11 @@ import numpy as np
 from numpy import ndarray
 
 from ..settings import Settings
+from .cleaning import breaks_of, without_outliers
 from .phases.cycles import CONFIRMING
 from .phases.profiles import SeasonalShape, profile_for
 from .phases.sharpness import is_sharp, recurring_lag
-from .pilot import breaks_of, pilot_regression, without_outliers
+from .pilot import pilot_regression
 from .seasons import harmonics_of, waveforms
 
 _MOST_DETECTED = 2

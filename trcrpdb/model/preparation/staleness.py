@@ -7,11 +7,12 @@ from numpy import ndarray
 from scipy.special import bdtrc
 
 from ..settings import Settings
+from .cleaning import in_units_of, size_of, without_outliers
 from .counts.distribution import CountParameters
 from .covariates.pilot import covariate_part
 from .phases.closures import closures_of, open_values
 from .phases.profiles import profile_for
-from .pilot import in_units_of, pilot_regression, size_of, without_outliers
+from .pilot import pilot_regression
 from .robust import median
 from .seasons import FEWEST_CYCLES, waveforms
 from .shapes import has_new_shape

@@ -8,7 +8,8 @@ import numpy as np
 from numpy import ndarray
 
 from ..sample import require
-from .pilot import breaks_of, pilot_regression
+from .cleaning import breaks_of
+from .pilot import pilot_regression
 from .robust import median
 
 # As shares of the typical value. A larger offset makes a milder transform.

@@ -6,7 +6,7 @@ import numpy as np
 from numpy import ndarray
 from numpy.lib.stride_tricks import sliding_window_view
 
-from .pilot import filled, without_outliers
+from .cleaning import filled, without_outliers
 
 _AHEAD = 3
 _STEPS_PER_LAG = 8

@@ -9,9 +9,9 @@ from scipy.ndimage import median_filter
 from scipy.special import ndtri
 
 from ..predictive.posterior import Posterior
+from ..preparation.cleaning import filled
 from ..preparation.counts.distribution import NegativeBinomial
 from ..preparation.covariates.terms import is_flag
-from ..preparation.pilot import filled
 from ..preparation.robust import deviation_of, median, row_medians
 from ..preparation.runs import runs_of
 from ..preparation.seasons import FEWEST_CYCLES, Harmonic, waveforms

@@ -7,7 +7,7 @@ from numpy import ndarray
 from numpy.random import Generator
 
 from ....warning import warn
-from ...preparation.pilot import filled
+from ...preparation.cleaning import filled
 from ..kernels.gap_preconditioner import GapCells
 from ..kernels.gaps import solve_gaps
 from ..kernels.layout import FIRST, PADDING, STOP, AdaptiveArrays, AdaptiveData

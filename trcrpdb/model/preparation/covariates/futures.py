@@ -11,7 +11,7 @@ import numpy as np
 from numpy import ndarray
 
 from ...settings import Input
-from ..pilot import filled
+from ..cleaning import filled
 from ..seasons import period_chances, significant_periods, useful_harmonics, waveforms
 from ..transforms import logs_of
 

@@ -8,7 +8,8 @@ from numpy import ndarray
 from scipy.special import fdtrc, ndtr
 
 from ...settings import Input
-from ..pilot import in_units_of, pilot_regression, size_of
+from ..cleaning import in_units_of, size_of
+from ..pilot import pilot_regression
 from ..seasons import FEWEST_CYCLES, harmonics_of, waveforms
 from ..transforms import logs_of
 from .terms import Covariate, is_flag

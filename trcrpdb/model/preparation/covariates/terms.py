@@ -8,7 +8,7 @@ from numpy import ndarray
 
 from ...sample import require
 from ...settings import Input
-from ..pilot import filled, in_units_of
+from ..cleaning import filled, in_units_of
 from ..transforms import Log, log_from
 
 INDICATOR_SCALE = 0.3  # which is the deviation of one that is on a tenth of the time

@@ -8,9 +8,9 @@ from numpy import ndarray
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ...clock import DayBins, StepClock
+from ..cleaning import filled
 from ..counts.regression import count_regression, moment_dispersion
 from ..covariates.pilot import covariate_part
-from ..pilot import filled
 from ..ratios import cycle_means
 from ..robust import deviation_of, median, row_medians, running_median
 from ..seasons import Harmonic, harmonics_of, waveforms
