@@ -26,7 +26,9 @@ def test_days_that_fill_most_of_the_year_do_not_wreck_weekly_series(db):
 
 def test_a_public_holiday_is_like_a_sunday_hour_by_hour():
     times = pd.date_range("2024-05-06", "2024-07-05 23:00", freq="h")
-    is_off = (times.day_of_week > 4) | times.normalize().isin(holidays.US(years=2024))
+    is_off = (times.day_of_week > 4) | times.normalize().isin(
+        pd.to_datetime([*holidays.US(years=2024)])
+    )
     truth = np.where(~is_off & (times.hour >= 8) & (times.hour < 17), 100.0, 20.0)
     db = fitted(times, truth, 72, "HOLIDAYS ('US')")
     with pytest.warns(trcrpdb.Warning, match="never had Independence Day"):

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy import ndarray
 
-from ..preparation.cleaning import breaks_of, filled, without_outliers
+from ..preparation.cleaning import breaks_of, filled, lone_shifts_of, without_outliers
 from ..preparation.counts.fitting import BREAK_VARIANCE
 from ..preparation.covariates.pilot import covariate_part
 from .kernels.layout import LEVEL, NOISE
@@ -20,6 +20,15 @@ class SeparatedSeries(NamedTuple):
     clipped: ndarray  # what the sampler sees: no outlier is further than _FARTHEST from the level
     cleaned: ndarray  # with NaN for the outliers, and with the breaks closed
     jumps: dict[int, ndarray]  # what was taken out at each step, for each kind that had any
+    # Its lone shifts, if any. They are left in, so that links pass them on.
+    shifts: ndarray | None = None
+
+    @property
+    def first_jumps(self) -> dict[int, ndarray]:
+        """Those with which a chain starts, or its first coefficients would take up the shifts."""
+        if self.shifts is None:
+            return self.jumps
+        return self.jumps | {LEVEL: self.jumps.get(LEVEL, 0) + self.shifts}
 
     @property
     def spikes(self) -> ndarray:
@@ -43,7 +52,8 @@ def clean(
     breaks = breaks_of(inliers)
     if breaks.any():
         cleaned, jumps[LEVEL] = cleaned - breaks.cumsum(), breaks
-    return SeparatedSeries(values, cleaned, jumps)
+    shifts = lone_shifts_of(inliers - breaks.cumsum())
+    return SeparatedSeries(values, cleaned, jumps, shifts if shifts.any() else None)
 
 
 def of_count(values: ndarray, breaks: Sequence[int], scale: float) -> SeparatedSeries:

@@ -38,7 +38,9 @@ _ITERATIONS = 3
 _MOST_PARTNERS = 6
 
 
-def have_sound_links(target: AdaptiveTarget, states: Sequence[AdaptiveState]) -> bool:
+def have_sound_links(
+    target: AdaptiveTarget, design: AdaptiveDesign, states: Sequence[AdaptiveState]
+) -> bool:
     """Whether the new steps show that none of their links has lapsed."""
     links = {
         (child, *link)
@@ -47,7 +49,9 @@ def have_sound_links(target: AdaptiveTarget, states: Sequence[AdaptiveState]) ->
         for link in own
         if link[PARENT] != PADDING and link[FORM] != SMOOTHED
     }
-    return not any(is_lost(target.data, target.residuals(), child, link) for child, *link in links)
+    return not any(
+        is_lost(target.data, design.pilot_residuals, child, link) for child, *link in links
+    )
 
 
 def partners_of(states: Sequence[AdaptiveState], series: int) -> list[tuple[int, int]]:

@@ -177,10 +177,10 @@ class AdaptiveDesign:
 
     @cached_property
     def initial_jumps(self) -> ndarray:
-        """[series, JUMPING_KINDS, active steps] the sizes of jump for outliers and breaks."""
+        """[series, JUMPING_KINDS, active steps] the sizes of jump for outliers and shifts."""
         sizes = np.zeros((len(self.values), JUMPING_KINDS, self.values.shape[1]), np.int8)
         for series, one in enumerate(self._separated):
-            for kind, removed in one.jumps.items():
+            for kind, removed in one.first_jumps.items():
                 sizes[series, kind] = np.searchsorted(JUMP_VARIANCES[:LARGEST_JUMP], removed**2)
         return sizes.take(self.active, axis=2)
 
@@ -207,25 +207,32 @@ class AdaptiveDesign:
         residuals[seen] -= np.linalg.solve(gram, changes @ np.diff(cleaned[seen])) @ columns
         return spectral_dynamics(residuals[seen[0] : seen[-1] + 1])
 
+    @cached_property
     def pilot_residuals(self) -> ndarray:
         """[series, active steps] the one-step errors of a pilot regression, or else 0."""
-        return self._pilot_residuals
+        own = (self._residuals(place, one.cleaned) for place, one in enumerate(self._separated))
+        return np.array(list(own))
 
     @cached_property
-    def _pilot_residuals(self) -> ndarray:
-        columns, residuals = self.known_ahead().design_matrix.T, np.zeros(self.values.shape)
-        for series, terms in enumerate(self.terms):
-            if self.series[series].subject.is_featureless:
-                continue
+    def steady_residuals(self) -> ndarray:
+        """The same with the lone shifts closed, so that no one step starts a factor or a link."""
+        shifts = {s: one.shifts for s, one in enumerate(self._separated) if one.shifts is not None}
+        residuals = self.pilot_residuals.copy() if shifts else self.pilot_residuals
+        for series, own in shifts.items():
+            steady = self._separated[series].cleaned - own.cumsum()
+            residuals[series] = self._residuals(series, steady)
+        return residuals
+
+    def _residuals(self, series: int, values: ndarray) -> ndarray:
+        residuals, terms = np.zeros(len(values)), self.terms[series]
+        if not self.series[series].subject.is_featureless:
             but_drift = terms[terms != PADDING][FIRST_COVARIATE:]  # The pilot adds a line itself.
-            cleaned = self._separated[series].cleaned[self.first :]
-            pilot = pilot_regression(cleaned, columns[:, but_drift])
+            columns = self.known_ahead().design_matrix.T[:, but_drift]
+            steps, errors, *_ = pilot_regression(values[self.first :], columns)
             if self.is_count[series]:  # Its unit is not that of its errors.
-                pilot = pilot._replace(residuals=pilot.residuals / (pilot.residuals.std() or 1))
-            residuals[series, self.first + pilot.steps] = np.clip(
-                pilot.residuals, -_LARGEST_RESIDUAL, _LARGEST_RESIDUAL
-            )
-        return residuals.take(self.active, axis=1)
+                errors = errors / (errors.std() or 1)
+            residuals[self.first + steps] = errors.clip(-_LARGEST_RESIDUAL, _LARGEST_RESIDUAL)
+        return residuals[self.active]
 
     def _row_of(self, term: Term) -> int:
         return self._rows.setdefault(term, len(self._rows))

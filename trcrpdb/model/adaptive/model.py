@@ -82,7 +82,7 @@ class AdaptiveModel:
             settings.regimes,
             broad,
             Eligibility(may_lead, may_lead & is_open, covariates),
-            design.pilot_residuals,
+            lambda: design.steady_residuals,
         )
         self._latest_whole: tuple[AdaptiveState, AdaptiveArrays] | None = None
         self._latest_coupling: Coupling | None = None
@@ -119,7 +119,7 @@ class AdaptiveModel:
         return update(self.target, self.design, sample, change, rng)
 
     def can_continue(self, states: Sequence[AdaptiveState]) -> bool:
-        return have_sound_links(self.target, states)
+        return have_sound_links(self.target, self.design, states)
 
     def partners(self, states: Sequence[AdaptiveState], series: int) -> list[tuple[int, int]]:
         return partners_of(states, series)

@@ -24,7 +24,7 @@ class AdaptiveTarget:
     regimes: bool  # whether a cluster may have more than one regime
     broad: BroadGroups
     eligibility: Eligibility
-    # Gives the [series, steps] residuals of the pilot regressions, which few queries need.
+    # Gives `AdaptiveDesign.steady_residuals`, which few queries need.
     residuals: Callable[[], ndarray]
 
     @cached_property

@@ -47,7 +47,7 @@ def update(
     changed = change.steps
     is_new, is_large = sample.clusters == UNASSIGNED, changed.mean() > LARGE_CHANGE
     state = _filled_in(target, sample, rng, is_large_change=is_large)
-    is_new |= _drop_lost_links(target, sample, state.arrays)
+    is_new |= _drop_lost_links(target, design, sample, state.arrays)
 
     # Place the jumps again. Where coefficients may be stale they come first, as in a warm-up.
     is_near = np.convolve(changed, np.ones(2 * NEAR_STEPS + 1))[NEAR_STEPS:-NEAR_STEPS] > 0
@@ -110,7 +110,9 @@ def with_new_steps(arrays: AdaptiveArrays, steps: ndarray, *, has_regimes: bool)
     return arrays
 
 
-def _drop_lost_links(target: AdaptiveTarget, sample: Sample, arrays: AdaptiveArrays) -> ndarray:
+def _drop_lost_links(
+    target: AdaptiveTarget, design: AdaptiveDesign, sample: Sample, arrays: AdaptiveArrays
+) -> ndarray:
     """Drop the links that have lapsed or are no longer allowed, in place. Return their children."""
     (may_lead, may_follow, covariates), parents = target.eligibility, arrays.links[:, :, PARENT]
     is_link = parents != PADDING
@@ -119,7 +121,7 @@ def _drop_lost_links(target: AdaptiveTarget, sample: Sample, arrays: AdaptiveArr
     for other in {other for _, other in covariates if is_link[other].any()}:
         is_kept[other] &= not np.isin(graph.with_ancestors(np.array([other])), regressed).any()
     for child, k in np.argwhere(is_kept & (arrays.links[:, :, FORM] != SMOOTHED)).tolist():
-        if is_lost(target.data, target.residuals(), child, arrays.links[child, k].tolist()):
+        if is_lost(target.data, design.pilot_residuals, child, arrays.links[child, k].tolist()):
             is_kept[child] &= parents[child] != parents[child, k]
     keep_links(arrays, is_kept)
     stored = sample.series_parameters.get(PARENTS, np.zeros((len(parents), 0)))

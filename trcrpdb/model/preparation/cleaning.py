@@ -7,6 +7,9 @@ from .robust import lower_quantile, median, running_median
 
 _OUTLYING = 12.0
 _VAST = 1e30
+_CLEAR_SHIFT = 2.5  # times the change that nine in ten stay under, or about six deviations of noise
+_LONE = 2.0  # times the next largest shift in the same direction
+_SIDE, _FEWEST_VALUES = 3, 20  # values on each side of a shift, and in all
 
 
 def filled(values: ndarray) -> ndarray:
@@ -55,3 +58,34 @@ def breaks_of(values: ndarray, least: float = _OUTLYING) -> ndarray:
     if (usual := lower_quantile(np.abs(changes), 0.9)) > 1e-9 * np.abs(changes).max():
         breaks[seen[1:]] = changes * (np.abs(changes) > least * usual)
     return breaks
+
+
+def lone_shifts_of(values: ndarray) -> ndarray:
+    """The same for its largest lasting rise and its largest lasting fall, where they have no like.
+
+    Such a shift is too small to be a break, and yet would hide a season or pass for a drift. One
+    that has a like may be the edge of a season, and so may one across a gap.
+    """
+    seen, shifts = np.flatnonzero(~np.isnan(values)), np.zeros(len(values))
+    if len(seen) < _FEWEST_VALUES:
+        return shifts
+    spans = np.diff(seen)
+    rest = values[seen] - median(np.diff(values[seen]) / spans) * seen
+    sizes = np.abs(changes := np.diff(rest))
+    if not 1e-9 * sizes.max() < (least := _CLEAR_SHIFT * lower_quantile(sizes, 0.9)) < sizes.max():
+        return shifts
+    places = np.flatnonzero(sizes[_SIDE - 1 : 1 - _SIDE] > least / _LONE) + _SIDE - 1
+    sides = np.sort(rest[places[:, None, None] + np.arange(1 - _SIDE, 1 + _SIDE).reshape(2, -1)])
+    before, after = sides[..., _SIDE // 2].T
+    for sign in (1, -1) if len(places) else ():
+        lasting = np.minimum(sign * changes[places], sign * (after - before))
+        place, (second, first) = places[lasting.argmax()], np.sort(np.append(0, lasting))[-2:]
+        if first > max(least, _LONE * second) and spans[place] < _SIDE:
+            shifts[seen[place + 1]] = sign * first
+    return shifts
+
+
+def shifts_in(values: ndarray) -> ndarray:
+    """At each step, the sum of its breaks and its lone shifts so far."""
+    breaks = breaks_of(values).cumsum()
+    return breaks + lone_shifts_of(values - breaks).cumsum()

@@ -6,7 +6,7 @@ import numpy as np
 from numpy import ndarray
 
 from ..settings import Settings
-from .cleaning import breaks_of, in_units_of, size_of, without_outliers
+from .cleaning import in_units_of, shifts_in, size_of, without_outliers
 from .covariates.pilot import covariate_effects, covariate_part
 from .covariates.selection import choose_covariates, covariates_of, plain_covariate, quick_columns
 from .peer_effects import with_estimates
@@ -43,9 +43,7 @@ def continuous_pilot(subject: Subject, settings: Settings) -> PilotSeries:
     cleaned = np.where(np.isnan(rest), np.nan, values)
     if np.nanmin(cleaned) == np.nanmax(cleaned):  # The outliers are all that varies.
         rest, cleaned = values - explained - means, values
-    return PilotSeries(
-        closures, shapes, values, cleaned, rest - breaks_of(rest).cumsum(), explained
-    )
+    return PilotSeries(closures, shapes, values, cleaned, rest - shifts_in(rest), explained)
 
 
 def continuous_specification(
@@ -80,7 +78,7 @@ def continuous_specification(
         shapes = sharp_shapes(opened - covariate_part(opened, columns, periods), settings, periods)
     smooth = adjusted(transformed, shapes)
     explained = covariate_part(smooth, columns, periods)
-    smooth -= breaks_of(smooth - explained).cumsum()
+    smooth -= shifts_in(smooth - explained)
     if transform or shapes != pilot.shapes:
         harmonics = useful_harmonics(smooth - explained, periods)
     regression = pilot_regression(

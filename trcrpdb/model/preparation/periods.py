@@ -21,7 +21,7 @@ class PilotSeries(NamedTuple):
     shapes: tuple[SeasonalShape, ...]
     opened: ndarray  # without its closed steps
     cleaned: ndarray  # without its outliers too
-    smooth: ndarray  # and without its sharp shapes, its breaks and what is `explained`
+    smooth: ndarray  # and without its sharp shapes, its shifts and what is `explained`
     explained: ndarray | float  # by all its possible covariates
     may_have_any_period: bool = True  # or only the calendar's
 
