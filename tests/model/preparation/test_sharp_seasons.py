@@ -233,3 +233,12 @@ def test_a_promotion_that_runs_on_most_saturdays_is_not_taken_for_them():
 def test_season_none_still_means_none():
     frame, _ = series(*KINDS["a month that doubles"])
     assert forecast(analysed(frame, "SEASON NONE"), 12).value.max() < 120
+
+
+def test_a_little_more_than_one_cycle_is_not_learnt_by_heart(rng):
+    weeks = pd.date_range("2021-12-06", periods=56, freq="7D")
+    values = 200 + 150 * weeks.month.isin([6, 7, 8]) + rng.normal(0, 8, 56)
+    values[[2, 54]] += 100
+    db = population({"week": weeks, "x": values}, models=2)
+    parts = db.execute("DECOMPOSE x FROM p WHERE component = 'remainder'").df()
+    assert parts.value.abs().median() > 1

@@ -74,7 +74,7 @@ class _Search:
     ) -> None:
         """The `rows` are the values and then the terms. The `kinds` that may jump are booleans."""
         self._observed, self._rows = ~np.isnan(rows[0]), np.nan_to_num(rows)
-        self._count, self._scales, self._dynamics = int(self._observed.sum()), scales**2, dynamics
+        self._count, self._scales, self.dynamics = int(self._observed.sum()), scales**2, dynamics
         self._floors, self._shape = floors + _LEAST_VARIANCE, np.outer(dynamics[:KINDS], scales**2)
         self._system = np.zeros(SYSTEM_SIZE)
         self._system[[PHI, RHO1, RHO2]] = 1.0, dynamics.rho1, dynamics.rho2
@@ -112,6 +112,13 @@ class _Search:
                 break
         return True
 
+    def with_terms(self, rows: ndarray) -> "_Search":
+        """Grow the jumps that it would have as it is, and then take on some terms."""
+        self.grow()
+        self._rows = np.nan_to_num(rows)
+        self._filter(rescales=3)
+        return self
+
     def settled(self) -> Account:
         self._prune()
         self._refine()
@@ -119,7 +126,7 @@ class _Search:
             self._refine()
         drift = float(self._jumps[SLOPE, 0] * self._scores[SLOPE, 0])
         fitted = self._coefficients @ self._rows[1:]
-        return Account(self.log_evidence, self._shifts, self._dynamics.wanders, drift, fitted)
+        return Account(self.log_evidence, self._shifts, self.dynamics.wanders, drift, fitted)
 
     def _best_steps(self, totals: ndarray) -> list[int]:
         lasting, brief = (
@@ -238,10 +245,15 @@ def accounts_of(
     for search in sorted(searches, key=lambda one: -one.log_evidence):
         search.grow(best - _CLOSE)
         best = max(best, search.log_evidence)
-    accounts = []
+    accounts: dict[_Dynamics, Account] = {}
     for search in sorted(searches, key=lambda one: -one.log_evidence):
         if search.log_promise > best - _CLOSE:
-            accounts.append(search.settled())
-            best = max(best, accounts[-1].log_evidence)
-    accounts.sort(key=lambda account: -account.log_evidence)
-    return [one for one in accounts if one.log_evidence > accounts[0].log_evidence - _CLOSE]
+            accounts[search.dynamics] = search.settled()
+            best = max(best, accounts[search.dynamics].log_evidence)
+    dynamics = max(accounts, key=lambda one: accounts[one].log_evidence)
+    if len(terms) and accounts[dynamics].shifts:
+        # A season may have taken a dip, and a rise in the other cycle have made up for it.
+        other = _Search(rows[:1], floors, scales, dynamics, kinds).with_terms(rows).settled()
+        accounts[dynamics] = max(accounts[dynamics], other, key=lambda one: one.log_evidence)
+    ranked = sorted(accounts.values(), key=lambda one: -one.log_evidence)
+    return [one for one in ranked if one.log_evidence > ranked[0].log_evidence - _CLOSE]

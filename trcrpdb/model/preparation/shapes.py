@@ -11,7 +11,7 @@ from .phases.cycles import CONFIRMING
 from .phases.profiles import SeasonalShape, profile_for
 from .phases.sharpness import is_sharp, recurring_lag
 from .pilot import pilot_regression
-from .seasons import harmonics_of, waveforms
+from .seasons import FEWEST_CYCLES, harmonics_of, waveforms
 
 _MOST_DETECTED = 2
 # A wide shape takes in some of the slow noise, so it has to cut the one-step error to this share.
@@ -86,7 +86,9 @@ def _with_period(
         return option, values - profile_for(values, option, first_day).means
 
     narrow = leaving((*shapes, SeasonalShape(period, is_wide=False)))
-    if not is_sharp(narrow[1], period, first_day):
+    # Where most phases have come only once, a mean for each would be the values themselves.
+    is_too_short = np.ptp(np.flatnonzero(~np.isnan(values))) + 1 < FEWEST_CYCLES * period
+    if is_too_short or not is_sharp(narrow[1], period, first_day):
         return narrow
     # A week of hours takes over from the day, whose shape may not hold on all its days.
     others = [shape for shape in shapes if period % shape.period]

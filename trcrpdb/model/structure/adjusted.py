@@ -5,24 +5,23 @@ from functools import cached_property
 
 import numpy as np
 from numpy import ndarray
-from scipy.ndimage import median_filter
 from scipy.special import ndtri
 
 from ..predictive.posterior import Posterior
-from ..preparation.cleaning import filled
 from ..preparation.counts.distribution import NegativeBinomial
 from ..preparation.covariates.terms import is_flag
-from ..preparation.robust import deviation_of, median, row_medians
+from ..preparation.robust import deviation_of, median
 from ..preparation.runs import runs_of
 from ..preparation.seasons import FEWEST_CYCLES, Harmonic, waveforms
 from ..randomness import Purpose, stream
 from .errors import one_step_errors
+from .leftovers import MANY_CYCLES, season_left_in
 
 FEW_CYCLES = 6  # What keeps time for longer is surely a season.
 _MOST_SAMPLES = 8
 _FARTHEST = 1e5  # typical errors, past which a filter's sums would lose their digits
 _LEAST_TAIL = 1e-15
-_FEWEST_CYCLES, _SHORTEST_FALSE, _SHORTEST_RUN = 5, 16, 7
+_SHORTEST_FALSE, _SHORTEST_RUN = 16, 7
 _DOUBTED_ORDERS = 8  # harmonics
 _RISING = 0.25  # of its steps
 _BLOCKY = {2: 0.88, 3: 0.96}  # So many levels explain 0.81 and 0.92 of a sine's variance.
@@ -47,8 +46,15 @@ class AdjustedSeries:
                 # What two series undergo together must show in both.
                 if source.series is None or source.is_declared or is_flag(source.values):
                     self._covariates += parts.covariates[terms].sum(axis=0)[self.steps]
-        for period in () if self.is_count else sorted(self._seasons):
-            self._seasons[period] = self._seasons[period] + _left_by_phase(self.values(), period)
+        for period in () if self.is_count else sorted({*self._seasons, *self._brief_periods}):
+            if (left := season_left_in(self.values(), period)).any():
+                self._seasons[period] = self._seasons.get(period, 0) + left
+
+    @property
+    def _brief_periods(self) -> list[float]:
+        """Its own and the calendar's that have come only a few times."""
+        periods = {*self._seasons, *self._posterior.prepared.settings.sharp_periods}
+        return sorted(p for p in periods if FEWEST_CYCLES <= len(self.steps) / p <= FEW_CYCLES)
 
     @property
     def periods(self) -> list[float]:
@@ -106,11 +112,10 @@ class AdjustedSeries:
         left would pass for shifts in the other cycles. The harmonics of a shift fall off as one
         over their order.
         """
-        periods = {*self._seasons, *self._posterior.prepared.settings.sharp_periods}
         harmonics = [
             Harmonic(period, order)
-            for period in sorted(periods.difference(kept))
-            if FEWEST_CYCLES * period <= len(self.steps) <= FEW_CYCLES * period
+            for period in self._brief_periods
+            if period not in kept
             for order in range(1, min(int(period / 2), _DOUBTED_ORDERS) + 1)
         ]
         orders = np.repeat([one.order for one in harmonics], 2)
@@ -130,6 +135,12 @@ class AdjustedSeries:
         scaling = self.series.scaling
         rises = np.diff(scaling.values[~np.isnan(scaling.values)] / 2) > 0
         return scaling.never_falls and not self.is_count and rises.mean() >= _RISING
+
+    @property
+    def is_logged(self) -> bool:
+        """Whether what is searched is in logarithms."""
+        scaling = self.series.scaling
+        return bool(scaling.transform) and not (self.is_count or self.is_meter or scaling.total)
 
     def values(self, kept: Collection[float] = ()) -> ndarray:
         """With NaN at its gaps and its closed steps."""
@@ -179,7 +190,7 @@ class AdjustedSeries:
 def _about_zero(season: ndarray, period: float) -> ndarray:
     """Less its mean over the cycle around each step, which moves when some of its phases do."""
     length = round(period)
-    if length != period or len(season) < _FEWEST_CYCLES * length:
+    if length != period or len(season) < MANY_CYCLES * length:
         return season
     means = np.convolve(season, np.ones(length) / length, "valid")
     return season - np.pad(means, (length // 2, (length - 1) // 2), "edge")
@@ -192,20 +203,3 @@ def _share_in_levels(values: ndarray, count: int) -> float:
         nearest = np.abs(values[:, None] - levels).argmin(axis=1)
         levels = np.bincount(nearest, values, count) / np.bincount(nearest, None, count).clip(1)
     return float(1 - np.var(values - levels[nearest]) / (np.var(values) + 1e-300))
-
-
-def _left_by_phase(values: ndarray, period: float) -> ndarray:
-    """The part of a season that the model has left to its cycle, which forecasts it as well.
-
-    It is each phase's median, shrunk as far as the odd cycles disagree with the even ones.
-    """
-    length = round(period)
-    if length != period or len(values) < _FEWEST_CYCLES * length:
-        return np.zeros(len(values))
-    rest = values - median_filter(filled(values), length | 1, mode="reflect")
-    table = np.pad(rest, (0, -len(rest) % length), constant_values=np.nan).reshape(-1, length).T
-    whole, even, odd = (
-        np.nan_to_num(row_medians(one)) for one in (table, table[:, ::2], table[:, 1::2])
-    )
-    share = 1 - 1.5 * np.var(even - odd) / (4 * np.var(whole) + 1e-12)
-    return np.resize(max(share, 0) * (whole - whole.mean()), len(values))

@@ -24,6 +24,7 @@ _HABIT, _HABITS = 2.0, 9  # In a walk, a shift is so many times the median of it
 # In a smooth series the least kink is significant, and nobody would call it a change. So a slope
 # must change by this share of itself, and a level by so many steps of its slope.
 _LEAST_TURN, _LEAST_LEAP = 1 / 3, 3.0
+_BESIDE = 1 / 32  # of the history
 _NEIGHBOURS = 50  # values from which a level is measured
 
 
@@ -46,6 +47,8 @@ def changes_of(posterior: Posterior, place: int) -> list[LastingChange]:
         counts, factors = adjusted.counts(kept)
         found = [_in_counts(one, found, counts, factors) for one in found]
     else:
+        if adjusted.is_logged:
+            found = [one for one in found if not _is_straight(one, found, in_units(values))]
         found = [_in_units(one, in_units) for one in found]
     return [one._replace(step=int(adjusted.steps[one.step])) for one in found]
 
@@ -59,23 +62,39 @@ def _in_units(change: LastingChange, in_units: Callable[[ndarray], ndarray]) -> 
     return change._replace(before=float(before), after=float(after))
 
 
-def _in_counts(
-    change: LastingChange, others: list[LastingChange], counts: ndarray, factors: ndarray
-) -> LastingChange:
-    """From the counts between it and the probable changes on each side."""
+def _sides(change: LastingChange, others: list[LastingChange], values: ndarray) -> list[ndarray]:
+    """The steps with values between it and the probable changes on each side."""
     edges = [
         one.step for one in others if one.probability > 0.5 and abs(one.step - change.step) > NEAR
     ]
-    steps, figures = np.flatnonzero(~np.isnan(counts)), []
+    steps = np.flatnonzero(~np.isnan(values))
     segments = np.searchsorted(sorted([*edges, change.step]), steps, "right")
-    for segment in segments[steps.searchsorted(change.step)] - np.array([1, 0]):
-        own = steps[segments == segment]
-        if change.kind == LEVEL:
-            figures.append(counts[own].sum() / factors[own].sum())
-        else:
-            times = own - own.mean()
-            figures.append(times @ (counts / factors)[own] / max(times @ times, 1))
-    return change._replace(before=float(figures[0]), after=float(figures[1]))
+    later = segments[steps.searchsorted(change.step)]
+    return [steps[segments == later - 1], steps[segments == later]]
+
+
+def _slope_over(steps: ndarray, values: ndarray) -> float:
+    times = steps - steps.mean()
+    return float(times @ values[steps] / max(times @ times, 1))
+
+
+def _is_straight(change: LastingChange, others: list[LastingChange], values: ndarray) -> bool:
+    """Whether only the logarithm has bent it there."""
+    if change.kind != SLOPE:
+        return False
+    return not _is_a_turn(*(_slope_over(own, values) for own in _sides(change, others, values)))
+
+
+def _in_counts(
+    change: LastingChange, others: list[LastingChange], counts: ndarray, factors: ndarray
+) -> LastingChange:
+    before, after = (
+        float(counts[own].sum() / factors[own].sum())
+        if change.kind == LEVEL
+        else _slope_over(own, counts / factors)
+        for own in _sides(change, others, counts)
+    )
+    return change._replace(before=before, after=after)
 
 
 def changes_in(
@@ -105,10 +124,10 @@ def _lasting(values: ndarray, shortest: float, account: Account) -> Iterator[Shi
         net = sum(one.size for one in _near(seen, shortest, account, shift))
         slope, size = _slope_before(account, shift), abs(shift.size)
         if shift.is_slope:
-            is_large = size >= _LEAST_TURN * max(abs(slope), abs(slope + shift.size))
+            is_large = _is_a_turn(slope, slope + shift.size)
         else:
             is_large = size >= _LEAST_LEAP * abs(slope) and not (
-                account.wanders and _is_habit(values, size)
+                _is_cancelled(account, shift) or (account.wanders and _is_habit(values, size))
             )
         is_inside = _FEWEST_ALIKE < seen[shift.step] <= seen[-1] - _FEWEST_ALIKE + 1
         if is_large and is_inside and net * np.sign(shift.size) >= size / 2:
@@ -119,6 +138,17 @@ def _near(seen: ndarray, shortest: float, account: Account, shift: Shift) -> lis
     """Those of its kind that come too soon for either to have lasted, with itself."""
     alike = (one for one in account.shifts if one.is_slope == shift.is_slope)
     return [one for one in alike if abs(seen[one.step] - seen[shift.step]) < shortest]
+
+
+def _is_a_turn(before: float, after: float) -> bool:
+    return abs(after - before) >= _LEAST_TURN * min(abs(before), abs(after))
+
+
+def _is_cancelled(account: Account, shift: Shift) -> bool:
+    """Whether it only makes up for the correction of a season, and so is not in the values."""
+    reach, step = max(round(_BESIDE * len(account.fitted)), 1), shift.step
+    before, after = account.fitted[max(step - reach, 0) : step], account.fitted[step : step + reach]
+    return bool((before.mean() - after.mean()) / shift.size > 0.5)
 
 
 def _is_habit(values: ndarray, size: float) -> bool:

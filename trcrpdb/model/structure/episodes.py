@@ -19,6 +19,7 @@ from ..preparation.runs import runs_of
 from ..preparation.scaling import Scaling
 from .adjusted import AdjustedSeries
 from .errors import one_step_errors
+from .levels import running_level
 from .scanning import LEAST_SCORE, WIDE, Stretch, densest, unusual
 
 UP, DOWN, NOISY, FLAT = "up", "down", "noisy", "flat"
@@ -32,6 +33,7 @@ _FAINT = 0.3  # of an episode's score, under which a stretch does not extend it
 _LEAST_HEIGHT = 0.4  # of its height, likewise for a step
 _ALIKE = 0.4  # of its distance from one side, at least, is that from the other
 _GROWTH = 3.0  # A series that has grown by more is judged in proportion to its size.
+_FEWEST_FLICKERS, _COARSEST = 6, 0.2  # moves of one unit; the share of its level that a unit may be
 _SURELY_CLOSED = 0.9
 _APART = 6  # steps, within which two stretches are one
 
@@ -53,17 +55,43 @@ def episodes_of(posterior: Posterior, place: int) -> list[Episode]:
     seen, values = adjusted.seen(adjusted.values())
     scaling, unlogged = adjusted.series.scaling, None
     steps, floors = adjusted.steps[seen], adjusted.floors[seen]
-    if scaling.transform and not (adjusted.is_count or adjusted.is_meter or scaling.total):
+    if adjusted.is_logged:
         logs = scaling.scale * median_filter(values, len(values) // 10 * 2 + 1, mode="reflect")
         sizes = np.exp((logs - logs.max()).clip(-20) * (np.ptp(logs) > np.log(_GROWTH)))
         unlogged = partial(_unlogged, scaling, adjusted.effects()[seen], sizes)
+    found = episodes_in(values, floors, scaling.values[steps], unlogged)
+    if found and not (adjusted.is_count or adjusted.is_meter):
+        plain, unit = adjusted.in_units(values), _rounding_of(scaling.values[steps])
+        found = [one for one in found if not _is_flicker(one, plain, unit)]
+        found = [one for one in found if not (unlogged and _is_only_bent(one, plain))]
     found = [
         Episode(int(steps[first]), int(steps[last]), int(steps[peak]), direction, score)
-        for first, last, peak, direction, score in episodes_in(
-            values, floors, scaling.values[steps], unlogged
-        )
+        for first, last, peak, direction, score in found
     ]
     return sorted([*found, *_openings(scaling)])
+
+
+def _rounding_of(given: ndarray) -> float:
+    """The unit to which it seems to have been rounded, or else 0."""
+    moves = np.abs(np.diff(given / 2)) * 2
+    unit = float(moves[moves > 0].min(initial=np.inf))
+    is_usual = (np.abs(moves - unit) < 0.01 * unit).sum() >= _FEWEST_FLICKERS
+    return unit if is_usual and unit <= max(1, _COARSEST * abs(median(given))) else 0.0
+
+
+def _is_flicker(episode: Episode, plain: ndarray, unit: float) -> bool:
+    """Whether a value that hardly moved could have been rounded to that."""
+    first, stop = episode.first, episode.last + 1
+    reach = max(2 * (stop - first), _FEWEST_SURROUNDINGS)
+    level = median(plain[max(first - reach, 0) : stop + reach])
+    return episode.direction != FLAT and bool(np.abs(plain[first:stop] - level).max() < 1.5 * unit)
+
+
+def _is_only_bent(episode: Episode, plain: ndarray) -> bool:
+    """Whether it is the start of a straight line, which a logarithm bends down."""
+    if episode.direction != DOWN or 2 * episode.first > episode.last:
+        return False
+    return not _stands_out(plain, Stretch(0, episode.last + 1, _DEPARTURE, episode.score))
 
 
 def _unlogged(
@@ -112,7 +140,7 @@ def _departures(
     values: ndarray, doubts: ndarray, least: float, unlogged: Unlogged | None
 ) -> Iterator[Stretch]:
     for width in _widths(len(values)):
-        level = _level(values, max(_SURROUNDINGS * width, _FEWEST_SURROUNDINGS))
+        level = running_level(values, max(_SURROUNDINGS * width, _FEWEST_SURROUNDINGS))
         rest = (values - level) / doubts
         rest /= max(deviation_of(rest, values), least)
         signals = [rest, -rest]
@@ -138,18 +166,6 @@ def _errors(values: ndarray, doubts: ndarray, least: float) -> Iterator[Stretch]
         if width >= WIDE:
             yield from unusual(sizes - median(sizes), width, NOISY)
             yield from unusual(median(sizes) - sizes, width, FLAT)
-
-
-def _level(values: ndarray, width: int) -> ndarray:
-    """A running median, of which a straight line is its own, up to the ends."""
-    reach = min(width, len(values) - 1) // 2
-    line = drift_of(values, reach) * np.arange(len(values))
-    rest, back = values - line, 2 * np.arange(1, reach + 1)
-    before, after = (
-        own[1 : reach + 1] - back * drift_of(own[: 2 * reach], reach) for own in (rest, rest[::-1])
-    )
-    padded = np.concatenate([before[::-1], rest, after])
-    return line + median_filter(padded, 2 * reach + 1)[reach:-reach]
 
 
 def _stands_out(values: ndarray, stretch: Stretch) -> bool:

@@ -79,7 +79,7 @@ def _fits_with(adjusted: AdjustedSeries, kept: Sequence[float]) -> list[Switchin
     seen, values = adjusted.seen(adjusted.refitted(kept))
     periods = set(adjusted.periods).difference(kept)
     phases = [phases_of(period, len(adjusted.steps))[seen[1:]] for period in periods]
-    return fits_of(values, median(adjusted.floors[seen]), phases)
+    return _fits_of(values, seen, median(adjusted.floors[seen]), phases)
 
 
 def _waves(adjusted: AdjustedSeries, seen: ndarray, best: SwitchingFit) -> ndarray | None:
@@ -103,12 +103,14 @@ def _waves(adjusted: AdjustedSeries, seen: ndarray, best: SwitchingFit) -> ndarr
     return None if np.corrcoef(values, fit / np.abs(fit).max())[0, 1] ** 2 > _CLOCKWORK else pairs
 
 
-def fits_of(values: ndarray, floor: float, phases: Sequence[ndarray] = ()) -> list[SwitchingFit]:
+def _fits_of(
+    values: ndarray, times: ndarray, floor: float, phases: Sequence[ndarray]
+) -> list[SwitchingFit]:
     """The best with one regime, and then with more for as long as that helps.
 
     `phases` are those of each value but the first, in each of the series' seasons.
     """
-    model, labels = Switching(values, floor), np.zeros(len(values) - 1, int)
+    model, labels = Switching(values, times, floor), np.zeros(len(values) - 1, int)
     fits = [max((model.fit(form, labels) for form in _SINGLE), key=_log_posterior)]
     while fits[-1].pairs.shape[1] < min(_MOST_REGIMES, len(values) // (2 * _FEWEST_STEPS)):
         found, to_beat = None, fits[-1].log_evidence

@@ -49,18 +49,21 @@ class SwitchingFit(NamedTuple):
 
 
 class Switching:
-    """For some values with no gaps, and a variance under which no regime's may fall.
+    """For some values at some `times`, and a variance under which no regime's may fall.
 
     The first value is only the past of the second, and is not one of the steps.
     """
 
-    def __init__(self, values: ndarray, floor: float) -> None:
+    def __init__(self, values: ndarray, times: ndarray, floor: float) -> None:
         spread, steps = values.std() + 1e-9, len(values) - 1
         standard = (values - values.mean()) / spread
         self.y, last = standard[1:], standard[:-1]
         self._floor, self._log_spread = floor / spread**2 + 1e-12, steps * math.log(spread)
         average = lfilter([1 - _DISCOUNT], [1, -_DISCOUNT], last, zi=[_DISCOUNT * last[0]])[0]
-        change, time = np.diff(last, prepend=last[0]), np.linspace(-1, 1, steps)
+        change, time = (
+            np.diff(last, prepend=last[0]),
+            2 * (times[1:] - times[1]) / np.ptp(times[1:]) - 1,
+        )
         self.x = np.column_stack([np.ones(steps), last, change, average, time])
         self._products = (self.x[:, :, None] * self.x[:, None]).reshape(steps, -1)
         self._window = np.column_stack([last, change / (change.std() + 1e-9)]).clip(-5, 5)

@@ -1,0 +1,83 @@
+"""The part of a season that the model has left to its cycle, or to what the series share."""
+
+import numpy as np
+from numpy import ndarray
+from scipy.ndimage import maximum_filter1d, median_filter, minimum_filter1d, uniform_filter1d
+
+from ..preparation.cleaning import filled
+from ..preparation.robust import deviation_of, row_medians
+from ..preparation.seasons import FEWEST_CYCLES
+from .levels import running_level
+
+MANY_CYCLES = 5
+_STANDS_OUT, _ALIKE = 2.5, 3.0  # deviations between cycles
+_STRETCH = 1 / 48  # of a cycle, on each side of a step
+
+
+def season_left_in(values: ndarray, period: float) -> ndarray:
+    if period == round(period) and len(values) >= MANY_CYCLES * period:
+        return _by_phase(values, round(period))
+    if len(values) < FEWEST_CYCLES * period or period < 3:
+        return np.zeros(len(values))
+    return _where_cycles_agree(values, period)
+
+
+def _by_phase(values: ndarray, length: int) -> ndarray:
+    """Each phase's median, shrunk as far as the odd cycles disagree with the even ones."""
+    rest = values - median_filter(filled(values), length | 1, mode="reflect")
+    table = np.pad(rest, (0, -len(rest) % length), constant_values=np.nan).reshape(-1, length).T
+    whole, even, odd = (
+        np.nan_to_num(row_medians(one)) for one in (table, table[:, ::2], table[:, 1::2])
+    )
+    share = 1 - 1.5 * np.var(even - odd) / (4 * np.var(whole) + 1e-12)
+    return np.resize(max(share, 0) * (whole - whole.mean()), len(values))
+
+
+def _where_cycles_agree(values: ndarray, period: float) -> ndarray:
+    """The mean of the cycles that are alike, at the phases where most of them stand out.
+
+    A mean of a few cycles at every phase would echo what happens in one of them in the others.
+    """
+    steps, reach = np.arange(len(values)), round(_STRETCH * period)
+    starts = np.rint(np.arange(0, len(values), period)).astype(int)
+    cycles = starts.searchsorted(steps, "right") - 1
+    phases = steps - starts[cycles]
+
+    def by_phase(own: ndarray) -> ndarray:
+        table = np.full((phases.max() + 1, len(starts)), np.nan)
+        table[phases, cycles] = own
+        return table
+
+    rest = values - running_level(filled(values), round(period))
+    smooth = uniform_filter1d(np.nan_to_num(rest), 2 * reach + 1) + 0 * rest
+    stands_out = _stand_out(by_phase(rest), values) | _stand_out(by_phase(smooth), values)
+    table = by_phase(rest)
+    agreed, near = _agreed(table), _ALIKE * _deviation(table, values)
+    is_alike = np.abs(table - agreed[:, None]) <= near
+    means = np.where(is_alike, table, 0).sum(axis=1) / is_alike.sum(axis=1).clip(1)
+    is_counted = maximum_filter1d(stands_out, 4 * reach + 3, mode="wrap") & _is_repeated(table)
+    season = (means * is_counted)[phases]
+    if period == round(period):
+        return season
+    # An edge of such a season comes a step sooner in some cycles than in others.
+    nearest = rest.clip(minimum_filter1d(season, 3), maximum_filter1d(season, 3))
+    return np.where(np.abs(rest - season) > near + np.abs(rest - nearest), nearest, season)
+
+
+def _stand_out(table: ndarray, values: ndarray) -> ndarray:
+    return np.abs(_agreed(table)) > _STANDS_OUT * _deviation(table, values)
+
+
+def _is_repeated(table: ndarray) -> ndarray:
+    return (~np.isnan(table)).sum(axis=1) > 1
+
+
+def _agreed(table: ndarray) -> ndarray:
+    """The farthest from 0 that most of a row of [phases, cycles] reach, if it has two values."""
+    ranked, counts, rows = np.sort(table), (~np.isnan(table)).sum(axis=1), np.arange(len(table))
+    low, high = ranked[rows, (counts - 1).clip(0) // 2], ranked[rows, counts // 2]
+    return np.where(counts > 1, np.clip(0, low, high), 0)
+
+
+def _deviation(table: ndarray, values: ndarray) -> float:
+    return deviation_of(np.diff(table).ravel() / np.sqrt(2), np.nan_to_num(values))
