@@ -148,14 +148,15 @@ def test_a_season_of_few_cycles_does_not_echo_a_step_in_the_others(rng, name):
     assert regimes.max().tolist() == has_step.tolist()
 
 
-def test_a_season_that_a_step_hides_from_the_model_makes_no_changes_or_regimes(rng):
+def test_a_season_that_two_steps_hide_from_the_model_makes_no_changes_or_regimes(rng):
     t, weeks = np.arange(110), pd.date_range("2022-01-03", periods=110, freq="7D")
-    values = 200 + 20 * np.sin(2 * np.pi * t / 52.18) - 60 * (t >= 40) + rng.normal(0, 4, 110)
+    stairs = np.digitize(t, [40, 75])
+    values = 300 + 20 * np.sin(2 * np.pi * t / 52.18) - 60 * stairs + rng.normal(0, 4, 110)
     db = population({"week": weeks, "x": values}, models=2)
     assert not db.execute("DECOMPOSE x FROM p WHERE component LIKE 'season%'").fetchall()
-    [row] = db.execute("DETECT CHANGES FROM p").df().itertuples()
-    assert (row.time, row.after - row.before) == ("2022-10-10", pytest.approx(-60, abs=4))
-    assert db.execute("ESTIMATE REGIMES FROM p").df().regime.tolist() == (t >= 40).tolist()
+    rows = db.execute("DETECT CHANGES FROM p").df()
+    assert rows.time.tolist() == ["2022-10-10", "2023-06-12"]
+    assert db.execute("ESTIMATE REGIMES FROM p").df().regime.tolist() == stairs.tolist()
 
 
 def test_real_steps_that_are_a_year_apart_are_both_found(rng):
@@ -163,3 +164,45 @@ def test_real_steps_that_are_a_year_apart_are_both_found(rng):
     values = 100 + 20 * np.sin(2 * np.pi * t / 52.18) + 25 * (t >= 50) + 25 * (t >= 102)
     rows = changes(values + rng.normal(0, 4, 156), week=weeks)
     assert rows.time.tolist() == ["2022-12-19", "2023-12-18"]
+
+
+@pytest.mark.parametrize(("steps", "frequency"), [(730, "D"), (104, "7D"), (24, "MS")])
+def test_a_december_that_every_series_has_every_year_is_no_news(rng, steps, frequency):
+    times = pd.date_range("2021-01-01", periods=steps, freq=frequency)
+    days = (times - pd.to_datetime(times.year.astype(str) + "-12-24")).days.to_numpy()
+    logs = 0.6 * np.exp(days / 30) * (days <= 0) + rng.normal(0, 0.04, (6, steps))
+    db = population(pd.DataFrame(500 * np.exp(logs.T)).add_prefix("s").assign(at=times), models=2)
+    assert db.execute("DETECT CHANGES FROM p").fetchall() == []
+    assert db.execute("DETECT EPISODES FROM p WHERE score > 3").fetchall() == []
+
+
+def test_a_stockout_is_not_mirrored_in_the_other_year(rng):
+    counts, days = rng.poisson(3, (730, 20)), pd.date_range("2021-01-01", periods=730)
+    counts[400:430] = 0
+    frame = pd.DataFrame(counts).add_prefix("s").assign(day=days)
+    db = population(frame, "INDEPENDENT (*)", BUDGET, models=1)
+    assert db.execute("DETECT CHANGES FROM p WHERE time < '2022'").fetchall() == []
+
+
+def test_the_logarithms_bend_in_a_straight_line_is_no_turn_and_no_dip(rng):
+    lines = np.linspace(20, 750, 730) * np.exp(rng.normal(0, 0.1, (4, 730)))
+    db = population(pd.DataFrame(lines.T).add_prefix("s"), budget=BUDGET, models=2)
+    assert db.execute("DETECT CHANGES FROM p WHERE kind = 'slope'").fetchall() == []
+    assert db.execute("DETECT EPISODES FROM p WHERE score > 3").fetchall() == []
+
+
+@pytest.mark.parametrize("rates", [(10, 14.5), (14.5, 10)])
+def test_a_slope_need_change_by_only_a_third_of_the_smaller_one(rng, rates):
+    rows = changes((rng.gamma(100, 0.01, 500) * np.repeat(rates, [300, 200])).cumsum())
+    [row] = rows.query("kind == 'slope'").itertuples()
+    assert (row.before, row.after) == pytest.approx(rates, rel=0.05)
+
+
+def test_a_series_too_young_for_its_peers_season_is_warned_of(rng):
+    weeks = pd.date_range("2020-01-06", periods=156, freq="7D")
+    values = 200 + 60 * np.sin(2 * np.pi * np.arange(156) / 52.18) + rng.normal(0, 5, (4, 156))
+    values[3, :106], values[3, 130:] = np.nan, values[3, 130:] + 100
+    frame = pd.DataFrame(values.T, columns=["a", "b", "c", "new"]).assign(week=weeks)
+    with pytest.warns(trcrpdb.Warning, match="may be only that season: new\\."):
+        rows = population(frame, models=2).execute("DETECT CHANGES FROM p").df()
+    assert set(rows.series) == {"new"}

@@ -112,3 +112,12 @@ def test_each_partition_has_k_clusters_or_warns():
 def test_a_number_of_clusters_that_cannot_be_says_why(rng, options, message):
     with pytest.raises(trcrpdb.ProgrammingError, match=message):
         labels(analysed(rng.normal(size=(3, 20))), options)
+
+
+def test_a_series_that_has_hardly_begun_takes_no_cluster_for_itself(rng):
+    groups = np.array([0, 0, 0, 1, 1, 0])
+    rows = np.sin(STEPS / np.array([[3], [11]]))[groups] + rng.normal(0, 0.2, (6, len(STEPS)))
+    rows[-1, :-1] = np.nan
+    found = analysed(rows).execute("ESTIMATE CLUSTERS FROM p INTO 2").df()
+    assert found.cluster.tolist() == groups.tolist()
+    assert found.probability.iloc[-1] == pytest.approx(3 / 5)

@@ -112,3 +112,10 @@ def test_growth_neither_hides_an_early_spike_nor_makes_late_ones(rng):
     values = np.exp(np.arange(600) / 150) * rng.gamma(8, size=600)
     values[100] = 4 * values[80:120].max()
     assert episodes({"x": values}).query("score > 2").peak_time.tolist() == [101]
+
+
+@pytest.mark.parametrize("deviation", [0.2, 0.35])
+def test_a_flicker_of_the_last_digit_is_no_episode_but_a_larger_move_is(rng, deviation):
+    values = np.round(20 + rng.normal(0, deviation, 730))
+    values[400] = 24
+    assert episodes({"x": values}).peak_time.tolist() == [401]

@@ -53,6 +53,12 @@ def test_the_first_value_does_not_join_a_stuck_sensor(rng):
     assert found[0] == found[100] != found[230]
 
 
+def test_steady_growth_across_a_gap_has_one_regime(rng):
+    values = 100 * np.exp(np.arange(730) / 730 + rng.normal(0, 0.05, 730))
+    values[300:400] = np.nan
+    assert regimes(values).regime.max() == 0
+
+
 def test_gaps_keep_the_regime_before_them_and_none_can_be_asked_for(rng):
     high = np.arange(200) // 70 == 1
     values = np.where(rng.random(200) < 0.3, np.nan, 6 * high + rng.normal(size=200))

@@ -27,10 +27,10 @@ def shocks_of(system: ndarray, variances: ndarray, rows: ndarray, observed: ndar
     if not len(x):
         return Shocks(scores[0], informations, y @ y, log_determinant, np.zeros(0))
     root = np.linalg.inv(np.linalg.cholesky(np.eye(len(x)) + x @ x.T))  # A^-1 = root' root
-    fit, term_scores = root @ (x @ y), np.tensordot(root, scores[1:], 1)
+    fit, term_scores = root @ (x @ y), root @ scores[1:].reshape(len(x), -1)
     return Shocks(
-        scores[0] - np.tensordot(fit, term_scores, 1),
-        informations - np.einsum("jkt,jkt->kt", term_scores, term_scores),
+        scores[0] - (fit @ term_scores).reshape(informations.shape),
+        informations - np.einsum("jt,jt->t", term_scores, term_scores).reshape(informations.shape),
         y @ y - fit @ fit,
         log_determinant - 2 * np.log(root.diagonal()).sum(),
         fit @ root,

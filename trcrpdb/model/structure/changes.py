@@ -1,13 +1,16 @@
 """The lasting changes in a series' level, slope and volatility."""
 
-from collections.abc import Callable, Iterator
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 
 import numpy as np
 from numpy import ndarray
 
 from ..predictive.posterior import Posterior
+from ..preparation.prepared import PreparedData
 from ..preparation.robust import deviation_of, median, running_median
+from ..preparation.seasons import FEWEST_CYCLES
 from ..protocol import Account, Shift
 from .accounts import LEVEL, NEAR, SLOPE, VOLATILITY, LastingChange, Search, agreed
 from .adjusted import FEW_CYCLES, AdjustedSeries
@@ -53,6 +56,15 @@ def changes_of(posterior: Posterior, place: int) -> list[LastingChange]:
     return [one._replace(step=int(adjusted.steps[one.step])) for one in found]
 
 
+def too_young_for_a_season(prepared: PreparedData, series: Sequence[int]) -> list[int]:
+    """Those that are too short to show a season which a third of the series have."""
+    counts = Counter(period for one in prepared.specifications for period in one.periods)
+    common = (p for p, count in counts.items() if 3 * count >= len(prepared.specifications))
+    shortest = FEWEST_CYCLES * max(common, default=0)
+    spans = (np.ptp(np.flatnonzero(~np.isnan(prepared.values[one]))) + 1 for one in series)
+    return [one for one, span in zip(series, spans, strict=True) if span < shortest]
+
+
 def _in_units(change: LastingChange, in_units: Callable[[ndarray], ndarray]) -> LastingChange:
     sides = np.array([change.before, change.after])
     if change.kind == LEVEL:
@@ -82,7 +94,8 @@ def _is_straight(change: LastingChange, others: list[LastingChange], values: nda
     """Whether only the logarithm has bent it there."""
     if change.kind != SLOPE:
         return False
-    return not _is_a_turn(*(_slope_over(own, values) for own in _sides(change, others, values)))
+    turns = [one for one in others if one.kind == SLOPE]
+    return not _is_a_turn(*(_slope_over(own, values) for own in _sides(change, turns, values)))
 
 
 def _in_counts(

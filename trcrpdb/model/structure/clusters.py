@@ -9,7 +9,7 @@ from ..predictive.consensus import Consensus, by_first_appearance, consensus_clu
 from ..predictive.posterior import Posterior
 from ..randomness import Purpose, stream
 from .grouping import Grouping
-from .likeness import distances_of
+from .likeness import FEWEST_SHARED, distances_of
 
 DEFAULT_THRESHOLD = 0.8
 _ONE = 0.9  # If more of a group share one factor, it is parted only if every way agrees.
@@ -20,8 +20,17 @@ def clusters_into(posterior: Posterior, series: ndarray, count: int) -> Consensu
     """So many groups of series that behave alike, or as many as there are series."""
     if count == 1 or count >= len(series):
         return Consensus(np.arange(len(series)) * (count > 1), np.ones(len(series)))
-    grouping, chosen = _grouping(posterior, series, max(_MOST_CHOSEN, _CHOSEN_EACH * count))
-    return grouping.into(count, posterior.dependence(series, series[chosen]))
+    # A series that has hardly begun is like no other, and would take a group for itself.
+    is_known = (~np.isnan(posterior.prepared.values[series])).sum(axis=1) >= FEWEST_SHARED
+    known = series[is_known] if is_known.sum() > count else series
+    grouping, chosen = _grouping(posterior, known, max(_MOST_CHOSEN, _CHOSEN_EACH * count))
+    found = grouping.into(count, posterior.dependence(known, known[chosen]))
+    if len(known) == len(series):
+        return found
+    shares = np.bincount(found.labels) / len(known)
+    labels, probabilities = (np.full(len(series), one) for one in (shares.argmax(), shares.max()))
+    labels[is_known], probabilities[is_known] = found
+    return Consensus(by_first_appearance(labels), probabilities)
 
 
 def clusters_of(posterior: Posterior, series: ndarray, threshold: float | None) -> Consensus:

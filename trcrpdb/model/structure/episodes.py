@@ -19,7 +19,6 @@ from ..preparation.runs import runs_of
 from ..preparation.scaling import Scaling
 from .adjusted import AdjustedSeries
 from .errors import one_step_errors
-from .levels import running_level
 from .scanning import LEAST_SCORE, WIDE, Stretch, densest, unusual
 
 UP, DOWN, NOISY, FLAT = "up", "down", "noisy", "flat"
@@ -140,7 +139,7 @@ def _departures(
     values: ndarray, doubts: ndarray, least: float, unlogged: Unlogged | None
 ) -> Iterator[Stretch]:
     for width in _widths(len(values)):
-        level = running_level(values, max(_SURROUNDINGS * width, _FEWEST_SURROUNDINGS))
+        level = _level(values, max(_SURROUNDINGS * width, _FEWEST_SURROUNDINGS))
         rest = (values - level) / doubts
         rest /= max(deviation_of(rest, values), least)
         signals = [rest, -rest]
@@ -166,6 +165,18 @@ def _errors(values: ndarray, doubts: ndarray, least: float) -> Iterator[Stretch]
         if width >= WIDE:
             yield from unusual(sizes - median(sizes), width, NOISY)
             yield from unusual(median(sizes) - sizes, width, FLAT)
+
+
+def _level(values: ndarray, width: int) -> ndarray:
+    """A running median, of which a straight line is its own, up to the ends."""
+    reach = min(width, len(values) - 1) // 2
+    line = drift_of(values, reach) * np.arange(len(values))
+    rest, back = values - line, 2 * np.arange(1, reach + 1)
+    before, after = (
+        own[1 : reach + 1] - back * drift_of(own[: 2 * reach], reach) for own in (rest, rest[::-1])
+    )
+    padded = np.concatenate([before[::-1], rest, after])
+    return line + median_filter(padded, 2 * reach + 1)[reach:-reach]
 
 
 def _stands_out(values: ndarray, stretch: Stretch) -> bool:

@@ -3,14 +3,15 @@
 import numpy as np
 from numpy import ndarray
 from scipy.ndimage import maximum_filter1d, median_filter, minimum_filter1d, uniform_filter1d
+from scipy.special import ndtri
 
 from ..preparation.cleaning import filled
-from ..preparation.robust import deviation_of, row_medians
+from ..preparation.robust import deviation_of, drift_of, row_medians
 from ..preparation.seasons import FEWEST_CYCLES
-from .levels import running_level
 
 MANY_CYCLES = 5
-_STANDS_OUT, _ALIKE = 2.5, 3.0  # deviations between cycles
+_CHANCE = 0.005  # that two cycles of three stand out together at some phase of mere noise
+_ALIKE = 3.0  # deviations between cycles
 _STRETCH = 1 / 48  # of a cycle, on each side of a step
 
 
@@ -48,24 +49,53 @@ def _where_cycles_agree(values: ndarray, period: float) -> ndarray:
         table[phases, cycles] = own
         return table
 
-    rest = values - running_level(filled(values), round(period))
-    smooth = uniform_filter1d(np.nan_to_num(rest), 2 * reach + 1) + 0 * rest
-    stands_out = _stand_out(by_phase(rest), values) | _stand_out(by_phase(smooth), values)
-    table = by_phase(rest)
-    agreed, near = _agreed(table), _ALIKE * _deviation(table, values)
+    level, lowest, highest = _level(filled(values), round(period))
+    rest, plain = values - values.clip(lowest, highest), values - level
+    table, noise = by_phase(rest), _deviation(by_phase(plain), values)
+    smooth_noise = _deviation(by_phase(_smoothed(plain, reach)), values)
+    stands_out = _stand_out(table, noise) | _stand_out(
+        by_phase(_smoothed(rest, reach)), smooth_noise
+    )
+    agreed, near = _agreed(table), _ALIKE * noise
     is_alike = np.abs(table - agreed[:, None]) <= near
     means = np.where(is_alike, table, 0).sum(axis=1) / is_alike.sum(axis=1).clip(1)
+    # The means hold a part of the noise, and taking that off would pass for a calm spell.
+    around = median_filter(means, reach | 1, mode="wrap")
+    means = np.where(np.abs(means - around) < near / 2, around, means)
     is_counted = maximum_filter1d(stands_out, 4 * reach + 3, mode="wrap") & _is_repeated(table)
     season = (means * is_counted)[phases]
     if period == round(period):
         return season
     # An edge of such a season comes a step sooner in some cycles than in others.
-    nearest = rest.clip(minimum_filter1d(season, 3), maximum_filter1d(season, 3))
+    nearest = rest.clip(*_range_of(season, 3))
     return np.where(np.abs(rest - season) > near + np.abs(rest - nearest), nearest, season)
 
 
-def _stand_out(table: ndarray, values: ndarray) -> ndarray:
-    return np.abs(_agreed(table)) > _STANDS_OUT * _deviation(table, values)
+def _level(values: ndarray, length: int) -> tuple[ndarray, ...]:
+    """A running median about a line, and its lowest and highest nearby, since it rounds off a step.
+
+    The line must show both within a cycle and from one to the next, or yearly rises of a price
+    would pass for growth and a season.
+    """
+    within, between = drift_of(values, max(length // 8, 1)), drift_of(values, length)
+    line = between * (2 * within * between > between**2) * np.arange(len(values))
+    level = median_filter(values - line, length | 1, mode="reflect")
+    return tuple(line + one for one in (level, *_range_of(level, length // 2 | 1)))
+
+
+def _smoothed(values: ndarray, reach: int) -> ndarray:
+    return np.where(
+        np.isnan(values), np.nan, uniform_filter1d(np.nan_to_num(values), 2 * reach + 1)
+    )
+
+
+def _range_of(values: ndarray, width: int) -> tuple[ndarray, ndarray]:
+    return minimum_filter1d(values, width), maximum_filter1d(values, width)
+
+
+def _stand_out(table: ndarray, noise: float) -> ndarray:
+    least = -ndtri(np.sqrt(_CHANCE / (6 * len(table))))  # There are three pairs and two signs.
+    return np.abs(_agreed(table)) > least * noise
 
 
 def _is_repeated(table: ndarray) -> ndarray:

@@ -10,7 +10,7 @@ from ..preparation.ratios import phases_of
 from .kernels.warping import warped_squares
 
 _CURVE, _BAND = 128, 0.25  # the points of a curve, and the share of them by which it may be warped
-_FEWEST_SHARED = 5  # steps, under which two series have no correlation
+FEWEST_SHARED = 5  # steps, under which two series have no correlation
 _LARGEST_CHANGE = 3.0  # deviations
 _MOST_FREQUENCIES = 512
 
@@ -20,7 +20,7 @@ def distances_of(values: ndarray, chosen: ndarray, period: float | None) -> Iter
     levels = _standardised(_without_typos(values))
     curves, steps = _filled(levels), values.shape[1]
     yield _by_correlation(levels, chosen)
-    if steps <= _FEWEST_SHARED:
+    if steps <= FEWEST_SHARED:
         return
     changes = _standardised(_standardised(_changes(levels)).clip(-_LARGEST_CHANGE, _LARGEST_CHANGE))
     yield _by_correlation(changes, chosen)
@@ -121,7 +121,7 @@ def _by_correlation(rows: ndarray, chosen: ndarray) -> ndarray:
     covariances = rows @ rows[chosen].T / counts.clip(1) - means[0] * means[1]
     correlations = covariances / (np.sqrt(variances[0] * variances[1]) + 1e-9)
     correlations[(variances[0] < 1e-9) & (variances[1] < 1e-9)] = 1.0  # Flat series are alike.
-    is_known = counts >= min(_FEWEST_SHARED, rows.shape[1])
+    is_known = counts >= min(FEWEST_SHARED, rows.shape[1])
     usual = np.median(correlations[is_known]) if is_known.any() else 0.0
     distances = np.sqrt((2 - 2 * np.where(is_known, correlations, usual)).clip(0))
     distances[chosen, np.arange(len(chosen))] = 0.0
