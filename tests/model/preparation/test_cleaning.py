@@ -19,11 +19,21 @@ WEEKS = pd.date_range("2022-01-03", periods=len(T), freq="7D")
         (0.5 * T + 12 * (T >= 60), {60: 12}),
         (-15 * ((T >= 60) & (T < 90)), {60: -15, 90: 15}),
         (15 * (T == 60), {}),
+        (15 * (T >= 60) * 0.8 ** (T - 60).clip(0), {}),
         (15 * (T >= 154), {}),
         (0.3 * (T % 52), {}),
         (np.where((T > 50) & (T < 60), np.nan, 15 * (T >= 55)), {}),
     ],
-    ids=["none", "on a line", "and back", "spike", "too new", "season's edges", "across a gap"],
+    ids=[
+        "none",
+        "on a line",
+        "and back",
+        "spike",
+        "burst",
+        "too new",
+        "season's edges",
+        "across a gap",
+    ],
 )
 def test_a_lone_shift_lasts_and_has_no_like(rng, signal, shifts):
     found = lone_shifts_of(signal + rng.normal(size=len(T)))

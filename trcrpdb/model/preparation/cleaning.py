@@ -9,6 +9,7 @@ _OUTLYING = 12.0
 _VAST = 1e30
 _CLEAR_SHIFT = 2.5  # times the change that nine in ten stay under, or about six deviations of noise
 _LONE = 2.0  # times the next largest shift in the same direction
+_LASTING = 0.2  # of the values, over which it must still show on each side
 _SIDE, _FEWEST_VALUES = 3, 20  # values on each side of a shift, and in all
 
 
@@ -76,12 +77,14 @@ def lone_shifts_of(values: ndarray) -> ndarray:
         return shifts
     places = np.flatnonzero(sizes[_SIDE - 1 : 1 - _SIDE] > least / _LONE) + _SIDE - 1
     sides = np.sort(rest[places[:, None, None] + np.arange(1 - _SIDE, 1 + _SIDE).reshape(2, -1)])
-    before, after = sides[..., _SIDE // 2].T
+    (before, after), reach = sides[..., _SIDE // 2].T, max(int(_LASTING * len(seen)), _SIDE)
     for sign in (1, -1) if len(places) else ():
         lasting = np.minimum(sign * changes[places], sign * (after - before))
         place, (second, first) = places[lasting.argmax()], np.sort(np.append(0, lasting))[-2:]
         if first > max(least, _LONE * second) and spans[place] < _SIDE:
-            shifts[seen[place + 1]] = sign * first
+            earlier, later = rest[: place + 1][-reach:], rest[place + 1 :][:reach]
+            is_kept = sign * (median(later) - median(earlier)) > first / 2
+            shifts[seen[place + 1]] = sign * first * is_kept
     return shifts
 
 
