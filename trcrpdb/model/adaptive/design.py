@@ -213,9 +213,12 @@ class AdaptiveDesign:
         own = (self._residuals(place, one.cleaned) for place, one in enumerate(self._separated))
         return np.array(list(own))
 
-    @cached_property
     def steady_residuals(self) -> ndarray:
         """The same with the lone shifts closed, so that no one step starts a factor or a link."""
+        return self._steady_residuals
+
+    @cached_property
+    def _steady_residuals(self) -> ndarray:
         shifts = {s: one.shifts for s, one in enumerate(self._separated) if one.shifts is not None}
         residuals = self.pilot_residuals.copy() if shifts else self.pilot_residuals
         for series, own in shifts.items():

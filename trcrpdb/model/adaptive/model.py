@@ -82,7 +82,7 @@ class AdaptiveModel:
             settings.regimes,
             broad,
             Eligibility(may_lead, may_lead & is_open, covariates),
-            lambda: design.steady_residuals,
+            design.steady_residuals,
         )
         self._latest_whole: tuple[AdaptiveState, AdaptiveArrays] | None = None
         self._latest_coupling: Coupling | None = None
