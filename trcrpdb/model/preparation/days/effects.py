@@ -270,14 +270,22 @@ class DayPanel:
         closed, known = (
             np.array([getattr(e, n) for e in named]) for n in ("is_closed", "is_known")
         )
-        seen = np.where(known & ~closed, [effect.next_mean for effect in named], np.nan).T
+        is_open = known & ~closed
+        seen = np.where(is_open, [effect.next_mean for effect in named], np.nan).T
         usual, counts = np.nan_to_num(row_medians(seen)), (~np.isnan(seen)).sum(axis=1)
         unknown = np.where(self.is_log, _UNKNOWN_LOG, _UNKNOWN_DEVIATIONS * units) ** 2
         squares = np.nansum((seen - usual[:, None]) ** 2, axis=1) + usual**2 / 4
         shuts = (closed.sum(axis=0) > 0) & (closed.sum(axis=0) >= 2 * counts)
+        # Their shape goes with their size, or a day off would keep its working hours.
+        slopes, centres = (
+            np.sum([getattr(e, n) for e in named] * is_open[:, None], axis=0) / counts.clip(1)
+            for n in ("slopes", "centres")
+        )
         for effect in named:
             is_new = effect.is_guessed = ~(effect.is_known | effect.is_closed)
             effect.next_mean[is_new] = usual[is_new]
+            effect.slopes[:, is_new] = slopes[:, is_new]
+            effect.centres[:, is_new] = centres[:, is_new]
             effect.next_variance[is_new] = ((squares + unknown) / (counts + 1))[is_new]
             effect.next_closure[is_new & shuts] = effect.closures[is_new & shuts] = 1.0
 
