@@ -45,7 +45,7 @@ CALENDARS = {
     "15th and 30th": [min(day, day[:8] + "30") for day in dates("2022-01-15", 60, "SME")],
     "ten days": [day[:8] + n for day in dates("2022-01", 24, "MS") for n in ("01", "11", "21")],
     "third Fridays": dates("2020-01-01", 48, "WOM-3FRI"),
-    "last Thursdays": dates("2020-01-01", 48, "LWOM-THU"),
+    "last Thursdays": dates("2020-01-01", 48, pd.offsets.LastWeekOfMonth(weekday=3)),
     "every four weeks": dates("2021-02-01", 48, "28D"),
     "every two weeks": dates("2021-02-01", 48, "14D"),
     **{
