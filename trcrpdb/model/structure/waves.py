@@ -78,6 +78,8 @@ def _pairs(heights: ndarray, width: float) -> ndarray:
         squares = (windows[:, None] - means) ** 2
         own = (weights[:, :, None] * squares).sum(axis=0)
         variances = (own + own.mean(axis=0)) / 2
+        # So would it if its slopes were let spread as widely as the others'.
+        variances[_PEAK, 1] = min(variances[_PEAK, 1], own[_PEAK, 1])
         densities = np.prod((1 + squares / (4 * variances)) ** -2.5 / np.sqrt(variances), axis=2)
         moves = (counts + 1) * _MOVES
         pairs = moves / moves.sum(axis=1, keepdims=True) * densities[:, None]
