@@ -206,3 +206,16 @@ def test_a_series_too_young_for_its_peers_season_is_warned_of(rng):
     with pytest.warns(trcrpdb.Warning, match="may be only that season: new\\."):
         rows = population(frame, models=2).execute("DETECT CHANGES FROM p").df()
     assert set(rows.series) == {"new"}
+
+
+@pytest.mark.parametrize("first", [100, 250])
+def test_a_step_in_a_fortnight_of_office_hours_does_not_come_back_each_week(rng, first):
+    hours = pd.date_range("2024-03-04", periods=380 + 168, freq="h")
+    is_open = (hours.hour >= 8) & (hours.hour < 18) & (hours.day_of_week < 5)
+    means = 100.0 + 40 * is_open + 40 * (np.arange(len(hours)) >= first)
+    db = population({"x": means[:380] + rng.normal(0, 3, 380), "at": hours[:380]}, models=2)
+    [row] = db.execute("DETECT CHANGES FROM p").df().itertuples()
+    assert pd.Timestamp(row.time) == hours[first]
+    assert row.after - row.before == pytest.approx(40, abs=3)
+    forecast = db.execute("FORECAST x FROM p HORIZON 168").df()
+    assert np.abs(forecast.value - means[380:]).mean() < 5  # With half of the step echoed, 14.

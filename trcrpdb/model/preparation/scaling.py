@@ -50,6 +50,12 @@ class Scaling:
         transformed = self.transform.forward(unitless) if self.transform else unitless
         return (transformed - self._baseline(np.arange(len(unitless)))) / self.scale
 
+    @property
+    def standard_effects(self) -> ndarray:
+        """What its known effects add to each standard value, and 0 at its gaps and closed steps."""
+        plain = replace(self, adjustment=Adjustment((), len(self.values), in_logs=False))
+        return np.nan_to_num(self.adjustment.opened(plain.standard - self.standard))
+
     @cached_property
     def zero(self) -> float:
         """The standard value that stands for exactly 0, where there is no seasonal profile."""

@@ -15,7 +15,7 @@ from ..preparation.runs import runs_of
 from ..preparation.seasons import FEWEST_CYCLES, Harmonic, waveforms
 from ..randomness import Purpose, stream
 from .errors import one_step_errors
-from .leftovers import MANY_CYCLES, season_left_in
+from .leftovers import MANY_CYCLES, season_left_in, unevenness_of
 
 FEW_CYCLES = 6  # What keeps time for longer is surely a season.
 _MOST_SAMPLES = 8
@@ -46,6 +46,9 @@ class AdjustedSeries:
                 # What two series undergo together must show in both.
                 if source.series is None or source.is_declared or is_flag(source.values):
                     self._covariates += parts.covariates[terms].sum(axis=0)[self.steps]
+        if series.scaling.adjustment.effects and self._brief_periods and not self.is_count:
+            holidays = series.scaling.standard_effects[self.steps]
+            self._covariates -= unevenness_of(holidays, self.values(), self._brief_periods[-1])
         for period in () if self.is_count else sorted({*self._seasons, *self._brief_periods}):
             if (left := season_left_in(self.values(), period)).any():
                 self._seasons[period] = self._seasons.get(period, 0) + left

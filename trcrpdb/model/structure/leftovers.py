@@ -6,6 +6,7 @@ from scipy.ndimage import maximum_filter1d, median_filter, minimum_filter1d, uni
 from scipy.special import ndtri
 
 from ..preparation.cleaning import filled
+from ..preparation.phases.lone_step import lone_step_of
 from ..preparation.robust import deviation_of, drift_of, row_medians
 from ..preparation.seasons import FEWEST_CYCLES
 
@@ -20,7 +21,26 @@ def season_left_in(values: ndarray, period: float) -> ndarray:
         return _by_phase(values, round(period))
     if len(values) < FEWEST_CYCLES * period or period < 3:
         return np.zeros(len(values))
-    return _where_cycles_agree(values, period)
+    return _where_cycles_agree(values - lone_step_of(values, round(period)), period)
+
+
+def unevenness_of(effects: ndarray, values: ndarray, period: float) -> ndarray:
+    """How far some effects that were taken off are from their phase's mean, where that has set the
+    cycles apart. A holiday's effect comes from the other years, so with few it errs in each.
+    """
+    phases, rest = _phases(len(values), period), values - _level(filled(values), round(period))[0]
+
+    def deviations(own: ndarray) -> ndarray:
+        counts = np.bincount(phases, is_seen := ~np.isnan(values)).clip(1)
+        return is_seen * (own - (np.bincount(phases, is_seen * own) / counts)[phases])
+
+    uneven, apart = deviations(effects), deviations(np.nan_to_num(rest))
+    return uneven * (np.bincount(phases, (apart + uneven) ** 2 - apart**2) < 0)[phases]
+
+
+def _phases(count: int, period: float) -> ndarray:
+    steps, starts = np.arange(count), np.rint(np.arange(0, count, period)).astype(int)
+    return steps - starts[starts.searchsorted(steps, "right") - 1]
 
 
 def _by_phase(values: ndarray, length: int) -> ndarray:
@@ -39,13 +59,11 @@ def _where_cycles_agree(values: ndarray, period: float) -> ndarray:
 
     A mean of a few cycles at every phase would echo what happens in one of them in the others.
     """
-    steps, reach = np.arange(len(values)), round(_STRETCH * period)
-    starts = np.rint(np.arange(0, len(values), period)).astype(int)
-    cycles = starts.searchsorted(steps, "right") - 1
-    phases = steps - starts[cycles]
+    phases, reach = _phases(len(values), period), round(_STRETCH * period)
+    cycles = np.cumsum(phases == 0) - 1
 
     def by_phase(own: ndarray) -> ndarray:
-        table = np.full((phases.max() + 1, len(starts)), np.nan)
+        table = np.full((phases.max() + 1, cycles[-1] + 1), np.nan)
         table[phases, cycles] = own
         return table
 

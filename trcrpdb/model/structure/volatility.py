@@ -24,7 +24,10 @@ def volatility_changes(
     steps = np.flatnonzero(~np.isnan(values))
     if len(steps) < _FEWEST_VALUES:
         return [], np.ones(len(values))
-    sizes = np.sqrt(one_step_errors(values[steps]) ** 2 + floors[steps])  # Ties are no calm.
+    # Ties are no calm, and the doubt about a holiday is no noise.
+    rounding = median(floors[steps])
+    shares = np.minimum((1 + rounding) / (1 + floors[steps]), 1)
+    sizes = np.sqrt(shares * one_step_errors(values[steps]) ** 2 + 1 - shares + rounding)
     usual = running_median(sizes, _NEIGHBOURS) + 0.01
     sizes = sizes.clip(*np.multiply.outer(_CLIPS, usual))
     powers = sizes**_POWER / (np.diff(sizes**_POWER).std() / np.sqrt(2) + 0.01)

@@ -17,6 +17,7 @@ from ..robust import drift_of, group_medians, running_median
 from ..runs import runs_of
 from .cycles import CONFIRMING, Cycles
 from .evidence import Noise
+from .lone_step import lone_step_of
 from .sharpness import best_cycles
 
 # Steps in the running median that stands for the level: under narrow peaks, and at most.
@@ -64,6 +65,10 @@ def profile_for(
 def _profile_of(packed: bytes, shape: SeasonalShape, first_day: int | None, steps: int) -> Profile:
     """The search for shapes asks for the same few again and again."""
     values, every = np.frombuffer(packed), np.arange(steps)
+    span = np.ptp(np.flatnonzero(~np.isnan(values))) + 1
+    # With no third cycle to outvote it, half of a step would come back in every cycle.
+    if shape.is_wide and span < CONFIRMING * shape.period:
+        values = values - lone_step_of(values, round(shape.period))
     likeliest, *others = best_cycles(values, shape.period, first_day)
     means, variances = _profile_in(values, likeliest, shape.is_wide, every)
     is_unseen = np.append(np.isnan(values), np.ones(steps - len(values), bool))
