@@ -204,7 +204,7 @@ class Classic:
         raise NotImplementedError("This model has nothing but regimes.")
 
     def accounts(
-        self, values: ndarray, floors: ndarray, scales: ndarray, *, has_slopes: bool
+        self, values: ndarray, floors: ndarray, scales: ndarray, terms: ndarray, *, has_slopes: bool
     ) -> list[Account]:
         raise NotImplementedError("This model has nothing but regimes.")
 

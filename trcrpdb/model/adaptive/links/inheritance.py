@@ -31,11 +31,11 @@ def inherited_coefficients(
         if not (is_own := is_counted[terms]).any():
             continue
         passed = sum(
-            _passed_down(*sample, line, is_counted)
+            _passed_down(*sample, line, is_counted)[seen]
             for sample, line in zip(samples, lines, strict=True)
         )
         rows = data.design_matrix[terms[is_own]][:, seen]
-        coefficients[is_own] = _fitted(rows, passed[seen] / len(samples))
+        coefficients[is_own] = _fitted(rows, np.divide(passed, len(samples)))
     return coefficients
 
 

@@ -41,10 +41,8 @@ def _step_in(values: ndarray, changes: ndarray, length: int) -> tuple[int, float
         misfit = np.abs(changes - growth - height * is_raised).mean()
         gain = np.abs(changes - median(changes)).mean() - misfit
         share = is_raised.var()  # about that of the changes on its shorter side
-        is_clear = abs(height) > max(
-            least, abs(rise) / 2, 2 * least / np.sqrt(share * len(changes))
-        )
-        lasts = is_clear and gain > share * abs(height) / 2
+        lowest = max(least, abs(rise) / 2, 2 * least / np.sqrt(share * len(changes)))
+        lasts = abs(height) > lowest and gain > share * abs(height) / 2
         jump = values[other] - values[other - 1]  # that of the season
         return _FIT * misfit + abs(growth) + abs(jump), place, lasts * height
 
