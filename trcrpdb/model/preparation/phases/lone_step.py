@@ -15,7 +15,7 @@ _SUDDEN = 1 / 24  # of a cycle
 _FEWEST_CHANGES = 5
 _CLEAR = 3.0  # deviations
 _ALIKE = 0.3  # the share by which two measures of its height may differ
-_FIT = 10  # how much more the fit counts than the plainness of the trend and the season
+_GROWTH_WEIGHT = 0.3
 
 
 def lone_step_of(values: ndarray, length: int) -> ndarray:
@@ -43,8 +43,10 @@ def _step_in(values: ndarray, changes: ndarray, length: int) -> tuple[int, float
         share = is_raised.var()  # about that of the changes on its shorter side
         lowest = max(least, abs(rise) / 2, 2 * least / np.sqrt(share * len(changes)))
         lasts = abs(height) > lowest and gain > share * abs(height) / 2
-        jump = values[other] - values[other - 1]  # that of the season
-        return _FIT * misfit + abs(growth) + abs(jump), place, lasts * height
+        # Where two accounts fit alike, growth is less of a coincidence than an edge just there.
+        jump = _jump_at(values, other, width, max(least, abs(height) / 2) * 0.6)
+        logs = np.log(least / _CLEAR + np.abs([misfit, jump, growth]))
+        return logs @ [len(changes), 1, _GROWTH_WEIGHT], place, lasts * height
 
     if edge and abs(rise) > least:  # It is a rise in one cycle, or a fall in the cycle before.
         _, place, height = min(account(edge + length, edge), account(edge, edge + length))
@@ -56,6 +58,15 @@ def _step_in(values: ndarray, changes: ndarray, length: int) -> tuple[int, float
     is_step = len(changes) <= length + width and abs(rise - height) < _ALIKE * abs(height)
     is_clear = abs(height) > _CLEAR * deviation_of(np.diff(values), values)
     return first + place, height if is_step and is_clear else 0.0
+
+
+def _jump_at(values: ndarray, place: int, width: int, flat: float) -> float:
+    """From as many values on each side as are `flat`: few are noisy, and many may reach an edge."""
+    for count in (width, 3, 1):
+        before, after = sides = values[:place][-count:], values[place:][:count]
+        if all(np.abs(side - median(side)).mean() < flat for side in sides):
+            break
+    return median(after) - median(before)
 
 
 def _steepest(values: ndarray, width: int) -> tuple[int, float]:
