@@ -22,6 +22,13 @@ _TERMINALS = {
     "number": "NUMBER",
     "parameter": "PARAMETER",
 }
+# For the clauses that a query is often given in error, by its first words and the clause's.
+_CURES: dict[tuple[str, ...], str] = {
+    ("DETECT", "EPISODES", "THRESHOLD"): "episodes have no THRESHOLD. Use WHERE, as in score > 3.",
+    ("ESTIMATE", "REGIMES", "INTO"): "the number of regimes comes from the data. Leave INTO out.",
+    ("ESTIMATE", "CLUSTERS", "THRESHOLD"): "give THRESHOLD or INTO, just after the population.",
+    ("ESTIMATE", "CLUSTERS", "-"): "INTO takes a number from 1 up, and THRESHOLD one from 0 to 1.",
+}
 _DESCRIPTIONS = {
     "NAME": "a name",
     "STRING": "a 'string'",
@@ -83,7 +90,7 @@ def parse(source: Source, values: dict[int, Any], start: int = 0) -> tuple[Parse
         latest = max(names, default=-1)
         pending += [names | {index} for index in reading.ambiguous if index > latest]
     assert furthest is not None
-    raise ProgrammingError(_complaint(source, furthest))
+    raise ProgrammingError(_complaint(source, furthest, start))
 
 
 def _read(source: Source, start: int, names: frozenset[int]) -> _Reading:
@@ -119,7 +126,7 @@ def _ended(parser: InteractiveParser) -> lark.Tree | None:
         return None
 
 
-def _complaint(source: Source, reading: _Reading) -> str:
+def _complaint(source: Source, reading: _Reading, start: int) -> str:
     keys, at = source.keys, reading.reached
     if keys[:2] == ("CREATE", "POPULATION") and keys[at - 2 : at + 1 : 2] == ("FOR", "."):
         return source.pointing_at(
@@ -127,6 +134,9 @@ def _complaint(source: Source, reading: _Reading) -> str:
             "a population's table is named without its database. Use the bare name or, if another "
             "table has that name, a TEMP view of this one.",
         )
+    cure = _CURES.get((*keys[start : start + 2], *keys[at : at + 1]))
+    if cure and "FROM" in keys[start:at]:
+        return source.pointing_at(source.tokens[at].start, cure)
     spellings = {terminal: text for text, terminal in keywords().items()}
     expected = [
         spellings[terminal] if spellings[terminal].isalpha() else f"'{spellings[terminal]}'"
