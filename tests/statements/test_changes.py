@@ -219,3 +219,20 @@ def test_a_step_in_a_fortnight_of_office_hours_does_not_come_back_each_week(rng,
     assert row.after - row.before == pytest.approx(40, abs=3)
     forecast = db.execute("FORECAST x FROM p HORIZON 168").df()
     assert np.abs(forecast.value - means[380:]).mean() < 5  # With half of the step echoed, 14.
+
+
+@pytest.mark.parametrize(("growth", "factor"), [(0.001, 0.7), (-0.001, 1.4)])
+def test_a_step_that_undoes_a_years_growth_is_put_in_its_own_year(rng, growth, factor):
+    t, days = np.arange(730), pd.date_range("2022-01-01", periods=730)
+    values = 200 * np.exp(growth * t + rng.normal(0, 0.08, 730)) * np.where(t >= 500, factor, 1)
+    assert days.get_indexer(changes(values, day=days).time) == pytest.approx([500], abs=1)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_machine_that_is_off_idle_or_running_changes_at_each_switch(seed):
+    rng = np.random.default_rng(seed)
+    states = (rng.integers(1, 3, 26).cumsum() % 3).repeat(rng.integers(25, 90, 26))
+    levels, deviations = np.array([[0, 12, 60], [0, 0.5, 3]])[:, states]
+    rows = changes(rng.normal(levels, deviations)).query("kind == 'level'")
+    switches = set(np.flatnonzero(np.diff(states)) + 2)  # Its times count from 1.
+    assert set(rows.time[rows.probability > 0.9]) <= switches <= set(rows.time)

@@ -23,7 +23,7 @@ _FARTHEST = 1e5  # typical errors, past which a filter's sums would lose their d
 _LEAST_TAIL = 1e-15
 _SHORTEST_FALSE, _SHORTEST_RUN = 16, 7
 _DOUBTED_ORDERS = 8  # harmonics
-_RISING = 0.25  # of its steps
+_RISING, _RESETS = 0.25, 0.02  # of its steps: at least, and at most
 _BLOCKY = {2: 0.88, 3: 0.96}  # So many levels explain 0.81 and 0.92 of a sine's variance.
 
 
@@ -64,10 +64,14 @@ class AdjustedSeries:
         return list(self._seasons)
 
     @property
+    def calendar_periods(self) -> list[float]:
+        """Its seasons that the calendar has, or that somebody declared."""
+        return [p for p in self._seasons if p in self._posterior.prepared.settings.sharp_periods]
+
+    @property
     def found_periods(self) -> list[float]:
-        """Its long seasons that nobody declared, and that the calendar does not have."""
-        known = self._posterior.prepared.settings.sharp_periods
-        return [p for p in self._seasons if p >= _SHORTEST_FALSE and p not in known]
+        """Its other long seasons."""
+        return [p for p in self._seasons if p >= _SHORTEST_FALSE and p not in self.calendar_periods]
 
     @cached_property
     def false_periods(self) -> list[float]:
@@ -134,10 +138,15 @@ class AdjustedSeries:
 
     @cached_property
     def is_meter(self) -> bool:
-        """Whether it never falls and often rises, so that what matters is its rate."""
+        """Whether it often rises and falls only when it is reset, so that its rate is the thing."""
         scaling = self.series.scaling
-        rises = np.diff(scaling.values[~np.isnan(scaling.values)] / 2) > 0
-        return scaling.never_falls and not self.is_count and rises.mean() >= _RISING
+        values = scaling.values[~np.isnan(scaling.values)] / 2
+        if self.is_count or (np.diff(values) > 0).mean() < _RISING:
+            return False
+        falls = np.flatnonzero(np.diff(values) < 0)
+        is_reset = (values[falls + 1] >= 0) & (values[falls + 1] < values[falls] / 2)
+        is_rare = 0 < len(falls) <= _RESETS * len(values) and not scaling.total
+        return scaling.never_falls or bool(is_rare and is_reset.all())
 
     @property
     def is_logged(self) -> bool:

@@ -9,12 +9,12 @@ from numpy import ndarray
 
 from ..predictive.posterior import Posterior
 from ..preparation.prepared import PreparedData
-from ..preparation.robust import deviation_of, median, running_median
+from ..preparation.robust import median, running_median
 from ..preparation.seasons import FEWEST_CYCLES
 from ..protocol import Account, Shift
 from .accounts import LEVEL, NEAR, SLOPE, VOLATILITY, LastingChange, Search, agreed
 from .adjusted import FEW_CYCLES, AdjustedSeries
-from .errors import one_step_errors
+from .proportions import in_proportion, typical_error
 from .volatility import volatility_changes
 
 _FEWEST_VALUES, _FEWEST_ALIKE = 10, 3  # in all, and on each side of a shift
@@ -22,6 +22,7 @@ _FEWEST_VALUES, _FEWEST_ALIKE = 10, 3  # in all, and on each side of a shift
 # cycles was an episode. The last counts only up to a tenth of the history.
 _SHORTEST, _SHORTEST_SHARE, _SHORTEST_CYCLES = 5, 0.01, 1.5
 _STILL = 0.9  # A series that stays the same in more of its steps is no walk.
+_TURNING = 0.63  # Nor is one that turns in more: a walk does in a half, and noise in two thirds.
 _OUTLIER = 4.0  # typical errors from its neighbours
 _HABIT, _HABITS = 2.0, 9  # In a walk, a shift is so many times the median of its largest steps.
 # In a smooth series the least kink is significant, and nobody would call it a change. So a slope
@@ -37,14 +38,14 @@ def changes_of(posterior: Posterior, place: int) -> list[LastingChange]:
     kept = [p for p in adjusted.false_periods if len(adjusted.steps) <= FEW_CYCLES * p]
     cycle = min(set(adjusted.periods).difference(kept), default=0)
     values, floors, in_units = adjusted.values(kept), adjusted.floors, adjusted.in_units
-    if adjusted.is_meter:  # A logarithm would bend its straight lines.
-        values = in_units(values)
-        unit = deviation_of(
-            one_step_errors(values[~np.isnan(values)]), np.diff(values[~np.isnan(values)]), 0.9
-        )
-        values, in_units = values / unit, partial(np.multiply, unit)
-    terms, search = adjusted.season_errors(kept), posterior.prepared.model.accounts
-    found = changes_in(values, floors, terms, search, cycle)
+    # A logarithm would bend a meter's straight lines.
+    plain = in_units(values) if adjusted.is_meter else in_proportion(adjusted, kept)
+    if plain is not None:
+        unit = typical_error(plain)
+        values, in_units = plain / unit, partial(np.multiply, unit)
+    first, search = int(np.isnan(values).argmin()), posterior.prepared.model.accounts
+    values, terms = values[first:], adjusted.season_errors(kept)[:, first:]
+    found = changes_in(values, floors[first:], terms, search, cycle)
     if adjusted.is_count:  # Its variance follows from its level.
         found = [one for one in found if one.kind != VOLATILITY]
         counts, factors = adjusted.counts(kept)
@@ -53,7 +54,7 @@ def changes_of(posterior: Posterior, place: int) -> list[LastingChange]:
         if adjusted.is_logged:
             found = [one for one in found if not _is_straight(one, found, in_units(values))]
         found = [_in_units(one, in_units) for one in found]
-    return [one._replace(step=int(adjusted.steps[one.step])) for one in found]
+    return [one._replace(step=int(adjusted.steps[first + one.step])) for one in found]
 
 
 def too_young_for_a_season(prepared: PreparedData, series: Sequence[int]) -> list[int]:
@@ -171,6 +172,9 @@ def _is_habit(values: ndarray, size: float) -> bool:
         return False
     smooth = running_median(values[steps], 3)
     moves = np.diff(np.where(np.abs(values[steps] - smooth) > _OUTLIER, smooth, values[steps]))
+    turns = np.diff(np.sign(moves[moves != 0])) != 0
+    if turns.sum() > max(_TURNING * len(turns), len(turns) / 2 + 1.5 * np.sqrt(len(turns))):
+        return False
     sizes = np.abs(moves - median(moves)) / np.sqrt(np.diff(steps))
     return size < _HABIT * median(np.sort(sizes)[-_HABITS:])
 

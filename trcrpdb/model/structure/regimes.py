@@ -13,6 +13,7 @@ from ..preparation.robust import drift_of, median, running_median
 from ..randomness import Purpose, stream
 from .adjusted import FEW_CYCLES, AdjustedSeries
 from .kernels.paths import draw_paths
+from .proportions import in_proportion, typical_error
 from .switching import AVERAGE, CHANGE, CONSTANT, LAST, TIME, Form, Switching, SwitchingFit
 from .waves import wave_pairs
 
@@ -64,6 +65,8 @@ def regime_draws(posterior: Posterior, series: int) -> ndarray:
     chances, options = softmax(list(map(_log_posterior, fits))), [fit.pairs for fit in fits]
     if (waves := _waves(adjusted, seen, fits[int(chances.argmax())])) is not None:
         chances, options = np.ones(1), [waves[1:]]
+    elif (ratios := in_proportion(adjusted)) is not None:
+        seen = np.flatnonzero(~np.isnan(ratios))
     counts = np.diff(np.rint(_DRAWS * chances.cumsum()), prepend=0).astype(int)
     paths = np.vstack(
         [
@@ -76,7 +79,11 @@ def regime_draws(posterior: Posterior, series: int) -> ndarray:
 
 
 def _fits_with(adjusted: AdjustedSeries, kept: Sequence[float]) -> list[SwitchingFit]:
-    seen, values = adjusted.seen(adjusted.refitted(kept))
+    if (ratios := in_proportion(adjusted, kept)) is None:
+        seen, values = adjusted.seen(adjusted.refitted(kept))
+    else:
+        seen = np.flatnonzero(~np.isnan(ratios))
+        values = ratios[seen] / typical_error(ratios)
     periods = set(adjusted.periods).difference(kept)
     phases = [phases_of(period, len(adjusted.steps))[seen[1:]] for period in periods]
     return _fits_of(values, seen, median(adjusted.floors[seen]), phases)

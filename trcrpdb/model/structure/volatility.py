@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 from numpy import ndarray
+from scipy.ndimage import maximum_filter1d
 
 from ..preparation.robust import median, running_median
 from ..protocol import Account, Shift
@@ -12,7 +13,7 @@ from .errors import one_step_errors
 
 _FEWEST_VALUES, _FEWEST_ALIKE = 30, 10  # in all, and on each side of a change
 _POWER = 0.4  # of the errors' sizes, which makes them about normal
-_LEAST_FACTOR = 1.7
+_LEAST_FACTOR, _UNEVEN = 1.7, 10.0
 _NEIGHBOURS, _CLIPS = 11, (0.1, 6.0)  # A size is clipped at these multiples of their median.
 _PLAIN = 3.6  # standard errors, within which every stretch lies if there is nothing to look for
 
@@ -55,7 +56,11 @@ def volatility_changes(
     lengths = np.diff(starts, append=len(steps))
     scales = (np.add.reduceat(powers, starts) / lengths / powers.mean()) ** (1 / _POWER)
     scales = np.where(lengths < _FEWEST_ALIKE, scales.clip(1), scales)
-    return changes, scales[steps[starts].searchsorted(np.arange(len(values)), "right") - 1]
+    scales = scales.repeat(lengths)
+    low, high = np.quantile(usual / scales, [0.1, 0.9])
+    if high > _UNEVEN * low:  # It switches too often for shifts to follow, as a machine may.
+        scales = maximum_filter1d(usual, _NEIGHBOURS) / np.quantile(usual, 0.9)
+    return changes, scales[(steps.searchsorted(np.arange(len(values)), "right") - 1).clip(0)]
 
 
 def _is_plain(powers: ndarray) -> bool:
