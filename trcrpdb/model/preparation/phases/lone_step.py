@@ -46,7 +46,7 @@ def _step_in(values: ndarray, changes: ndarray, length: int) -> tuple[int, float
         # Where two accounts fit alike, growth is less of a coincidence than an edge just there.
         jump = _jump_at(values, other, width, max(least, abs(height) / 2) * 0.6)
         logs = np.log(least / _CLEAR + np.abs([misfit, jump, growth]))
-        return logs @ [len(changes), 1, _GROWTH_WEIGHT], place, lasts * height
+        return float(logs @ [len(changes), 1, _GROWTH_WEIGHT]), place, lasts * height
 
     if edge and abs(rise) > least:  # It is a rise in one cycle, or a fall in the cycle before.
         _, place, height = min(account(edge + length, edge), account(edge, edge + length))
