@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 from ..benchmarks.clustering import adjusted_rand_index
@@ -81,3 +82,9 @@ def test_waves_have_four_regimes_unless_they_are_only_a_season(rng, is_clockwork
 def test_a_season_that_saturates_has_one_regime(rng):
     load = 80 + 35 * np.sin(np.arange(720) * np.pi / 12) + 4 * rng.normal(size=720)
     assert regimes(load.clip(max=100)).regime.max() == 0
+
+
+def test_a_season_with_no_noise_has_one_regime():
+    days = pd.date_range("2021-01-01", periods=343)
+    db = population({"x": [1.5, 2, 3, 2, 1, 8, 9] * 49, "day": days}, budget="FOR 3 ITERATIONS")
+    assert db.execute("SELECT max(regime) FROM (ESTIMATE REGIMES FROM p)").fetchone() == (0,)

@@ -53,7 +53,8 @@ def regime_draws(posterior: Posterior, series: int) -> ndarray:
     if not prepared.family.finds_structure:
         return posterior.regimes(place)
     adjusted, rng = AdjustedSeries(posterior, place), stream(posterior.seed, Purpose.REGIMES, place)
-    if len(seen := adjusted.seen(adjusted.values())[0]) < 4 * _FEWEST_STEPS:
+    values = adjusted.values()
+    if len(seen := adjusted.seen(values)[0]) < 4 * _FEWEST_STEPS or _is_exact(adjusted, values):
         return np.zeros((1, prepared.values.shape[1]), np.int64)
     # Regimes may explain more than a season that was found in the same movements.
     doubtful = [p for p in adjusted.found_periods if len(adjusted.steps) <= FEW_CYCLES * p]
@@ -76,6 +77,11 @@ def regime_draws(posterior: Posterior, series: int) -> ndarray:
     )
     latest = adjusted.steps[seen[1:]].searchsorted(np.arange(prepared.values.shape[1]), "right") - 1
     return rng.permutation(paths)[:, latest.clip(0)]
+
+
+def _is_exact(adjusted: AdjustedSeries, values: ndarray) -> bool:
+    """Whether its seasons leave nothing but the rounding of floats."""
+    return not adjusted.false_periods and bool(np.nanstd(values) < 1e-7 * adjusted.effects().std())
 
 
 def _fits_with(adjusted: AdjustedSeries, kept: Sequence[float]) -> list[SwitchingFit]:
