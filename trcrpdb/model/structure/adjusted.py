@@ -138,7 +138,7 @@ class AdjustedSeries:
 
     @cached_property
     def is_meter(self) -> bool:
-        """Whether it often rises and falls only when it is reset, so that its rate is the thing."""
+        """Whether it often rises, and falls only when it is reset, so that its rate matters."""
         scaling = self.series.scaling
         values = scaling.values[~np.isnan(scaling.values)] / 2
         if self.is_count or (np.diff(values) > 0).mean() < _RISING:
