@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from ..helpers import population
+from ...helpers import population
 
 HOURS = pd.date_range("2022-01-01", periods=1008, freq="h")
 IS_LATER = np.arange(len(HOURS)) >= 660
