@@ -23,6 +23,11 @@ def filled(values: ndarray) -> ndarray:
     )
 
 
+def span_of(values: ndarray) -> int:
+    """The steps from its first value to its last."""
+    return int(np.ptp(np.flatnonzero(~np.isnan(values)))) + 1
+
+
 def size_of(values: ndarray) -> float:
     """The largest absolute value, unless in that unit the others would be too small to square."""
     sizes = np.abs(values[~np.isnan(values) & (values != 0)])

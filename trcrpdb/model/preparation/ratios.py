@@ -33,6 +33,11 @@ def phase_totals(values: ndarray, period: float) -> ndarray:
     return np.reshape(totals, (2, 2, length))
 
 
+def by_cycle(values: ndarray, length: int) -> ndarray:
+    """[cycles, phases], with NaN for the rest of the last cycle."""
+    return np.pad(values, (0, -len(values) % length), constant_values=np.nan).reshape(-1, length)
+
+
 def cycle_means(whole: ndarray, length: int) -> ndarray:
     """The mean of the cycle around each value, or near an end the first or last. No gaps."""
     length, sums = min(length, len(whole)), np.append(0, np.cumsum(whole))

@@ -6,7 +6,7 @@ import numpy as np
 from numpy import ndarray
 
 from ..settings import Settings
-from .cleaning import breaks_of, without_outliers
+from .cleaning import breaks_of, span_of, without_outliers
 from .phases.cycles import CONFIRMING
 from .phases.profiles import SeasonalShape, profile_for
 from .phases.sharpness import is_sharp, recurring_lag
@@ -87,7 +87,7 @@ def _with_period(
 
     narrow = leaving((*shapes, SeasonalShape(period, is_wide=False)))
     # Where most phases have come only once, a mean for each would be the values themselves.
-    is_too_short = np.ptp(np.flatnonzero(~np.isnan(values))) + 1 < FEWEST_CYCLES * period
+    is_too_short = span_of(values) < FEWEST_CYCLES * period
     if is_too_short or not is_sharp(narrow[1], period, first_day):
         return narrow
     # A week of hours takes over from the day, whose shape may not hold on all its days.

@@ -8,6 +8,7 @@ import numpy as np
 from numpy import ndarray
 
 from ..predictive.posterior import Posterior
+from ..preparation.cleaning import span_of
 from ..preparation.prepared import PreparedData
 from ..preparation.robust import median, running_median
 from ..preparation.seasons import FEWEST_CYCLES
@@ -62,8 +63,7 @@ def too_young_for_a_season(prepared: PreparedData, series: Sequence[int]) -> lis
     counts = Counter(period for one in prepared.specifications for period in one.periods)
     common = (p for p, count in counts.items() if 3 * count >= len(prepared.specifications))
     shortest = FEWEST_CYCLES * max(common, default=0)
-    spans = (np.ptp(np.flatnonzero(~np.isnan(prepared.values[one]))) + 1 for one in series)
-    return [one for one, span in zip(series, spans, strict=True) if span < shortest]
+    return [one for one in series if span_of(prepared.values[one]) < shortest]
 
 
 def _in_units(change: LastingChange, in_units: Callable[[ndarray], ndarray]) -> LastingChange:

@@ -7,6 +7,7 @@ from scipy.special import ndtri
 
 from ..preparation.cleaning import filled
 from ..preparation.phases.lone_step import lone_step_of
+from ..preparation.ratios import by_cycle
 from ..preparation.robust import deviation_of, drift_of, row_medians
 from ..preparation.seasons import FEWEST_CYCLES
 
@@ -46,7 +47,7 @@ def _phases(count: int, period: float) -> ndarray:
 def _by_phase(values: ndarray, length: int) -> ndarray:
     """Each phase's median, shrunk as far as the odd cycles disagree with the even ones."""
     rest = values - median_filter(filled(values), length | 1, mode="reflect")
-    table = np.pad(rest, (0, -len(rest) % length), constant_values=np.nan).reshape(-1, length).T
+    table = by_cycle(rest, length).T
     whole, even, odd = (
         np.nan_to_num(row_medians(one)) for one in (table, table[:, ::2], table[:, 1::2])
     )

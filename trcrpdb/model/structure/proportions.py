@@ -9,7 +9,7 @@ import numpy as np
 from numpy import ndarray
 
 from ..preparation.cleaning import filled
-from ..preparation.ratios import cycle_means
+from ..preparation.ratios import by_cycle, cycle_means
 from ..preparation.robust import deviation_of, row_medians
 from .adjusted import AdjustedSeries
 from .errors import one_step_errors
@@ -41,7 +41,7 @@ def in_proportion(adjusted: AdjustedSeries, kept: Collection[float] = ()) -> nda
     is_quiet = len(lowest) and np.quantile(lowest, 0.9) < _QUIET * np.nanmean(usual)
     if not (adjusted.is_meter or is_quiet):
         return None
-    ratios = amounts(kept) / np.where(shares > _QUIET, shares, np.nan)
+    ratios = (amounts(kept) if kept else usual) / np.where(shares > _QUIET, shares, np.nan)
     return ratios if (~np.isnan(ratios)).sum() >= _FEWEST_VALUES / 4 else None
 
 
@@ -54,7 +54,6 @@ def _shares_of(values: ndarray, length: int) -> ndarray:
     """At each step, its phase's usual ratio to the mean of the cycle around it."""
     levels = cycle_means(filled(values), length)
     ratios = values / np.where(levels > 0, levels, np.nan)
-    table = np.pad(ratios, (0, -len(ratios) % length), constant_values=np.nan).reshape(-1, length)
-    shares = row_medians(table.T)
+    shares = row_medians(by_cycle(ratios, length).T)
     mean = np.nansum(shares) / max((~np.isnan(shares)).sum(), 1)
     return np.resize(shares / (mean if mean > 0 else np.nan), len(values))

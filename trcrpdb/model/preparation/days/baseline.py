@@ -11,7 +11,7 @@ from ...clock import DayBins, StepClock
 from ..cleaning import filled
 from ..counts.regression import count_regression, moment_dispersion
 from ..covariates.pilot import covariate_part
-from ..ratios import cycle_means
+from ..ratios import by_cycle, cycle_means
 from ..robust import deviation_of, median, row_medians, running_median
 from ..seasons import Harmonic, harmonics_of, waveforms
 
@@ -73,7 +73,7 @@ def baseline_of(series: DaySeries, clock: StepClock, bins: DayBins, skipped: nda
 
 def _weeks_in_cycle(values: ndarray, week: int) -> int:
     """Above 1 if some time of the week repeats far better at that lag, as a payday may."""
-    by_week = np.pad(values, (0, -len(values) % week), constant_values=np.nan).reshape(-1, week)
+    by_week = by_cycle(values, week)
     by_week = by_week - row_medians(by_week)[:, None]
 
     def large_changes(weeks: int) -> ndarray:
@@ -90,7 +90,7 @@ def _weeks_in_cycle(values: ndarray, week: int) -> int:
 def _week_profile(values: ndarray, week: int) -> ndarray:
     """Each phase's running median distance from the mean of the week around it."""
     deviations, steps = values - cycle_means(filled(values), week), len(values)
-    by_phase = np.pad(deviations, (0, -steps % week), constant_values=np.nan).reshape(-1, week).T
+    by_phase = by_cycle(deviations, week).T
     # The windows move on five weeks at a time, which is all that so slow a change needs.
     width, cycles = min(_WEEKS, by_phase.shape[1]), np.arange(by_phase.shape[1])
     firsts = np.clip(cycles // 5 * 5 + 2 - width // 2, 0, len(cycles) - width)

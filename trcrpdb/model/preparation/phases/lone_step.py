@@ -15,7 +15,7 @@ _SUDDEN = 1 / 24  # of a cycle
 _FEWEST_CHANGES = 5
 _CLEAR = 3.0  # deviations
 _ALIKE = 0.3  # the share by which two measures of its height may differ
-_GROWTH_WEIGHT = 0.3
+_GROWTH_WEIGHT = 0.3  # of growth in an account's cost, where a season's edge has 1
 
 
 def lone_step_of(values: ndarray, length: int) -> ndarray:

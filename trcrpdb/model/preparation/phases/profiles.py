@@ -12,6 +12,7 @@ import numpy as np
 from numpy import ndarray
 from scipy.special import stdtrit
 
+from ..cleaning import span_of
 from ..ratios import cycle_means
 from ..robust import drift_of, group_medians, running_median
 from ..runs import runs_of
@@ -65,9 +66,8 @@ def profile_for(
 def _profile_of(packed: bytes, shape: SeasonalShape, first_day: int | None, steps: int) -> Profile:
     """The search for shapes asks for the same few again and again."""
     values, every = np.frombuffer(packed), np.arange(steps)
-    span = np.ptp(np.flatnonzero(~np.isnan(values))) + 1
     # With no third cycle to outvote it, half of a step would come back in every cycle.
-    if shape.is_wide and span < CONFIRMING * shape.period:
+    if shape.is_wide and span_of(values) < CONFIRMING * shape.period:
         values = values - lone_step_of(values, round(shape.period))
     likeliest, *others = best_cycles(values, shape.period, first_day)
     means, variances = _profile_in(values, likeliest, shape.is_wide, every)
